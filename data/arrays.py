@@ -1,0 +1,17 @@
+"""Array types."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.signedinteger[Any]]
+Bools = NDArray[np.bool_]
+
+NO_INDEX: Ints = np.zeros(0, dtype=np.intp)
+
+
+def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
+    """The sum of `values` in each of `groups` groups."""
+    return np.bincount(group, weights=values, minlength=groups).astype(float, copy=False)

@@ -1,0 +1,98 @@
+"""A power system as arrays. Elements refer to buses by position; names are the user's own."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .arrays import NO_INDEX, Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Branches:
+    names: list[str]
+    from_bus: Ints
+    to_bus: Ints
+    susceptance_mw_per_rad: Floats
+    shift_rad: Floats
+    normal_mw: Floats  # inf where unlimited
+    emergency_mw: Floats  # the case's own ratings; 0 where it gives none
+    drastic_mw: Floats
+    outages_per_h: Floats  # nan where the case gives no rate
+
+
+@dataclass(frozen=True)
+class Links:
+    """Lossless controllable transfers (HVDC). Positive flow runs from `from_bus` to `to_bus`."""
+
+    names: list[str] = field(default_factory=list)
+    from_bus: Ints = field(default_factory=NO_INDEX.copy)
+    to_bus: Ints = field(default_factory=NO_INDEX.copy)
+    min_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    max_mw: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Offers:
+    """Convex cost curves: a cost at `start_mw`, then segments. One row a unit, padded with zero widths."""
+
+    start_mw: Floats
+    start_usd_per_h: Floats
+    width_mw: Floats
+    price_usd_per_mwh: Floats
+    error_usd_per_h: float = 0.0  # the most by which the segments can overstate the case's own curves
+
+    @property
+    def edges_mw(self) -> Floats:
+        """Where each segment begins."""
+        return self.start_mw[:, None] + np.cumsum(self.width_mw, axis=1) - self.width_mw
+
+    def cost_usd_per_h(self, mw: Floats) -> Floats:
+        """Each unit's cost when online at `mw`, which may have leading axes."""
+        filled = np.clip(mw[..., None] - self.edges_mw, 0, self.width_mw)
+        return self.start_usd_per_h + (filled * self.price_usd_per_mwh).sum(axis=-1)
+
+    def mean_price_usd_per_mwh(self) -> Floats:
+        total = self.width_mw.sum(axis=1)
+        spend = (self.width_mw * self.price_usd_per_mwh).sum(axis=1)
+        return np.divide(spend, total, out=self.price_usd_per_mwh[:, 0].copy(), where=total > 0)
+
+
+@dataclass(frozen=True)
+class Commitment:
+    """Start and stop data. A unit that is not `committable` is always online."""
+
+    committable: Bools
+    min_up_h: Floats
+    min_down_h: Floats
+    startup_usd: Floats
+    shutdown_usd: Floats
+
+    @classmethod
+    def always_on(cls, units: int) -> "Commitment":
+        return cls(np.zeros(units, dtype=bool), *np.zeros((4, units)))
+
+
+@dataclass(frozen=True)
+class Units:
+    names: list[str]
+    bus: Ints
+    pmin_mw: Floats
+    pmax_mw: Floats
+    ramp_mw_per_min: Floats  # inf where there is no limit
+    responsive: Bools  # picks up lost generation
+    outages_per_h: Floats  # nan where the case gives no rate
+    offers: Offers
+    commitment: Commitment
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    buses: list[str]
+    load_mw: Floats
+    branches: Branches
+    units: Units
+    links: Links = field(default_factory=Links)
+    notes: tuple[str, ...] = ()  # what was read but not modelled
+    idle_branches: frozenset[str] = frozenset()  # in the file, but out of service
+    idle_units: frozenset[str] = frozenset()

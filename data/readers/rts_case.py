@@ -1,0 +1,118 @@
+"""The network and units of a folder in RTS-GMLC's format."""
+
+import numpy as np
+
+from .. import offers
+from ..arrays import Bools, Floats
+from ..case import Branches, Commitment, Links, Offers, Units
+from ..errors import InputError, some
+from .table import Table
+
+BASE_MVA = 100
+HOURS_PER_YEAR = 8760
+THERMAL = ["CT", "CC", "STEAM", "NUCLEAR"]
+RENEWABLE = ["HYDRO", "ROR", "WIND", "PV", "RTPV"]
+NOT_MODELLED = ["CSP", "STORAGE", "SYNC_COND"]
+RESPONSIVE = [*THERMAL, "HYDRO"]
+A_BUS = "a bus in bus.csv"
+
+
+def read_branches(table: Table, buses: dict[str, int]) -> Branches:
+    start, end = table.positions("From Bus", buses, A_BUS), table.positions("To Bus", buses, A_BUS)
+    table.require(start != end, "To Bus", "is also the branch's From Bus. Correct one end.")
+    reactance, tap = table.numbers("X"), table.numbers("Tr Ratio", blank=0, least=0)
+    table.require(reactance != 0, "X", "cannot carry a DC flow. Give a reactance, or merge the buses.")
+    normal = table.numbers("Cont Rating", least=0)
+    return Branches(
+        names=table.names("UID"),
+        from_bus=start,
+        to_bus=end,
+        susceptance_mw_per_rad=BASE_MVA / (reactance * np.where(tap == 0, 1, tap)),
+        shift_rad=np.zeros(len(table)),
+        normal_mw=np.where(normal == 0, np.inf, normal),
+        emergency_mw=table.numbers("LTE Rating", blank=0, least=0),
+        drastic_mw=table.numbers("STE Rating", blank=0, least=0),
+        outages_per_h=table.numbers("Perm OutRate", blank=np.nan, least=0) / HOURS_PER_YEAR,
+    )
+
+
+def read_links(table: Table, buses: dict[str, int]) -> Links:
+    start, end = table.positions("From Bus", buses, A_BUS), table.positions("To Bus", buses, A_BUS)
+    rating = table.numbers("MW Load", least=0)
+    return Links(table.names("UID"), start, end, -rating, rating)
+
+
+def read_units(table: Table, buses: dict[str, int], notes: list[str]) -> tuple[Units, frozenset[str]]:
+    """The modelled units, and the names of the others."""
+    names, kinds = np.array(table.names("GEN UID")), np.array([kind.upper() for kind in table.text("Unit Type")])
+    known = THERMAL + RENEWABLE + NOT_MODELLED
+    table.require(np.isin(kinds, known), "Unit Type", f"is not a known type. Use one of {', '.join(known)}.")
+    skipped = np.isin(kinds, NOT_MODELLED)
+    if skipped.all():
+        raise InputError(f"{table.path}: no unit that can be dispatched. Add one.")
+    if skipped.any():
+        notes.append(f"Storage, CSP and synchronous condensers are left out: {some(names[skipped])}.")
+    table, kinds = table.where(~skipped), kinds[~skipped]
+    thermal = np.isin(kinds, THERMAL)
+    pmin, pmax = table.numbers("PMin MW", least=0), table.numbers("PMax MW", least=0)
+    table.require(pmin <= pmax, "PMin MW", "exceeds PMax MW. Correct one of them.")
+    ramp = table.numbers("Ramp Rate MW/Min", blank=np.inf, least=0)
+    table.require(~thermal | (ramp > 0), "Ramp Rate MW/Min", "would freeze the unit. Leave it empty for no limit.")
+    mttf_h = table.numbers("MTTF Hr", blank=0, least=0)
+    units = Units(
+        names=table.text("GEN UID"),
+        bus=table.positions("Bus ID", buses, A_BUS),
+        pmin_mw=pmin,
+        pmax_mw=pmax,
+        ramp_mw_per_min=np.where(ramp > 0, ramp, np.inf),
+        responsive=table.flags("Frequency Responsive", blank=np.isin(kinds, RESPONSIVE)),
+        outages_per_h=np.divide(1, mttf_h, out=np.full(len(table), np.nan), where=mttf_h > 0),
+        offers=_offers(table, thermal, pmin, pmax),
+        commitment=_commitment(table, thermal),
+    )
+    return units, frozenset(names[skipped].tolist())
+
+
+def _offers(table: Table, thermal: Bools, pmin: Floats, pmax: Floats) -> Offers:
+    vom = table.numbers("VOM", blank=0)
+    curves = [offers.flat(low, high, price) for low, high, price in zip(pmin, pmax, vom, strict=True)]
+    burners = table.where(thermal)
+    points = next(n for n in range(1, 100) if not table.has(f"Output_pct_{n}"))
+    share = np.column_stack(
+        [burners.numbers("Output_pct_0", least=0)]
+        + [burners.numbers(f"Output_pct_{n}", blank=np.nan, least=0) for n in range(1, points)]
+    )
+    heat = np.column_stack(
+        [burners.numbers("HR_avg_0", least=0)]
+        + [burners.numbers(f"HR_incr_{n}", blank=np.nan, least=0) for n in range(1, points)]
+    )
+    for n in range(1, points):
+        burners.require(np.isnan(share[:, n]) | ~np.isnan(heat[:, n]), f"HR_incr_{n}", "needs a heat rate. Add it.")
+    price = heat / 1000 * burners.numbers("Fuel Price $/MMBTU")[:, None] + vom[thermal, None]  # BTU/kWh to $/MWh
+    names = burners.text("GEN UID")
+    for row, unit in enumerate(np.flatnonzero(thermal)):
+        given = ~np.isnan(share[row])
+        where = f"{burners.place(row)}, unit {names[row]}"
+        curves[unit] = _heat_curve(share[row, given] * pmax[unit], price[row, given], pmin[unit], pmax[unit], where)
+    return offers.stack(curves)
+
+
+def _heat_curve(mw: Floats, price: Floats, pmin: float, pmax: float, where: str) -> offers.Curve:
+    """The first price is the average up to the first point; the others are incremental."""
+    if len(mw) == 1 or pmax == 0:
+        return offers.flat(pmin, pmax, price[0])
+    mw = np.round(mw, 5)  # shares are printed to nine digits: land on Pmin exactly
+    return offers.piecewise(mw, np.cumsum(price * np.diff(mw, prepend=0)), pmin, pmax, where)
+
+
+def _commitment(table: Table, thermal: Bools) -> Commitment:
+    burners = table.where(thermal)
+    fuel_usd = burners.numbers("Start Heat Cold MBTU", least=0) * burners.numbers("Fuel Price $/MMBTU")
+    columns = np.zeros((4, len(table)))
+    columns[:, thermal] = [
+        burners.numbers("Min Up Time Hr", least=0),
+        burners.numbers("Min Down Time Hr", least=0),
+        fuel_usd + burners.numbers("Non Fuel Start Cost $", blank=0, least=0),
+        burners.numbers("Non Fuel Shutdown Cost $", blank=0, least=0),
+    ]
+    return Commitment(thermal, *columns)

@@ -1,0 +1,147 @@
+"""Market settings: one flat table, from defaults, a TOML file and KEY=VALUE overrides."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from .errors import InputError, suggest
+from .readers.files import read_text
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return [str(part) for part in value] if isinstance(value, list | tuple) else value
+
+
+def _as_name(value: Any) -> Any:
+    return str(value) if isinstance(value, int) else value
+
+
+Kind = Literal["branch", "islanding", "unit"]
+Listed = BeforeValidator(_as_list)
+
+
+class Settings(BaseModel):
+    """Everything that steers a clearing. Build one with `load_settings` to get readable errors."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    model: Literal["ed", "psced", "csced", "rsced"] = "rsced"
+    """The dispatch model."""
+    method: Literal["decomposed", "extensive"] = "decomposed"
+    """Screening with Benders cuts, or the full LP. The day-ahead market is always decomposed."""
+    alpha: float = Field(default=0.9, ge=0, lt=1)
+    """CVaR level of the cost of shedding: 0 prices its mean, near 1 its worst case."""
+    voll: float = Field(default=9100, gt=0)
+    """Value of lost load, $/MWh."""
+    contingencies: Annotated[tuple[Kind, ...], Listed] = ("branch", "islanding")
+    """The kinds of contingency to list automatically. May be empty."""
+    outage_probability: float | None = Field(default=None, ge=0, le=1)
+    """Probability of each automatic contingency, in place of the case's rates."""
+    total_outage_probability: float | None = Field(default=None, ge=0, le=1)
+    """Probability shared equally by the automatic contingencies. A case without rates gets 0.05."""
+    exposure_h: float = Field(default=1, gt=0)
+    """Hours over which a failure rate becomes a probability, in both markets."""
+    preventive_factor: float | None = Field(default=None, gt=0)
+    """`psced` limit after an outage, times the normal rating. Unset: the emergency limit."""
+    drastic_factor: float | None = Field(default=None, gt=0)
+    """Limit before recourse, times the normal rating. Unset: the case's own rating, else 1.7."""
+    emergency_factor: float | None = Field(default=None, gt=0)
+    """Limit after recourse, times the normal rating. Unset: the case's own rating, else 1.2."""
+    reserve_price_factor: float = Field(default=1.2, ge=0)
+    """Reserve offer, times the unit's mean energy offer above Pmin."""
+    reserve_cap_mw: float | None = Field(default=None, ge=0)
+    """Most reserve from one unit, each way. Unset: its ramp over `reserve_minutes`, else no cap."""
+    reserve_minutes: float = Field(default=10, gt=0)
+    """Time allowed for recourse."""
+    violation_price: float = Field(default=5000, gt=0)
+    """Cost of exceeding a flow limit or the recourse balance, $/MWh."""
+    price_cap: float | None = Field(default=None, gt=0)
+    """Price in a shortage, $/MWh. Unset: `voll`."""
+    price_floor: float = Field(default=-150, le=0)
+    """Price in over-generation, $/MWh."""
+    reference_bus: Annotated[str | None, BeforeValidator(_as_name)] = None
+    """The bus whose price is the energy component. Unset: the load-weighted mean."""
+    cost_terms: Literal["all", "linear"] = "all"
+    """`linear` keeps only the linear coefficient of polynomial costs."""
+    cost_segments: int = Field(default=20, ge=1, le=1000)
+    """Offer segments for each quadratic cost."""
+    mip_gap: float = Field(default=0.01, ge=0, lt=1)
+    """Relative gap at which unit commitment stops."""
+    mip_max_nodes: int = Field(default=200, ge=1)
+    """Branch-and-bound nodes at which it stops. A limit on work, not time, so that runs repeat."""
+    look_ahead_h: int = Field(default=12, ge=0, le=48)
+    """Hours past midnight that unit commitment considers."""
+    surplus_to: Literal["operator", "load"] = "operator"
+    """Who keeps the operator's surplus or bears its deficit."""
+
+    @model_validator(mode="after")
+    def _one_probability(self) -> Self:
+        if self.outage_probability is not None and self.total_outage_probability is not None:
+            raise ValueError("outage_probability and total_outage_probability are both set; keep one")
+        return self
+
+    @property
+    def has_recourse(self) -> bool:
+        return self.model in ("csced", "rsced")
+
+    @property
+    def sheds(self) -> bool:
+        return self.model == "rsced"
+
+    @property
+    def shortage_price(self) -> float:
+        return self.voll if self.price_cap is None else self.price_cap
+
+
+def load_settings(
+    config: str | Path | None = None, overrides: Iterable[str] = (), defaults: Mapping[str, Any] | None = None
+) -> Settings:
+    """Settings from `defaults`, then a TOML file, then KEY=VALUE texts. Later ones win."""
+    layers = [("defaults", dict(defaults or {}))]
+    if config is not None:
+        layers.append((str(config), _read_toml(Path(config))))
+    layers.append(("--set", dict(_split(text) for text in overrides)))
+    values: dict[str, Any] = {}
+    origin: dict[str, str] = {}
+    either = {"outage_probability", "total_outage_probability"}
+    for source, layer in layers:
+        if either & layer.keys():  # two ways to say one thing: a later layer replaces both
+            values = {key: value for key, value in values.items() if key not in either}
+        values |= layer
+        origin |= dict.fromkeys(layer, source)
+    try:
+        return Settings(**values)
+    except ValidationError as error:
+        raise InputError("\n".join(_describe(fault, origin) for fault in error.errors())) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f'{path}: not valid TOML: {error}. Write one key = value a line, text in "quotes".') from None
+
+
+def _split(text: str) -> tuple[str, str | None]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise InputError(f"--set {text}: expected KEY=VALUE, such as alpha=0.9.")
+    field = Settings.model_fields.get(key)
+    unsets = not value and field is not None and field.default is None
+    return key, None if unsets else value
+
+
+def _describe(fault: Any, origin: dict[str, str]) -> str:
+    if not fault["loc"]:
+        return f"Settings: {fault['msg'].removeprefix('Value error, ')}."
+    key = str(fault["loc"][0])
+    if fault["type"] == "extra_forbidden":
+        hint = suggest(key, Settings.model_fields) or f" Known settings: {', '.join(Settings.model_fields)}."
+        return f"{origin[key]}: unknown setting '{key}'.{hint}"
+    need = "It must be in [0, 1)" if key == "alpha" else fault["msg"].replace("Input", "It", 1)
+    return f"{origin[key]}: {key} is {fault['input']!r}. {need}."

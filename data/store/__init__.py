@@ -1,0 +1,1 @@
+"""The Parquet record and its DuckDB views."""

@@ -1,0 +1,1 @@
+"""Prefect flows and the steps they run: read, clear, check, settle, publish."""

@@ -1,0 +1,1 @@
+"""Network factors, clearing and commitment: arrays in, a typed solution out."""

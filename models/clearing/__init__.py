@@ -1,0 +1,1 @@
+"""Dispatch and prices for intervals whose commitment is known."""

@@ -1,0 +1,1 @@
+"""The network, its contingencies and the screening of their flows."""

@@ -1,0 +1,1 @@
+"""The day-ahead and real-time markets."""

@@ -1,0 +1,1 @@
+"""Prices and money: a solution in, a ledger out."""
