@@ -1,0 +1,112 @@
+"""One interval's inputs, and the decisions made before any outage."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from ...data.arrays import Bools, Floats
+from ..grid.grid import Grid
+from ..grid.outage import Outage
+
+
+@dataclass(frozen=True)
+class Period:
+    """Limits are zero for a unit that is off."""
+
+    grid: Grid
+    load_mw: Floats
+    online: Bools
+    pmin_mw: Floats
+    pmax_mw: Floats
+    low_mw: Floats  # what ramps leave of Pmin..Pmax for the base dispatch
+    high_mw: Floats
+    response_mw: Floats  # each unit's weight in picking up lost generation
+    probability: Floats
+    shortage_mw: Floats  # by island; negative in over-generation
+    start: datetime | None = None
+
+    @classmethod
+    def of(
+        cls,
+        grid: Grid,
+        load_mw: Floats | None = None,
+        limits_mw: tuple[Floats, Floats] | None = None,
+        online: Bools | None = None,
+        start: datetime | None = None,
+    ) -> "Period":
+        """What is not given comes from the case, with every unit online."""
+        units = grid.case.units
+        online = np.ones(len(units.names), dtype=bool) if online is None else online
+        pmin, pmax = (mw * online for mw in limits_mw or (units.pmin_mw, units.pmax_mw))
+        load_mw = grid.case.load_mw if load_mw is None else load_mw
+        response, balanced = np.maximum(pmax, 0) * units.responsive, np.zeros(grid.network.islands)
+        return cls(grid, load_mw, online, pmin, pmax, pmin, pmax, response, grid.probability, balanced, start)
+
+    def within(self, low_mw: Floats, high_mw: Floats) -> "Period":
+        """Narrow the base dispatch. Where the two conflict, the limits already there win."""
+        high = np.clip(high_mw, self.low_mw, self.high_mw)
+        return replace(self, low_mw=np.clip(low_mw, self.low_mw, high), high_mw=high)
+
+    @cached_property
+    def load_shares(self) -> Floats:
+        return self.grid.network.shares(np.maximum(self.load_mw, 0))
+
+    @cached_property
+    def unserved_mw(self) -> Floats:
+        """The shortage at each bus, in proportion to load. Over-generation is placed the same way."""
+        return self.load_shares * self.shortage_mw[self.grid.network.island]
+
+    @cached_property
+    def served_mw(self) -> Floats:
+        return self.load_mw - self.unserved_mw
+
+    @property
+    def imbalance_cost(self) -> float:
+        """Shortage at the price cap and over-generation at the floor, in $/h."""
+        settings = self.grid.settings
+        return float(np.where(self.shortage_mw > 0, settings.shortage_price, settings.price_floor) @ self.shortage_mw)
+
+    @cached_property
+    def sheddable_mw(self) -> Floats:
+        return np.maximum(self.served_mw, 0) * self.grid.settings.sheds
+
+    @cached_property
+    def shed_price(self) -> Floats:
+        """By contingency: the cost of a MW shed above the CVaR threshold."""
+        settings = self.grid.settings
+        return self.probability * (settings.sheds * settings.voll / (1 - settings.alpha))
+
+    @cached_property
+    def active(self) -> Bools:
+        """A contingency cannot happen when all that it would take out is out already."""
+        grid = self.grid
+        return (np.diff(grid.dead_lines.indptr) > 0) | (grid.lost_units @ self.online > 0)
+
+    @cached_property
+    def reserve_cap_mw(self) -> Floats:
+        return np.minimum(self.grid.reserve_cap_mw, self.pmax_mw - self.pmin_mw)
+
+    def pickup_shares(self, outage: Outage) -> Floats:
+        """The GDFs by bus, summing to one in each island. Where no unit responds, live buses share equally."""
+        network, weights = self.grid.network, self.response_mw.copy()
+        weights[outage.lost_units] = 0
+        at_buses = self.grid.at_buses(weights)
+        totals = network.by_island(at_buses)
+        if not totals.all():
+            at_buses[totals[network.island] == 0] = 1
+            at_buses[outage.dark_buses] = 0
+            totals = network.by_island(at_buses)
+        return at_buses / totals[network.island]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The first-stage decisions."""
+
+    dispatch_mw: Floats
+    link_mw: Floats
+    reserve_up_mw: Floats
+    reserve_down_mw: Floats
+    threshold_mw: float  # CVaR's z, in MW of shedding

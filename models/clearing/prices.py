@@ -1,0 +1,126 @@
+"""Prices from the master's duals, split by the constraints that cause them."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.arrays import NO_INDEX, Floats, Ints, sum_by
+from ...data.errors import InputError, suggest
+from ..grid.grid import BASE
+from ..lp import Optimum
+from .period import Period
+from .rows import Cut, FlowRow, Form, cut_form, flow_form
+from .security import Security
+
+BALANCE = -1  # in place of a line: the contingency's balance, or all its lines together
+SMALLEST_PRICE = 1e-9
+
+
+@dataclass(frozen=True)
+class Term:
+    """One constraint's part in the price at each bus."""
+
+    contingency: int
+    stage: int
+    line: int
+    shadow_price: float
+    usd_per_mwh: Floats
+
+
+@dataclass(frozen=True)
+class Prices:
+    """All in $/MWh. `lmp` is the S-LMP: `energy` plus all the terms."""
+
+    lmp: Floats
+    energy: Floats
+    congestion: Floats
+    terms: list[Term]
+    own_outage: Floats  # by unit: its own price less its bus's
+    reserve_up: Floats
+    reserve_down: Floats
+    phase_shift_rent_usd_per_h: float
+
+    @property
+    def security(self) -> Floats:
+        return self.lmp - self.energy - self.congestion
+
+
+def reference_weights(period: Period) -> Floats:
+    """Weights that sum to one in each island. An island without the reference bus is load-weighted."""
+    grid, name = period.grid, period.grid.settings.reference_bus
+    if name is None:
+        return period.load_shares
+    if name not in grid.case.buses:
+        raise InputError(f"reference_bus is '{name}', which is not a bus in service.{suggest(name, grid.case.buses)}")
+    bus = grid.case.buses.index(name)
+    weights = np.where(grid.network.island == grid.network.island[bus], 0, period.load_shares)
+    weights[bus] = 1
+    return weights
+
+
+def assemble(
+    period: Period, lmp: Floats, unit_prices: Floats, terms: list[Term], reserve: tuple[Floats, Floats], rent: float
+) -> Prices:
+    """Measure each term from the reference. A short island is priced at the cap, a long one at the floor."""
+    network, settings = period.grid.network, period.grid.settings
+
+    def mean(values: Floats, weights: Floats) -> Floats:
+        return network.by_island(values * weights)[network.island]
+
+    own_outage = unit_prices - lmp[period.grid.case.units.bus]
+    short = period.shortage_mw[network.island]
+    bound = np.where(short > 0, settings.shortage_price, settings.price_floor)
+    lmp = np.where(short == 0, lmp, lmp - mean(lmp, period.load_shares) + bound)
+    weights = reference_weights(period)
+    terms = [
+        Term(t.contingency, t.stage, t.line, t.shadow_price, t.usd_per_mwh - mean(t.usd_per_mwh, weights))
+        for t in terms
+    ]
+    congestion = sum((term.usd_per_mwh for term in terms if term.contingency == BASE), np.zeros(network.buses))
+    own_outage[np.abs(own_outage) < SMALLEST_PRICE] = 0
+    return Prices(lmp, mean(lmp, weights), congestion, terms, own_outage, *reserve, rent)
+
+
+def price_master(security: Security, balance_rows: Ints, optimum: Optimum) -> Prices:
+    """A subproblem's own duals are not the market's: each cut's count by the cut's multiplier in the master."""
+    period, grid = security.period, security.period.grid
+    lmp = optimum.duals[balance_rows][grid.network.island]
+    unit_prices, terms, rent = lmp[grid.case.units.bus], [], 0.0
+    for term, form, weight in _weighted_forms(security, optimum.duals):
+        terms.append(Term(*term, -weight * form.buses))
+        lmp = lmp - weight * form.buses
+        unit_prices -= weight * form.units
+        rent -= weight * form.shift
+    # A reserve's reduced cost holds the dual of its headroom row, which is opportunity cost and is paid as such.
+    offer, columns = grid.reserve_offer_usd_per_mwh, security.columns
+    up, down = (
+        np.maximum(offer - optimum.reduced_costs[reserve], 0) * (period.reserve_cap_mw > 0)
+        for reserve in (columns.reserve_up, columns.reserve_down)
+    )
+    return assemble(period, lmp, unit_prices, terms, (up, down), rent)
+
+
+def _weighted_forms(security: Security, duals: Floats) -> list[tuple[tuple[int, int, int, float], Form, float]]:
+    period, grid = security.period, security.period.grid
+    found: list[tuple[tuple[int, int, int, float], Form, float]] = []
+    cuts: dict[int, list[tuple[Cut, float]]] = defaultdict(list)
+    for at, (row, scale) in security.rows.items():
+        if not (weight := -duals[at] * scale):
+            continue
+        if isinstance(row, FlowRow):
+            found.append(((row.contingency, row.stage, row.line, weight), flow_form(period, row), weight))
+        else:
+            cuts[row.contingency].append((row, weight))
+    balanced = np.zeros(grid.network.islands)
+    for k, weighted in cuts.items():
+        lines, position = np.unique(np.concatenate([cut.lines for cut, _ in weighted]), return_inverse=True)
+        prices = sum_by(position, np.concatenate([weight * cut.line_prices for cut, weight in weighted]), len(lines))
+        for i, line in enumerate(lines.tolist()):
+            form = cut_form(period, Cut(k, lines[[i]], prices[[i]], balanced, 0))[0]
+            found.append(((k, 2, line, abs(prices[i])), form, 1.0))
+        balance = sum((weight * cut.balance_prices for cut, weight in weighted), balanced)
+        if grid.outages[k].loses_injection and balance.any():
+            form = cut_form(period, Cut(k, NO_INDEX, np.zeros(0), balance, 0))[0]
+            found.append(((k, 2, BALANCE, balance[np.argmax(np.abs(balance))]), form, 1.0))
+    return found

@@ -1,0 +1,130 @@
+"""Finds the flow rows and Benders cuts that one interval's plan violates, and adds them to the master."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+from ..grid.screen import TOLERANCE_MW, Overloads
+from ..lp import INF, Program
+from .master import Columns
+from .period import Period
+from .recourse import Recourse
+from .rows import Cut, FlowRow, Form, Row, cut_form, flow_form
+
+BASE_ROWS_A_ROUND = 100
+
+
+class Security:
+    def __init__(self, program: Program, period: Period, columns: Columns) -> None:
+        self.program, self.period, self.columns = program, period, columns
+        self.rows: dict[int, tuple[Row, float]] = {}  # by position in the master, with the factor it was scaled by
+        self._keys: set[Hashable] = set()
+        self._rows_of_line: Counter[tuple[int, int]] = Counter()
+        self._cost_column: dict[int, int] = {}  # by contingency: its recourse cost
+        self._moves = period.high_mw > period.low_mw
+        self._holds = period.reserve_cap_mw > 0
+        self._fixed_mw = np.where(self._moves, 0, period.low_mw)
+        self._form_columns = np.concatenate([columns.dispatch[self._moves], columns.links])
+
+    def carry(self, rows: Iterable[Row]) -> None:
+        """Start from rows found in another interval or model."""
+        for row in rows:
+            if isinstance(row, FlowRow):
+                if row.stage == 0 or self.period.active[row.contingency]:
+                    self.add_flow_row(row)
+            elif self.period.active[row.contingency]:
+                self.add_cut(row.valid_in(self.period))
+
+    def restate(self, period: Period) -> None:
+        """Switch to other GDFs. The stage-1 rows that depend on them are lifted and stated again."""
+        self.period, outage = period, period.grid.outage
+        self.program.flush()
+        for at, (row, _) in list(self.rows.items()):
+            if isinstance(row, FlowRow) and outage(row.contingency).loses_injection:
+                self.program.solver.changeRowBounds(at, -INF, INF)
+                del self.rows[at]
+                self._keys.remove(row)
+                self._rows_of_line[row.stage, row.line] -= 1
+                self.add_flow_row(row)
+
+    def binding(self, duals: Floats) -> list[Row]:
+        return [row for at, (row, _) in self.rows.items() if duals[at]]
+
+    def add_overloads(self, found: Overloads, stage: int) -> int:
+        """Add each line's worst overload; for a line that keeps coming back, as many as it has rows already."""
+        excess = found.excess_mw(self.period.grid.limits.in_stage(stage))
+        ranked = found.where(np.argsort(-excess, kind="stable"))
+        most = len(excess) if stage else max(BASE_ROWS_A_ROUND, len(self.rows))
+        allowed, added = self._rows_of_line.copy(), Counter()
+        for line, k, flow in zip(ranked.line.tolist(), ranked.contingency.tolist(), ranked.flow_mw, strict=True):
+            if added[line] < max(allowed[stage, line], 1) and len(added) < most:
+                if self.add_flow_row(FlowRow(k, line, 1 if flow > 0 else -1)):
+                    added[line] += 1
+        return added.total()
+
+    def add_cuts(self, recourse: Recourse, values: Floats) -> int:
+        """Add a cut for each contingency whose recourse costs more than the master believes."""
+        believed = np.zeros(len(recourse.cost_usd_per_h))
+        believed[list(self._cost_column)] = values[list(self._cost_column.values())]
+        missed, added = recourse.cost_usd_per_h - believed, 0
+        for k in np.flatnonzero((missed > TOLERANCE_MW / 100) & self.period.active).tolist():
+            cut = recourse.cut(k)
+            added += missed[k] > TOLERANCE_MW / 4 * _size(cut) and self.add_cut(cut)
+        return int(added)
+
+    def add_flow_row(self, row: FlowRow) -> bool:
+        if not self._is_new(row):
+            return False
+        grid, form = self.period.grid, flow_form(self.period, row)
+        overload = self.program.add_columns(grid.settings.violation_price, 0, INF)
+        values, constant = self._in_columns(form)
+        limit_mw = grid.limits.in_stage(row.stage)[row.line]
+        at = self.program.add_row(np.append(self._form_columns, overload), np.append(values, -1), -INF, limit_mw - constant)
+        self.rows[at] = row, 1.0
+        self._rows_of_line[row.stage, row.line] += 1
+        return True
+
+    def add_cut(self, cut: Cut) -> bool:
+        """cost[k] >= form - limits - what reserve, shedding and the threshold are worth. Scaled to MW."""
+        period, k = self.period, cut.contingency
+        if not (size := _size(cut)) or not self._is_new(cut.key()):
+            return False
+        if k not in self._cost_column:
+            self._cost_column[k] = int(self.program.add_columns(1, 0, INF)[0])
+        form, worth = cut_form(period, cut)
+        values, constant = self._in_columns(form)
+        constant -= np.abs(cut.line_prices) @ period.grid.limits.recourse_mw[cut.lines]
+        constant -= np.maximum(worth - cut.threshold_price, 0) @ period.sheddable_mw
+        reserve_columns, reserve_values = self._reserve_terms(cut, worth)
+        columns = np.concatenate([self._form_columns, reserve_columns, [self.columns.threshold, self._cost_column[k]]])
+        values = np.concatenate([values, reserve_values, [-cut.threshold_price, -1]])
+        self.rows[self.program.add_row(columns, values / size, -INF, -constant / size)] = cut, 1 / size
+        return True
+
+    def _reserve_terms(self, cut: Cut, worth: Floats) -> tuple[Ints, Floats]:
+        grid, columns = self.period.grid, self.columns
+        lost = grid.outages[cut.contingency].lost_units
+        if not len(cut.lines):  # the same worth everywhere: the island's total, less what is lost
+            up, down = np.maximum(cut.balance_prices, 0), np.maximum(-cut.balance_prices, 0)
+            lost = lost[self._holds[lost]]
+            parts = [columns.total_up, columns.total_down, columns.reserve_up[lost], columns.reserve_down[lost]]
+            island = grid.unit_island[lost]
+            return np.concatenate(parts), np.concatenate([-up, -down, up[island], down[island]])
+        at_units = worth[grid.case.units.bus] * self._holds
+        at_units[lost] = 0
+        return np.where(at_units > 0, columns.reserve_up, columns.reserve_down), -np.abs(at_units)
+
+    def _in_columns(self, form: Form) -> tuple[Floats, float]:
+        constant = form.shift + form.units @ self._fixed_mw - form.buses @ self.period.served_mw
+        return np.concatenate([form.units[self._moves], form.links]), float(constant)
+
+    def _is_new(self, key: Hashable) -> bool:
+        known = len(self._keys)
+        self._keys.add(key)
+        return len(self._keys) > known
+
+
+def _size(cut: Cut) -> float:
+    return float(np.abs(np.concatenate([cut.line_prices, cut.balance_prices])).max())

@@ -1,0 +1,99 @@
+"""The flows of one plan: in the base case, and screened across all contingencies."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints, sum_by
+from ..grid.grid import BASE
+from ..grid.outage import Outage
+from ..grid.screen import Overloads
+from .period import Period, Plan
+
+
+class State:
+    def __init__(self, period: Period, plan: Plan) -> None:
+        self.period, self.plan, self.grid = period, plan, period.grid
+        grid = self.grid
+        self.injection_mw = grid.at_buses(plan.dispatch_mw) + grid.links_at_buses(plan.link_mw) - period.served_mw
+        self.flow_mw = grid.network.flows(self.injection_mw)
+
+    @cached_property
+    def base_overloads(self) -> Overloads:
+        return Overloads.of(BASE, self.flow_mw, self.grid.limits.base_mw)
+
+    @cached_property
+    def immediate_overloads(self) -> Overloads:
+        """Stage 1: the GDFs have picked up what was lost."""
+        grid, period, limit_mw = self.grid, self.period, self.grid.limits.immediate_mw
+        response = grid.at_buses(period.response_mw)
+        surviving = self.surviving(response, grid.lost_units @ period.response_mw)
+        simple = surviving > 0
+        scale = np.divide(self.lost_mw, surviving, out=np.zeros(len(surviving)), where=simple)
+        found = self.losing_overloads(limit_mw, [(response, scale)])
+        others = np.concatenate([grid.losing[~simple], grid.mixed])
+        parts = [self.diverting_overloads.above(limit_mw), found.where(~np.isin(found.contingency, others))]
+        parts += [Overloads.of(k, self._immediate_flows(grid.outages[k]), limit_mw) for k in others.tolist()]
+        found = Overloads.join(parts)
+        return found.where(period.active[found.contingency])
+
+    @cached_property
+    def diverting_overloads(self) -> Overloads:
+        """Single-branch outages, against the lower of the two stages' limits."""
+        grid, screen = self.grid, self.grid.diverting_screen
+        assert screen.own_line is not None
+        limit_mw = np.minimum(grid.limits.immediate_mw, grid.limits.recourse_mw)
+        found = screen.overloads(self.flow_mw, self.flow_mw[screen.own_line], limit_mw)
+        for at in np.argsort(np.abs(screen.remainder))[:1]:
+            grid.diversion.require_solvable(screen.own_line[at], screen.remainder[at])
+        return found
+
+    @cached_property
+    def lost_mw(self) -> Floats:
+        """For each losing contingency: lost generation less lost load."""
+        grid = self.grid
+        return (grid.lost_units @ self.plan.dispatch_mw - grid.dark_buses @ self.period.served_mw)[grid.losing]
+
+    def surviving(self, pool: Floats, lost: Floats) -> Floats:
+        """How much of a pool, spread over buses, each losing contingency leaves in its island."""
+        grid = self.grid
+        total = grid.network.by_island(pool)[grid.network.island[grid.behind_bus[grid.losing]]]
+        surviving = total - lost[grid.losing]
+        return np.where(surviving > 1e-12 * total, surviving, 0)
+
+    def losing_overloads(self, limit_mw: Floats, responses: list[tuple[Floats, Floats]]) -> Overloads:
+        """Overloads when each losing contingency makes up its loss from fractions of some pools.
+
+        The whole pool is called on, and the part that did not survive is taken back behind the contingency's bus.
+        """
+        grid, network, screen = self.grid, self.grid.network, self.grid.losing_screen
+        amount_mw, extra = np.zeros(len(grid.losing)), []
+        for pool, fraction in responses:
+            if fraction.any():
+                totals = network.by_island(pool)
+                amount_mw -= fraction * totals[screen.island]
+                extra.append((network.transfer(pool - grid.capacity_shares * totals[network.island]), fraction))
+        found = screen.overloads(self.flow_mw, amount_mw, limit_mw, extra)
+        if not len(found.line):
+            return found
+        return found.where(grid.dead_lines[found.contingency, found.line] == 0)
+
+    def surviving_injection(self, outage: Outage) -> tuple[Floats, Floats]:
+        """Injections after an outage and before any response, and what each island then lacks."""
+        grid, injection = self.grid, self.injection_mw.copy()
+        if not outage.loses_injection:
+            return injection, np.zeros(grid.network.islands)
+        lost: Ints = outage.lost_units
+        injection -= sum_by(grid.case.units.bus[lost], self.plan.dispatch_mw[lost], len(injection))
+        for link in outage.lost_links:
+            injection[grid.case.links.to_bus[link]] -= self.plan.link_mw[link]
+            injection[grid.case.links.from_bus[link]] += self.plan.link_mw[link]
+        injection[outage.dark_buses] = 0
+        return injection, grid.network.by_island(self.injection_mw - injection)
+
+    def _immediate_flows(self, outage: Outage) -> Floats:
+        network, flow_mw = self.grid.network, self.flow_mw
+        if outage.loses_injection:
+            injection, lacking_mw = self.surviving_injection(outage)
+            flow_mw = network.flows(injection + self.period.pickup_shares(outage) * lacking_mw[network.island])
+        return self.grid.diversion.flows(outage, flow_mw)

@@ -1,0 +1,143 @@
+"""Stage 2 of one contingency: a small LP that holds only the lines found to matter."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from ...data.arrays import NO_INDEX, Floats, Ints, sum_by
+from ..grid.screen import TOLERANCE_MW, Overloads
+from ..lp import INF, SMALLEST_ENTRY, new_solver, run_to_optimum
+from .rows import Cut
+from .state import State
+
+LINES_A_ROUND = 8
+
+
+@dataclass(frozen=True)
+class Action:
+    """What is done after a contingency. Only units that move and buses that shed are listed."""
+
+    units: Ints
+    move_mw: Floats
+    buses: Ints
+    shed_mw: Floats
+    imbalance_mw: Floats  # by island: generation still lacking, placed by the GDFs
+
+
+@dataclass(frozen=True)
+class Answer:
+    cost_usd_per_h: float
+    action: Action
+    overloads: Overloads
+    cut: Cut
+
+
+class RecourseSolver:
+    """Remembers, for each contingency, the lines that bound last time."""
+
+    def __init__(self) -> None:
+        self._solver = new_solver(presolve="off")
+        self._watched: dict[int, Ints] = {}
+
+    def solve(self, state: State, k: int, thrift: float = 0.0) -> Answer:
+        """`thrift` prices all shedding a little, so that none is reported that the threshold would let pass free."""
+        problem = _Problem(state, k, thrift)
+        limit_mw = state.grid.limits.recourse_mw
+        lines, flow_mw = self._watched.get(k, NO_INDEX), problem.idle_flow_mw
+        lines = lines[np.isfinite(limit_mw[lines])]
+        if not problem.outage.loses_injection:
+            lines = np.concatenate([lines, _worst(flow_mw, limit_mw, lines)])
+        while True:
+            action, cut = problem.solve(self._solver, lines)
+            flow_mw = problem.flows_after(action)
+            if not len(more := _worst(flow_mw, limit_mw, lines)):
+                break
+            lines = np.concatenate([lines, more])
+        self._watched[k] = cut.lines
+        cost = self._solver.getObjectiveValue()
+        return Answer(cost, action, Overloads.of(k, flow_mw, limit_mw), cut)
+
+
+def _worst(flow_mw: Floats, limit_mw: Floats, held: Ints) -> Ints:
+    excess = np.abs(flow_mw) - limit_mw
+    excess[held] = 0
+    over = np.flatnonzero(excess > TOLERANCE_MW)
+    return over[np.argsort(-excess[over], kind="stable")[: max(LINES_A_ROUND, len(held))]]
+
+
+class _Problem:
+    """Columns: unit moves, shedding, imbalance up and down, shedding above the threshold, overloads up and down."""
+
+    def __init__(self, state: State, k: int, thrift: float) -> None:
+        self.state, self.k, self.thrift = state, k, thrift
+        grid, plan = state.grid, state.plan
+        self.outage = outage = grid.outages[k]
+        injection, self.lacking_mw = state.surviving_injection(outage)
+        intact_mw = grid.network.flows(injection) if outage.loses_injection else state.flow_mw
+        self.idle_flow_mw = grid.diversion.flows(outage, intact_mw)
+        movable, sheddable = plan.reserve_up_mw + plan.reserve_down_mw > 0, state.period.sheddable_mw > 0
+        movable[outage.lost_units] = sheddable[outage.dark_buses] = False
+        self.units, self.buses = np.flatnonzero(movable), np.flatnonzero(sheddable)
+        self.sites = np.concatenate([grid.case.units.bus[self.units], self.buses])
+        self.pickup = state.period.pickup_shares(outage)
+
+    def solve(self, solver: highspy.Highs, lines: Ints) -> tuple[Action, Cut]:
+        period, plan, grid = self.state.period, self.state.plan, self.state.grid
+        units, sites, islands = len(self.units), len(self.sites), grid.network.islands
+        matrix = self._matrix(lines)
+        rows, columns = matrix.shape
+        cost, low, high = np.zeros(columns), np.zeros(columns), np.full(columns, INF)
+        cost[units:sites], cost[sites:] = self.thrift, grid.settings.violation_price
+        cost[sites + 2 * islands] = period.shed_price[self.k]
+        low[:units], high[:units] = -plan.reserve_down_mw[self.units], plan.reserve_up_mw[self.units]
+        high[units:sites] = period.sheddable_mw[self.buses]
+        limit_mw, idle_mw = grid.limits.recourse_mw[lines], self.idle_flow_mw[lines]
+        row_low = np.concatenate([self.lacking_mw, [-INF], -limit_mw - idle_mw])
+        row_high = np.concatenate([self.lacking_mw, [plan.threshold_mw], limit_mw - idle_mw])
+        row, column = np.nonzero(np.abs(matrix) > SMALLEST_ENTRY)
+        starts = np.searchsorted(row, np.arange(rows))
+        solver.passModel(
+            *(columns, rows, len(row), int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
+            *(cost, low, high, row_low, row_high, starts, column, matrix[row, column], np.zeros(columns, np.int32)),
+        )
+        run_to_optimum(solver)
+        found = solver.getSolution()
+        return self._action(np.array(found.col_value)), self._cut(lines, np.array(found.row_dual))
+
+    def flows_after(self, action: Action) -> Floats:
+        grid, network = self.state.grid, self.state.grid.network
+        change = sum_by(grid.case.units.bus[action.units], action.move_mw, network.buses)
+        change[action.buses] += action.shed_mw
+        change += self.pickup * action.imbalance_mw[network.island]
+        return self.idle_flow_mw + grid.diversion.flows(self.outage, network.transfer(change))
+
+    def _matrix(self, lines: Ints) -> Floats:
+        """Rows: each island's balance, the CVaR threshold, then the lines."""
+        grid, network = self.state.grid, self.state.grid.network
+        sites, islands = len(self.sites), network.islands
+        slack = sites + 2 * islands + 1
+        matrix = np.zeros((islands + 1 + len(lines), slack + 2 * len(lines)))
+        matrix[network.island[self.sites], np.arange(sites)] = 1
+        matrix[np.arange(islands), sites + np.arange(islands)] = 1
+        matrix[islands, len(self.units) : sites], matrix[islands, slack - 1] = 1, -1
+        if len(lines):
+            factors, each = grid.diversion.shift_factors(self.outage, lines)[0], np.arange(len(lines))
+            flows = matrix[islands + 1 :]
+            flows[:, :sites] = factors[:, self.sites]
+            flows[each, sites + network.island[network.topology.from_bus[lines]]] = factors @ self.pickup
+            flows[each, slack + each], flows[each, slack + len(lines) + each] = -1, 1
+        matrix[:, sites + islands : sites + 2 * islands] = -matrix[:, sites : sites + islands]
+        return matrix
+
+    def _action(self, values: Floats) -> Action:
+        units, sites, islands = len(self.units), len(self.sites), len(self.lacking_mw)
+        move, shed = values[:units], values[units:sites]
+        imbalance = values[sites : sites + islands] - values[sites + islands : sites + 2 * islands]
+        return Action(self.units[move != 0], move[move != 0], self.buses[shed > 0], shed[shed > 0], imbalance)
+
+    def _cut(self, lines: Ints, duals: Floats) -> Cut:
+        islands = len(self.lacking_mw)
+        line_prices = -duals[islands + 1 :]
+        binds = np.abs(line_prices) > 1e-10
+        return Cut(self.k, lines[binds], line_prices[binds], duals[:islands], max(-duals[islands], 0.0))

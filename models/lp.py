@@ -1,0 +1,116 @@
+"""A growing linear program on a persistent HiGHS instance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from ..data.arrays import Floats, Ints
+from ..data.errors import SolverError
+
+INF = highspy.kHighsInf
+OPTIMAL = highspy.HighsModelStatus.kOptimal
+SMALLEST_ENTRY = 1e-11
+
+
+def new_solver(**options: Any) -> highspy.Highs:
+    solver = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, "small_matrix_value": SMALLEST_ENTRY, **options}.items():
+        solver.setOptionValue(name, value)
+    return solver
+
+
+def run_to_optimum(solver: highspy.Highs) -> None:
+    """Solve; after numerical trouble, again from scratch by the other methods."""
+    solver.run()
+    for method in ("simplex", "ipm"):
+        if solver.getModelStatus() == OPTIMAL:
+            return
+        solver.clearSolver()
+        solver.setOptionValue("solver", method)
+        solver.run()
+        solver.setOptionValue("solver", "choose")
+    if (status := solver.getModelStatus()) != OPTIMAL:
+        raise SolverError(
+            f"HiGHS stopped with '{solver.modelStatusToString(status)}'. "
+            "Look for extreme reactances, ratings or prices in the case."
+        )
+
+
+@dataclass(frozen=True)
+class Optimum:
+    objective: float
+    values: Floats
+    reduced_costs: Floats
+    duals: Floats  # the objective's derivative in each row's bound
+
+
+class Program:
+    """Columns and rows are buffered, and reach the solver in one batch when it next runs."""
+
+    def __init__(self, **options: Any) -> None:
+        self.solver = new_solver(**options)
+        self.columns = self.rows = 0
+        self.offset = 0.0
+        self._columns: list[Floats] = []
+        self._rows: list[tuple[Floats, Floats, Ints, Ints, Floats]] = []
+
+    def add_columns(self, cost: Floats | float, low: Floats | float, high: Floats | float, count: int = 1) -> Ints:
+        block = np.empty((3, count))
+        block[0], block[1], block[2] = cost, low, high
+        self._columns.append(block)
+        self.columns += count
+        return np.arange(self.columns - count, self.columns)
+
+    def add_row(self, columns: Ints, values: Floats, low: float, high: float) -> int:
+        keep = np.abs(values) > SMALLEST_ENTRY
+        entries = columns[keep]
+        self._rows.append((np.array([low]), np.array([high]), np.array([len(entries)]), entries, values[keep]))
+        self.rows += 1
+        return self.rows - 1
+
+    def add_rows(self, terms: list[tuple[Ints, Ints, Floats | float]], low: Floats, high: Floats) -> Ints:
+        """Each term gives entries as rows (counted from 0 within this batch), columns and values."""
+        row = np.concatenate([term[0] for term in terms])
+        column = np.concatenate([term[1] for term in terms])
+        value = np.concatenate([np.broadcast_to(term[2], len(term[0])) for term in terms])
+        return self.add_matrix(sp.csr_array((value, (row, column)), shape=(len(low), self.columns)), low, high)
+
+    def add_matrix(self, matrix: sp.csr_array, low: Floats, high: Floats) -> Ints:
+        self._rows.append((low, high, np.diff(matrix.indptr), matrix.indices, matrix.data))
+        self.rows += len(low)
+        return np.arange(self.rows - len(low), self.rows)
+
+    def flush(self) -> None:
+        if self._columns:
+            cost, low, high = np.concatenate(self._columns, axis=1)
+            none = np.zeros(0, dtype=np.int32)
+            self._require(self.solver.addCols(len(cost), cost, low, high, 0, none, none, np.zeros(0)))
+        if self._rows:
+            low, high, counts, columns, values = (np.concatenate(part) for part in zip(*self._rows, strict=True))
+            starts = (np.cumsum(counts) - counts).astype(np.int32)
+            self._require(self.solver.addRows(len(low), low, high, len(values), starts, columns, values))
+        self._columns, self._rows = [], []
+
+    def solve(self) -> Optimum:
+        self.flush()
+        run_to_optimum(self.solver)
+        found = self.solver.getSolution()
+        objective = self.solver.getObjectiveValue() + self.offset
+        return Optimum(objective, np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
+
+    def as_milp(self, integers: Ints, **options: Any) -> highspy.Highs:
+        """A copy with integer columns, which leaves this program's basis warm."""
+        self.flush()
+        milp = new_solver(**options)
+        milp.passModel(self.solver.getLp())
+        milp.changeObjectiveOffset(self.offset)
+        milp.changeColsIntegrality(len(integers), integers.astype(np.int32), np.ones(len(integers), dtype=np.uint8))
+        return milp
+
+    @staticmethod
+    def _require(status: highspy.HighsStatus) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the model. Look for extreme reactances, ratings or prices in the case.")
