@@ -55,8 +55,12 @@ def check_units(case: Case, settings: Settings, claims: Sequence[Claim]) -> Iter
     up, down, link = (_stack(claims, name) for name in ("reserve_up_mw", "reserve_down_mw", "link_mw"))
     cap = case.units.ramp_mw_per_min * settings.reserve_minutes
     cap = cap if settings.reserve_cap_mw is None else settings.reserve_cap_mw
-    yield from _faults(claims, mw + up - _stack(claims, "pmax_mw") * online, names, "unit {} with reserve is above Pmax")
-    yield from _faults(claims, _stack(claims, "pmin_mw") * online - mw + down, names, "unit {} with reserve is below Pmin")
+    yield from _faults(
+        claims, mw + up - _stack(claims, "pmax_mw") * online, names, "unit {} with reserve is above Pmax"
+    )
+    yield from _faults(
+        claims, _stack(claims, "pmin_mw") * online - mw + down, names, "unit {} with reserve is below Pmin"
+    )
     yield from _faults(claims, np.maximum(up, down) - cap, names, "unit {} holds too much reserve")
     yield from _faults(claims, -np.minimum(up, down), names, "unit {} holds negative reserve")
     beyond = np.maximum(link - case.links.max_mw, case.links.min_mw - link)
@@ -116,7 +120,9 @@ class _NetworkCheck:
         self.intact = _PowerFlow(case, self.closed)
         self.served = _stack(claims, "load_mw") - _stack(claims, "unserved_mw")
         self.mw, self.link, self.online = (_stack(claims, name) for name in ("dispatch_mw", "link_mw", "online"))
-        self.up, self.down, self.shed = (_stack(claims, name) for name in ("reserve_up_mw", "reserve_down_mw", "shed_mw"))
+        self.up, self.down, self.shed = (
+            _stack(claims, name) for name in ("reserve_up_mw", "reserve_down_mw", "shed_mw")
+        )
         self.weights = _stack(claims, "pmax_mw").clip(0) * self.online * case.units.responsive
         self.to_buses = self._placement(case.units.bus)
         self.link_to_buses = self._placement(case.links.to_bus) - self._placement(case.links.from_bus)

@@ -6,6 +6,7 @@ from .. import offers
 from ..arrays import Bools, Floats
 from ..case import Branches, Commitment, Links, Offers, Units
 from ..errors import InputError, some
+from ..schema import LOAD_PREFIX, OPERATOR
 from .table import Table
 
 BASE_MVA = 100
@@ -44,9 +45,12 @@ def read_links(table: Table, buses: dict[str, int]) -> Links:
 
 def read_units(table: Table, buses: dict[str, int], notes: list[str]) -> tuple[Units, frozenset[str]]:
     """The modelled units, and the names of the others."""
-    names, kinds = np.array(table.names("GEN UID")), np.array([kind.upper() for kind in table.text("Unit Type")])
+    names = np.array(table.names("GEN UID"), dtype=str)
+    kinds = np.array([kind.upper() for kind in table.text("Unit Type")], dtype=str)
     known = THERMAL + RENEWABLE + NOT_MODELLED
     table.require(np.isin(kinds, known), "Unit Type", f"is not a known type. Use one of {', '.join(known)}.")
+    taken = (names == OPERATOR) | np.char.startswith(names, LOAD_PREFIX)
+    table.require(~taken, "GEN UID", "is a name that the ledger keeps for the operator or a load. Rename the unit.")
     skipped = np.isin(kinds, NOT_MODELLED)
     if skipped.all():
         raise InputError(f"{table.path}: no unit that can be dispatched. Add one.")

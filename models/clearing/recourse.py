@@ -46,9 +46,13 @@ class Recourse:
         """One row a contingency: each unit's move and each bus's shedding, in MW."""
         grid, plan = self.period.grid, self.plan
         here = grid.network.island == grid.network.island[grid.behind_bus[ks], None]
-        move = np.outer(self.up_fraction[ks], plan.reserve_up_mw) - np.outer(self.down_fraction[ks], plan.reserve_down_mw)
+        move = np.outer(self.up_fraction[ks], plan.reserve_up_mw) - np.outer(
+            self.down_fraction[ks], plan.reserve_down_mw
+        )
         move *= here[:, grid.case.units.bus] & (grid.lost_units[ks].toarray() == 0)
-        shed = np.outer(self.shed_fraction[ks], self.period.sheddable_mw) * (here & (grid.dark_buses[ks].toarray() == 0))
+        shed = np.outer(self.shed_fraction[ks], self.period.sheddable_mw) * (
+            here & (grid.dark_buses[ks].toarray() == 0)
+        )
         for row, k in enumerate(ks.tolist()):
             if k in self.answers:
                 action = self.answers[k].action

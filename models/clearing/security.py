@@ -81,7 +81,9 @@ class Security:
         overload = self.program.add_columns(grid.settings.violation_price, 0, INF)
         values, constant = self._in_columns(form)
         limit_mw = grid.limits.in_stage(row.stage)[row.line]
-        at = self.program.add_row(np.append(self._form_columns, overload), np.append(values, -1), -INF, limit_mw - constant)
+        at = self.program.add_row(
+            np.append(self._form_columns, overload), np.append(values, -1), -INF, limit_mw - constant
+        )
         self.rows[at] = row, 1.0
         self._rows_of_line[row.stage, row.line] += 1
         return True

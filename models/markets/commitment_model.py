@@ -53,7 +53,17 @@ def _variables(model: Any, periods: Sequence[Period]) -> list[Any]:
     )
     model.link = pyo.Var(hours, range(len(links.names)), bounds=lambda _, t, j: (links.min_mw[j], links.max_mw[j]))
     model.threshold = pyo.Var(hours, bounds=(0, None if settings.sheds else 0))
-    for name in ("balance", "reserve_total", "transition", "min_up", "min_down", "output", "capacity", "headroom", "ramp"):
+    for name in (
+        "balance",
+        "reserve_total",
+        "transition",
+        "min_up",
+        "min_down",
+        "output",
+        "capacity",
+        "headroom",
+        "ramp",
+    ):
         model.add_component(name, pyo.ConstraintList())
     return [settings.voll * model.threshold[t] for t in hours]
 
@@ -111,7 +121,9 @@ def _output(model: Any, t: int, i: int, periods: Sequence[Period]) -> list[Any]:
             segments.append(segment := model.segment.add())
             segment.setub(high - low)
             costs.append(price * segment)
-            for room in _room(model, t, i, periods, high - low, high - min(max(edge, low), high)) if committable else []:
+            for room in (
+                _room(model, t, i, periods, high - low, high - min(max(edge, low), high)) if committable else []
+            ):
                 model.capacity.add(segment <= room)
     if committable or segments:
         model.output.add(model.dispatch[t, i] == pmin * on + pyo.quicksum(segments))

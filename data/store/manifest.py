@@ -1,0 +1,72 @@
+"""A publication's manifest: the hashes and versions that an audit needs."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ..errors import CheckError
+
+FORMAT_VERSION = 1
+NAME = "manifest.json"
+
+
+def hash_bytes(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def hash_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def hash_json(value: Any) -> str:
+    return hash_bytes(json.dumps(value, sort_keys=True).encode())
+
+
+class Recipe(BaseModel):
+    """All that decides a result: the same recipe gives the same tables."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    system: str
+    inputs: dict[str, str]  # hash by file name
+    settings: dict[str, Any]
+    settings_hash: str
+    versions: dict[str, str]  # of code and solver
+    day_ahead: str | None = None  # for real time: the digest of the day-ahead manifest
+
+
+class Manifest(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    format_version: int = FORMAT_VERSION
+    market: str
+    operating_day: str
+    version: int
+    recipe: Recipe
+    notes: list[str]
+    outputs: dict[str, str]  # hash by file name
+    previous: str | None  # the digest of the version before
+
+    @property
+    def digest(self) -> str:
+        return hash_json(self.model_dump())
+
+    def to_text(self) -> str:
+        return json.dumps({**self.model_dump(), "digest": self.digest}, indent=1) + "\n"
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        path = folder / NAME
+        try:
+            fields = dict(json.loads(path.read_bytes()))
+            digest = fields.pop("digest", None)
+            manifest = cls(**fields)
+        except (OSError, ValueError, TypeError, ValidationError):
+            raise CheckError(f"{path}: missing, or not a manifest.") from None
+        if digest != manifest.digest:
+            raise CheckError(f"{path}: changed since it was published.")
+        return manifest
