@@ -1,0 +1,54 @@
+"""What a pricing rule decides, and the money that follows from it in one interval."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.arrays import Floats
+from ..models.clearing.solution import Solution
+
+
+@dataclass(frozen=True)
+class Quote:
+    """Prices in $/MWh."""
+
+    bus: Floats
+    unit_energy: Floats
+    own_outage: Floats  # by unit; settled as a line of its own
+
+
+@dataclass(frozen=True)
+class Surplus:
+    """One interval settled on its own, in $/h."""
+
+    merchandising: float  # what load pays, less what units get for energy and reserve
+    lost_opportunity: Floats  # by unit
+    phase_shift_rent: float
+    transfer_rent: float
+
+    @property
+    def after_uplift(self) -> float:
+        """What the theory holds to be non-negative under S-LMP. The two rents can have either sign."""
+        return self.merchandising - self.phase_shift_rent - self.transfer_rent - float(self.lost_opportunity.sum())
+
+
+def surplus_of(solution: Solution, quote: Quote) -> Surplus:
+    period, plan, prices = solution.outcome.period, solution.outcome.plan, solution.prices
+    own_price = quote.unit_energy + quote.own_outage
+    paid = own_price @ plan.dispatch_mw + prices.reserve_up @ plan.reserve_up_mw
+    paid += prices.reserve_down @ plan.reserve_down_mw
+    collected = quote.bus @ (period.load_mw - np.maximum(period.unserved_mw, 0))
+    return Surplus(
+        merchandising=float(collected - paid),
+        lost_opportunity=lost_opportunity(solution, own_price),
+        phase_shift_rent=prices.phase_shift_rent_usd_per_h,
+        transfer_rent=float(quote.bus @ period.grid.links_at_buses(plan.link_mw)),
+    )
+
+
+def lost_opportunity(solution: Solution, price: Floats) -> Floats:
+    """The energy profit that each unit gives up by following its dispatch: (17), on the whole offer curve."""
+    offers, mw = solution.outcome.period.grid.case.units.offers, solution.outcome.plan.dispatch_mw
+    wanted = offers.start_mw + (offers.width_mw * (offers.price_usd_per_mwh < price[:, None])).sum(axis=1)
+    best = np.clip(wanted, solution.low_mw, solution.high_mw)
+    return np.maximum(price * (best - mw) - offers.cost_usd_per_h(best) + offers.cost_usd_per_h(mw), 0)

@@ -1,0 +1,11 @@
+"""N-LMP: energy plus base-case congestion. Contingencies leave no other trace in it."""
+
+import numpy as np
+
+from ...models.clearing.solution import Solution
+from ..quote import Quote
+
+
+def quote(solution: Solution) -> Quote:
+    price, units = solution.prices.energy + solution.prices.congestion, solution.outcome.period.grid.case.units
+    return Quote(price, price[units.bus], np.zeros(len(units.bus)))
