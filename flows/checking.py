@@ -1,0 +1,66 @@
+"""The checks that stand between a solution and its publication."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+
+from ..data.errors import CheckError
+from ..models.check import Claim, check_network, check_ramps, check_units
+from ..models.clearing.solution import Solution
+from ..settlement.quote import surplus_of
+from ..settlement.rules import s_lmp
+
+FAULTS_SHOWN = 10
+
+
+def verify(solutions: Sequence[Solution], minutes: int = 60) -> None:
+    """Raise CheckError unless these consecutive intervals pass every check."""
+    grid, claims = solutions[0].outcome.period.grid, [claim_of(solution) for solution in solutions]
+    faults = chain(
+        check_units(grid.case, grid.settings, claims),
+        check_ramps(grid.case, claims, minutes),
+        check_network(grid.case, grid.settings, grid.contingencies, claims),
+        *map(inadequacy, solutions),
+    )
+    require_none(faults)
+
+
+def require_none(faults: Iterator[str]) -> None:
+    if found := list(islice(faults, FAULTS_SHOWN)):
+        raise CheckError("\n  ".join(["The solution failed its check and was not published:", *found]))
+
+
+def claim_of(solution: Solution) -> Claim:
+    outcome, period, plan = solution.outcome, solution.outcome.period, solution.outcome.plan
+    violations: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
+    for violation in outcome.violations:
+        violations[violation.contingency, violation.stage][violation.line] = violation.mw
+    return Claim(
+        label=_label(solution),
+        load_mw=period.load_mw,
+        pmin_mw=period.pmin_mw,
+        pmax_mw=period.pmax_mw,
+        online=period.online,
+        unserved_mw=period.unserved_mw,
+        dispatch_mw=plan.dispatch_mw,
+        link_mw=plan.link_mw,
+        reserve_up_mw=plan.reserve_up_mw,
+        reserve_down_mw=plan.reserve_down_mw,
+        shed_mw=outcome.recourse.shed_mw,
+        recourse=outcome.recourse.actions,
+        violations_mw=dict(violations),
+    )
+
+
+def inadequacy(solution: Solution) -> Iterator[str]:
+    """The S-LMP surplus must cover LOC, except in a shortage or over-generation, where prices are set by rule."""
+    period = solution.outcome.period
+    left = surplus_of(solution, s_lmp.quote(solution)).after_uplift
+    rounding = 0.01 + 1e-7 * abs(solution.prices.lmp) @ abs(period.load_mw)
+    if left < -rounding and not period.shortage_mw.any():
+        yield f"{_label(solution)}: the S-LMP surplus falls short of lost opportunity cost by {-left:.2f} $/h"
+
+
+def _label(solution: Solution) -> str:
+    period = solution.outcome.period
+    return f"{period.start:%Y-%m-%d %H:%M}" if period.start else period.grid.case.name

@@ -1,0 +1,117 @@
+"""Clears one interval of a MATPOWER case. No Prefect, no store."""
+
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..data.arrays import Floats
+from ..data.case import Case
+from ..data.readers.matpower import read_matpower
+from ..data.settings import Settings
+from ..models.clearing.methods import clearer_for
+from ..models.clearing.period import Period
+from ..models.clearing.solution import Solution
+from ..models.grid.grid import BASE, Grid
+from ..settlement.quote import surplus_of
+from ..settlement.rules import RULES
+from .checking import inadequacy, require_none, verify
+
+CHECKED_UP_TO = 500_000  # buses times contingencies; the checker factors every network afresh
+
+
+def clear(case: str | Path, settings: Settings | None = None, check: bool | None = None) -> dict[str, Any]:
+    """What `rsced clear --json` prints. `check` runs the independent checker; by default, on all but large cases."""
+    settings = settings or Settings()
+    solution, seconds = solve_case(read_matpower(case, settings), settings)
+    grid = solution.outcome.period.grid
+    if check is None:
+        check = grid.network.buses * len(grid.contingencies) <= CHECKED_UP_TO
+    if check:
+        verify([solution])
+    else:
+        require_none(inadequacy(solution))
+    about = {"case": grid.case.name, "model": settings.model, "method": settings.method, "checked": check}
+    return about | {"solve_seconds": seconds} | _totals(solution) | _elements(solution) | _money(solution)
+
+
+def solve_case(case: Case, settings: Settings) -> tuple[Solution, float]:
+    """The solution, and the seconds from the parsed case to prices."""
+    solve = clearer_for(settings)
+    start = time.perf_counter()
+    solution = solve(Period.of(Grid(case, settings)))
+    return solution, time.perf_counter() - start
+
+
+def _named(names: Iterable[str], values: Floats, nonzero: bool = False) -> dict[str, float]:
+    pairs = zip(names, (np.round(values, 9) + 0.0).tolist(), strict=True)
+    return {name: value for name, value in pairs if value or not nonzero}
+
+
+def _totals(solution: Solution) -> dict[str, Any]:
+    outcome, grid, shed = solution.outcome, solution.outcome.period.grid, solution.outcome.recourse.shed_mw
+    return {
+        "gap": solution.gap,
+        "objective": outcome.objective,
+        "energy_cost": outcome.energy_cost,
+        "reserve_cost": outcome.reserve_cost,
+        "risk_cost": outcome.risk_cost,
+        "penalty_cost": outcome.penalty_cost,
+        "cost_error_bound": grid.case.units.offers.error_usd_per_h,
+        "total_shed_mw": float(shed.sum()),
+        "max_shed_mw": float(shed.max(initial=0)),
+        "expected_shed_mw": float(outcome.period.probability @ shed),
+        "violation_mw": outcome.violation_mw,
+        "shortage_mw": outcome.shortage_mw,
+        "overgeneration_mw": outcome.overgeneration_mw,
+        "contingencies": len(grid.contingencies),
+        "notes": [*grid.case.notes, *grid.notes],
+    }
+
+
+def _elements(solution: Solution) -> dict[str, Any]:
+    outcome, plan, case = solution.outcome, solution.outcome.plan, solution.outcome.period.grid.case
+    contingencies = [contingency.name for contingency in outcome.period.grid.contingencies]
+    violations = [
+        {
+            "contingency": None if found.contingency == BASE else contingencies[found.contingency],
+            "stage": found.stage,
+            "branch": case.branches.names[found.line] if found.line >= 0 else None,
+            "mw": found.mw,
+        }
+        for found in sorted(outcome.violations, key=lambda found: -found.mw)
+    ]
+    return {
+        "dispatch": _named(case.units.names, plan.dispatch_mw),
+        "reserve_up": _named(case.units.names, plan.reserve_up_mw),
+        "reserve_down": _named(case.units.names, plan.reserve_down_mw),
+        "flows": _named(case.branches.names + case.links.names, np.append(outcome.flow_mw, plan.link_mw)),
+        "shed_mw": _named(contingencies, outcome.recourse.shed_mw, nonzero=True),
+        "consequential_loss_mw": _named(contingencies, outcome.consequential_loss_mw, nonzero=True),
+        "violations": violations,
+    }
+
+
+def _money(solution: Solution) -> dict[str, Any]:
+    prices, case = solution.prices, solution.outcome.period.grid.case
+    quotes = {rule: quote(solution) for rule, quote in RULES.items()}
+    settlement = {}
+    for rule, quote in quotes.items():
+        surplus = surplus_of(solution, quote)
+        settlement[rule] = {
+            "merchandising_surplus": surplus.merchandising,
+            "lost_opportunity_cost": float(surplus.lost_opportunity.sum()),
+            "own_outage_charge": 0.0 - float(quote.own_outage @ solution.outcome.plan.dispatch_mw),
+            "phase_shift_rent": surplus.phase_shift_rent,
+            "transfer_rent": surplus.transfer_rent,
+        }
+    parts = {"energy": prices.energy, "congestion": prices.congestion, "security": prices.security}
+    by_unit = {"own_outage": prices.own_outage, "reserve_up": prices.reserve_up, "reserve_down": prices.reserve_down}
+    return {
+        "prices": {rule: _named(case.buses, quote.bus) for rule, quote in quotes.items()},
+        "price_parts": {part: _named(case.buses, values) for part, values in parts.items()},
+        "unit_prices": {part: _named(case.units.names, values) for part, values in by_unit.items()},
+        "settlement": settlement,
+    }
