@@ -40,7 +40,6 @@ BOOKS = """
 CONTINGENCIES = (
     "SELECT kind, count(*) AS count FROM contingencies WHERE operating_day = $day GROUP BY ALL ORDER BY kind"
 )
-HARMLESS = (duckdb.StatementType.SELECT, duckdb.StatementType.CREATE)  # PIVOT begins with a CREATE in memory
 
 
 def open_views(store: Store) -> duckdb.DuckDBPyConnection:
@@ -55,20 +54,32 @@ def sql(query: str, store: str | Path = DEFAULT_STORE) -> pl.DataFrame:
     with open_views(Store(store)) as connection:
         try:
             statements = connection.extract_statements(query)
-            if not statements or any(statement.type not in HARMLESS for statement in statements):
+            if not statements or not all(_only_reads(connection, statement) for statement in statements):
                 raise InputError("Give a query that only reads, such as: SELECT * FROM runs")
-            return _frame(connection.execute(query))
+            return _frame(connection.sql(query))
         except duckdb.CatalogException as error:
             raise InputError(f"{error}\nThe views are: {', '.join(SCHEMA)}.") from None
         except duckdb.Error as error:
             raise InputError(str(error)) from None
 
 
-def _frame(result: duckdb.DuckDBPyConnection) -> pl.DataFrame:
+def _only_reads(connection: duckdb.DuckDBPyConnection, statement: duckdb.Statement) -> bool:
+    """Any statement with a PIVOT in it has the type MULTI. It only reads if it can stand as a subquery."""
+    if statement.type != duckdb.StatementType.MULTI:
+        return statement.type == duckdb.StatementType.SELECT
+    try:
+        return len(connection.extract_statements(f"FROM ({statement.query.rstrip().rstrip(';')}\n)")) == 1
+    except duckdb.ParserException:
+        return False
+
+
+def _frame(result: duckdb.DuckDBPyRelation | None) -> pl.DataFrame:
     """Polars has no calendar interval, so those become durations, with a month as 30 days."""
     import pyarrow as pa
 
-    table = result.to_arrow_table()
+    if result is None:
+        raise InputError("The query returns no table. End it with a SELECT.")
+    table: Any = result.to_arrow_table()
     for at, column in enumerate(table.columns):
         if pa.types.is_interval(column.type):
             spans = [
@@ -87,7 +98,7 @@ def summarise(store: Store, day: date) -> dict[str, Any]:
         raise InputError(f"{store.root}: no run for {day}.")
     with open_views(store) as connection:
         markets, books, kinds = (
-            connection.execute(query, {"day": day}).pl().to_dicts() for query in (MARKETS, BOOKS, CONTINGENCIES)
+            _frame(connection.sql(query, params={"day": day})).to_dicts() for query in (MARKETS, BOOKS, CONTINGENCIES)
         )
     return {
         "system": manifest.recipe.system,

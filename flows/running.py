@@ -10,7 +10,7 @@ from ..data.settings import Settings, load_settings
 from ..data.store.store import DEFAULT_STORE, Store
 from .progress import Watcher, report, watched_by
 from .queries import summarise
-from .server import prefect_server
+from .server import connected_to, starting_server
 from .steps import read_day
 
 DEMO_DAY = date(2020, 7, 6)
@@ -34,11 +34,11 @@ def demo(
 ) -> dict[str, Any]:
     """Run both markets of one day into a store, and return the day's summary."""
     day, settings = parse_day(day), settings or load_settings(defaults=DEMO_SETTINGS)
-    with watched_by(progress):
+    with watched_by(progress), starting_server() as server:
         inputs = read_day(system, day, settings)
         opened = Store.create(store)
         report("Start Prefect")
-        with prefect_server():
+        with connected_to(server):
             from .market_day import market_day
             from .tasks import sharing
 

@@ -25,7 +25,7 @@ def as_task(step: Callable[..., T], *arguments: Any) -> T:
     def run(*arguments: Any) -> Any:
         return quote(step(*arguments))
 
-    named = task(run, name=step.__name__, description=step.__doc__, cache_policy=NO_CACHE, persist_result=False)
+    named = task(name=step.__name__, description=step.__doc__, cache_policy=NO_CACHE, persist_result=False)(run)
     return named(*map(quote, arguments)).unquote()
 
 

@@ -79,7 +79,7 @@ def check_ramps(case: Case, claims: Sequence[Claim], minutes: int) -> Iterator[s
     yield from _faults(claims, (mw * online)[:-1] * ~online[1:] - edge[:-1], names, "unit {} stops too fast")
     data = case.units.commitment
     for unit, name in enumerate(names):
-        switches = np.flatnonzero(np.diff(online[:, unit])) + 1
+        switches = (np.flatnonzero(np.diff(online[:, unit])) + 1).tolist()
         for t, length in zip(switches, np.diff(switches), strict=False):
             if length * minutes < 60 * (data.min_up_h if online[t, unit] else data.min_down_h)[unit]:
                 yield f"{claims[t].label}: unit {name} switches again before its minimum time"

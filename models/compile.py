@@ -4,12 +4,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.environ
 import scipy.sparse as sp
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from ..data.arrays import Ints
 from .lp import INF, Program
+
+pyo: Any = pyomo.environ  # its components build their operators at run time, beyond a type checker
 
 
 class Compiled:

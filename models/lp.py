@@ -1,5 +1,6 @@
 """A growing linear program on a persistent HiGHS instance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,16 +14,17 @@ from ..data.errors import SolverError
 INF = highspy.kHighsInf
 OPTIMAL = highspy.HighsModelStatus.kOptimal
 SMALLEST_ENTRY = 1e-11
+Solver = Any  # highspy.Highs, whose stubs reject the arrays that it converts without complaint
 
 
-def new_solver(**options: Any) -> highspy.Highs:
+def new_solver(**options: Any) -> Solver:
     solver = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, "small_matrix_value": SMALLEST_ENTRY, **options}.items():
         solver.setOptionValue(name, value)
     return solver
 
 
-def run_to_optimum(solver: highspy.Highs) -> None:
+def run_to_optimum(solver: Solver) -> None:
     """Solve; after numerical trouble, again from scratch by the other methods."""
     solver.run()
     for method in ("simplex", "ipm"):
@@ -71,14 +73,14 @@ class Program:
         self.rows += 1
         return self.rows - 1
 
-    def add_rows(self, terms: list[tuple[Ints, Ints, Floats | float]], low: Floats, high: Floats) -> Ints:
+    def add_rows(self, terms: Sequence[tuple[Ints, Ints, Floats | float]], low: Floats, high: Floats) -> Ints:
         """Each term gives entries as rows (counted from 0 within this batch), columns and values."""
         row = np.concatenate([term[0] for term in terms])
         column = np.concatenate([term[1] for term in terms])
         value = np.concatenate([np.broadcast_to(term[2], len(term[0])) for term in terms])
         return self.add_matrix(sp.csr_array((value, (row, column)), shape=(len(low), self.columns)), low, high)
 
-    def add_matrix(self, matrix: sp.csr_array, low: Floats, high: Floats) -> Ints:
+    def add_matrix(self, matrix: Any, low: Floats, high: Floats) -> Ints:
         self._rows.append((low, high, np.diff(matrix.indptr), matrix.indices, matrix.data))
         self.rows += len(low)
         return np.arange(self.rows - len(low), self.rows)
@@ -101,7 +103,7 @@ class Program:
         objective = self.solver.getObjectiveValue() + self.offset
         return Optimum(objective, np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
 
-    def as_milp(self, integers: Ints, **options: Any) -> highspy.Highs:
+    def as_milp(self, integers: Ints, **options: Any) -> Solver:
         """A copy with integer columns, which leaves this program's basis warm."""
         self.flush()
         milp = new_solver(**options)

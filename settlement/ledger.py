@@ -21,8 +21,8 @@ def settle(tables: Tables, day_ahead: Tables | None = None, surplus_to: str = "o
     """The day-ahead ledger; or, given the day-ahead tables, that of the whole real-time day."""
     units, loads = _units(tables), _loads(tables)
     unit_columns = ["mw", "reserve_up_mw", "reserve_down_mw", "lost_opportunity_usd_per_h"]
-    units = _net_of(units, day_ahead and _units(day_ahead), unit_columns)
-    loads = _net_of(loads, day_ahead and _loads(day_ahead), ["served_mw"])
+    units = _net_of(units, _units(day_ahead) if day_ahead else None, unit_columns)
+    loads = _net_of(loads, _loads(day_ahead) if day_ahead else None, ["served_mw"])
     opportunity = (pl.col("net_lost_opportunity_usd_per_h") * HOURS).clip(0)
     lines = pl.concat(
         [

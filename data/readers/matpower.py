@@ -156,7 +156,8 @@ def _offers(gen: _Sheet, costs: Matrix, on: Bools, settings: Settings, notes: li
     if settings.cost_terms == "linear" and (table[: len(on), 0][on] == 1).any():
         notes.append("cost_terms=linear leaves piecewise costs as they are.")
     pmin, pmax = gen["PMIN"], gen["PMAX"]
-    return offers.stack([_curve(costs, row, table[row], pmin[row], pmax[row], settings) for row in np.flatnonzero(on)])
+    rows = np.flatnonzero(on).tolist()
+    return offers.stack([_curve(costs, row, table[row], pmin[row], pmax[row], settings) for row in rows])
 
 
 def _curve(costs: Matrix, row: int, cost: Floats, pmin: float, pmax: float, settings: Settings) -> offers.Curve:

@@ -102,7 +102,7 @@ def _market_timelines(folder: _Folder, pointers: Table, market: Market, bus: Tab
     for path in dict.fromkeys(paths):
         table = folder.table(path)
         minutes, order = _times(table, MINUTES[market])
-        for row in np.flatnonzero(paths == path):
+        for row in np.flatnonzero(paths == path).tolist():
             name, parameter = objects[row], parameters[row]
             if (name, parameter) in seen:
                 pointers.fail(row, "Object", "already has this series. Remove one of the rows.")
@@ -144,6 +144,7 @@ def _times(table: Table, step_min: int) -> tuple[Ints, Ints]:
     table.require(days.astype("datetime64[M]").astype(np.int64) == months, "Day", "is not a day of that month.")
     minutes = days.astype(np.int64) * 1440 + (table.whole_numbers("Period", 1, 1440 // step_min) - 1) * step_min
     order = np.argsort(minutes, kind="stable")
-    for repeat in np.flatnonzero(np.diff(minutes[order]) == 0)[:1]:
-        table.fail(order[repeat + 1], "Period", f"repeats the interval of row {table.rows[order[repeat]]}. Remove one.")
+    for repeat in np.flatnonzero(np.diff(minutes[order]) == 0)[:1].tolist():
+        problem = f"repeats the interval of row {table.rows[order[repeat]]}. Remove one."
+        table.fail(int(order[repeat + 1]), "Period", problem)
     return minutes[order], order

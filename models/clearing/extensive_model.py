@@ -6,9 +6,9 @@ It uses no distribution factor and screens nothing, which makes it the cross-che
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ...data.arrays import Floats
+from ..compile import pyo
 from ..grid.grid import BASE
 from .period import Period
 

@@ -1,6 +1,6 @@
 """Stage 2 of every contingency, for one plan. An LP is solved only where a simpler answer is not already optimal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,11 +27,11 @@ class Recourse:
     shed_mw: Floats
     balance_price: Floats
     threshold_price: Floats
-    answers: dict[int, Answer]
+    answers: dict[int, Answer] = field(default_factory=dict, kw_only=True)
 
     @classmethod
     def idle(cls, period: Period, plan: Plan) -> "Recourse":
-        return cls(period, plan, *np.zeros((7, len(period.probability))), {})
+        return cls(period, plan, *np.zeros((7, len(period.probability))))
 
     def cut(self, k: int) -> Cut:
         if k in self.answers:

@@ -59,9 +59,9 @@ class Security:
         most = len(excess) if stage else max(BASE_ROWS_A_ROUND, len(self.rows))
         allowed, added = self._rows_of_line.copy(), Counter()
         for line, k, flow in zip(ranked.line.tolist(), ranked.contingency.tolist(), ranked.flow_mw, strict=True):
-            if added[line] < max(allowed[stage, line], 1) and len(added) < most:
-                if self.add_flow_row(FlowRow(k, line, 1 if flow > 0 else -1)):
-                    added[line] += 1
+            has_room = added[line] < max(allowed[stage, line], 1) and len(added) < most
+            if has_room and self.add_flow_row(FlowRow(k, line, 1 if flow > 0 else -1)):
+                added[line] += 1
         return added.total()
 
     def add_cuts(self, recourse: Recourse, values: Floats) -> int:
@@ -102,7 +102,7 @@ class Security:
         reserve_columns, reserve_values = self._reserve_terms(cut, worth)
         columns = np.concatenate([self._form_columns, reserve_columns, [self.columns.threshold, self._cost_column[k]]])
         values = np.concatenate([values, reserve_values, [-cut.threshold_price, -1]])
-        self.rows[self.program.add_row(columns, values / size, -INF, -constant / size)] = cut, 1 / size
+        self.rows[self.program.add_row(columns, values / size, -INF, float(-constant / size))] = cut, 1 / size
         return True
 
     def _reserve_terms(self, cut: Cut, worth: Floats) -> tuple[Ints, Floats]:

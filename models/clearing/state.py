@@ -44,8 +44,8 @@ class State:
         assert screen.own_line is not None
         limit_mw = np.minimum(grid.limits.immediate_mw, grid.limits.recourse_mw)
         found = screen.overloads(self.flow_mw, self.flow_mw[screen.own_line], limit_mw)
-        for at in np.argsort(np.abs(screen.remainder))[:1]:
-            grid.diversion.require_solvable(screen.own_line[at], screen.remainder[at])
+        for at in np.argsort(np.abs(screen.remainder))[:1].tolist():
+            grid.diversion.require_solvable(int(screen.own_line[at]), float(screen.remainder[at]))
         return found
 
     @cached_property

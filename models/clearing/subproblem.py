@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.arrays import NO_INDEX, Floats, Ints, sum_by
 from ..grid.screen import TOLERANCE_MW, Overloads
-from ..lp import INF, SMALLEST_ENTRY, new_solver, run_to_optimum
+from ..lp import INF, SMALLEST_ENTRY, Solver, new_solver, run_to_optimum
 from .rows import Cut
 from .state import State
 
@@ -82,7 +82,7 @@ class _Problem:
         self.sites = np.concatenate([grid.case.units.bus[self.units], self.buses])
         self.pickup = state.period.pickup_shares(outage)
 
-    def solve(self, solver: highspy.Highs, lines: Ints) -> tuple[Action, Cut]:
+    def solve(self, solver: Solver, lines: Ints) -> tuple[Action, Cut]:
         period, plan, grid = self.state.period, self.state.plan, self.state.grid
         units, sites, islands = len(self.units), len(self.sites), grid.network.islands
         matrix = self._matrix(lines)

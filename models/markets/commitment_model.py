@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ...data.arrays import Floats
 from ..clearing.period import Period
+from ..compile import pyo
 from .ramping import edge_hour_mw, hourly_ramp_mw
 
 IMBALANCE_FACTOR = 20  # times the dearest other penalty, so that imbalance is the last resort
