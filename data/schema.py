@@ -154,7 +154,7 @@ SCHEMA: dict[str, Table] = {
             "merchandising_surplus_usd_per_h": (REAL, "Load's payments less those for energy and reserve."),
             "lost_opportunity_usd_per_h": (REAL, "Summed over units."),
             "phase_shift_rent_usd_per_h": (REAL, "The part of the S-LMP surplus due to phase shifters."),
-            "transfer_rent_usd_per_h": (REAL, "The part of the surplus earned by HVDC links."),
+            "transfer_rent_usd_per_h": (REAL, "The part of the S-LMP surplus earned by HVDC links."),
         },
     ),
     "contingencies": Table(

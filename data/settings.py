@@ -31,15 +31,15 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     model: Literal["ed", "psced", "csced", "rsced"] = "rsced"
-    """The dispatch model."""
+    """The dispatch model: `ed`, `psced`, `csced` or `rsced`."""
     method: Literal["decomposed", "extensive"] = "decomposed"
-    """Screening with Benders cuts, or the full LP. The day-ahead market is always decomposed."""
+    """`decomposed` is screening with Benders cuts, `extensive` the full LP. Day-ahead is always decomposed."""
     alpha: float = Field(default=0.9, ge=0, lt=1)
     """CVaR level of the cost of shedding: 0 prices its mean, near 1 its worst case."""
     voll: float = Field(default=9100, gt=0)
     """Value of lost load, $/MWh."""
     contingencies: Annotated[tuple[Kind, ...], Listed] = ("branch", "islanding")
-    """The kinds of contingency to list automatically. May be empty."""
+    """The kinds of contingency to list automatically: any of `branch`, `islanding` and `unit`, or none."""
     outage_probability: float | None = Field(default=None, ge=0, le=1)
     """Probability of each automatic contingency, in place of the case's rates."""
     total_outage_probability: float | None = Field(default=None, ge=0, le=1)
@@ -77,7 +77,7 @@ class Settings(BaseModel):
     look_ahead_h: int = Field(default=12, ge=0, le=48)
     """Hours past midnight that unit commitment considers."""
     surplus_to: Literal["operator", "load"] = "operator"
-    """Who keeps the operator's surplus or bears its deficit."""
+    """Who keeps the surplus or bears the deficit: `operator` or `load`."""
 
     @model_validator(mode="after")
     def _one_probability(self) -> Self:

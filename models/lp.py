@@ -48,6 +48,10 @@ class Optimum:
     reduced_costs: Floats
     duals: Floats  # the objective's derivative in each row's bound
 
+    def rent(self, columns: Ints) -> float:
+        """What these columns earn at the duals, beyond their cost."""
+        return 0.0 - float(self.reduced_costs[columns] @ self.values[columns])
+
 
 class Program:
     """Columns and rows are buffered, and reach the solver in one batch when it next runs."""

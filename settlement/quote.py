@@ -42,7 +42,7 @@ def surplus_of(solution: Solution, quote: Quote) -> Surplus:
         merchandising=float(collected - paid),
         lost_opportunity=lost_opportunity(solution, own_price),
         phase_shift_rent=prices.phase_shift_rent_usd_per_h,
-        transfer_rent=float(quote.bus @ period.grid.links_at_buses(plan.link_mw)),
+        transfer_rent=prices.transfer_rent_usd_per_h,
     )
 
 

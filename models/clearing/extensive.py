@@ -55,4 +55,5 @@ def _prices(period: Period, model: Any, compiled: Compiled, optimum: Optimum) ->
         * (period.reserve_cap_mw > 0)
         for reserve in (model.reserve_up, model.reserve_down)
     )
-    return assemble(period, lmp, unit_prices, terms, (up, down), float(rent))
+    rents = float(rent), optimum.rent(compiled.columns(model.link.values()))
+    return assemble(period, lmp, unit_prices, terms, (up, down), rents)

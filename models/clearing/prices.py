@@ -40,6 +40,7 @@ class Prices:
     reserve_up: Floats
     reserve_down: Floats
     phase_shift_rent_usd_per_h: float
+    transfer_rent_usd_per_h: float  # at each link's own worth, which allows for the splits that trip it
 
     @property
     def security(self) -> Floats:
@@ -60,7 +61,12 @@ def reference_weights(period: Period) -> Floats:
 
 
 def assemble(
-    period: Period, lmp: Floats, unit_prices: Floats, terms: list[Term], reserve: tuple[Floats, Floats], rent: float
+    period: Period,
+    lmp: Floats,
+    unit_prices: Floats,
+    terms: list[Term],
+    reserve: tuple[Floats, Floats],
+    rents: tuple[float, float],
 ) -> Prices:
     """Measure each term from the reference. A short island is priced at the cap, a long one at the floor."""
     network, settings = period.grid.network, period.grid.settings
@@ -79,7 +85,7 @@ def assemble(
     ]
     congestion = sum((term.usd_per_mwh for term in terms if term.contingency == BASE), np.zeros(network.buses))
     own_outage[np.abs(own_outage) < SMALLEST_PRICE] = 0
-    return Prices(lmp, mean(lmp, weights), congestion, terms, own_outage, *reserve, rent)
+    return Prices(lmp, mean(lmp, weights), congestion, terms, own_outage, *reserve, *rents)
 
 
 def price_master(security: Security, balance_rows: Ints, optimum: Optimum) -> Prices:
@@ -98,7 +104,7 @@ def price_master(security: Security, balance_rows: Ints, optimum: Optimum) -> Pr
         np.maximum(offer - optimum.reduced_costs[reserve], 0) * (period.reserve_cap_mw > 0)
         for reserve in (columns.reserve_up, columns.reserve_down)
     )
-    return assemble(period, lmp, unit_prices, terms, (up, down), rent)
+    return assemble(period, lmp, unit_prices, terms, (up, down), (rent, optimum.rent(columns.links)))
 
 
 def _weighted_forms(security: Security, duals: Floats) -> list[tuple[tuple[int, int, int, float], Form, float]]:

@@ -1,0 +1,31 @@
+"""The demo day against Prescient's day with branch contingencies."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from measure import RSCED, header, peer, process, row
+
+RUNS = {
+    "Demo, first start": [],
+    "Demo": [],
+    "psced, branch outages": ["--set", "model=psced", "--set", "contingencies=branch"],
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", type=Path, help="the folder with prescient_day.py")
+    peers = parser.parse_args().peers
+    theirs = peer(peers, "prescient_day.py", "--contingencies")["seconds"] if peers else float("nan")
+    header("Run", "Seconds", "Peak MB", "Times Prescient's speed")
+    row("Prescient, without its start-up and file reading", theirs, "", 1.0)
+    with tempfile.TemporaryDirectory() as folder:
+        for n, (title, settings) in enumerate(RUNS.items()):
+            ours = process([*RSCED, "demo", "--store", f"{folder}/{n}", *settings], XDG_CACHE_HOME=folder)
+            assert ours.status == 0, ours.errors
+            row(title, ours.seconds, round(ours.peak_mb), theirs / ours.seconds)
+
+
+if __name__ == "__main__":
+    main()
