@@ -1,17 +1,20 @@
 """Stage 2 of one contingency: a small LP that holds only the lines found to matter."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import highspy
 import numpy as np
 
 from ...data.arrays import NO_INDEX, Floats, Ints, sum_by
+from ..grid.grid import Grid
 from ..grid.screen import TOLERANCE_MW, Overloads
 from ..lp import INF, SMALLEST_ENTRY, Solver, new_solver, run_to_optimum
 from .rows import Cut
 from .state import State
 
 LINES_A_ROUND = 8
+ALL_BUSES_UP_TO, BUSES_A_ROUND = 200, 40  # on larger grids, buses join the LP when shedding there would pay
 
 
 @dataclass(frozen=True)
@@ -34,27 +37,29 @@ class Answer:
 
 
 class RecourseSolver:
-    """Remembers, for each contingency, the lines that bound last time."""
+    """Remembers, for each contingency, the lines that bound and the buses that shed last time."""
 
     def __init__(self) -> None:
         self._solver = new_solver(presolve="off")
-        self._watched: dict[int, Ints] = {}
+        self._watched: WeakKeyDictionary[Grid, dict[int, tuple[Ints, Ints]]] = WeakKeyDictionary()
 
     def solve(self, state: State, k: int, thrift: float = 0.0) -> Answer:
         """`thrift` prices all shedding a little, so that none is reported that the threshold would let pass free."""
-        problem = _Problem(state, k, thrift)
-        limit_mw = state.grid.limits.recourse_mw
-        lines, flow_mw = self._watched.get(k, NO_INDEX), problem.idle_flow_mw
-        lines = lines[np.isfinite(limit_mw[lines])]
+        watched = self._watched.setdefault(state.grid, {})
+        lines, buses = watched.get(k, (NO_INDEX, NO_INDEX))
+        problem = _Problem(state, k, thrift, buses)
+        limit_mw, flow_mw = state.grid.limits.recourse_mw, problem.idle_flow_mw
         if not problem.outage.loses_injection:
             lines = np.concatenate([lines, _worst(flow_mw, limit_mw, lines)])
         while True:
             action, cut = problem.solve(self._solver, lines)
+            if problem.admit_buses(cut):
+                continue
             flow_mw = problem.flows_after(action)
             if not len(more := _worst(flow_mw, limit_mw, lines)):
                 break
             lines = np.concatenate([lines, more])
-        self._watched[k] = cut.lines
+        watched[k] = cut.lines, problem.promising_buses(action)
         cost = self._solver.getObjectiveValue()
         return Answer(cost, action, Overloads.of(k, flow_mw, limit_mw), cut)
 
@@ -62,14 +67,17 @@ class RecourseSolver:
 def _worst(flow_mw: Floats, limit_mw: Floats, held: Ints) -> Ints:
     excess = np.abs(flow_mw) - limit_mw
     excess[held] = 0
-    over = np.flatnonzero(excess > TOLERANCE_MW)
-    return over[np.argsort(-excess[over], kind="stable")[: max(LINES_A_ROUND, len(held))]]
+    return _largest(np.flatnonzero(excess > TOLERANCE_MW), excess, max(LINES_A_ROUND, len(held)))
+
+
+def _largest(among: Ints, values: Floats, most: int) -> Ints:
+    return among[np.argsort(-values[among], kind="stable")[:most]]
 
 
 class _Problem:
     """Columns: unit moves, shedding, imbalance up and down, shedding above the threshold, overloads up and down."""
 
-    def __init__(self, state: State, k: int, thrift: float) -> None:
+    def __init__(self, state: State, k: int, thrift: float, buses: Ints) -> None:
         self.state, self.k, self.thrift = state, k, thrift
         grid, plan = state.grid, state.plan
         self.outage = outage = grid.outages[k]
@@ -78,9 +86,33 @@ class _Problem:
         self.idle_flow_mw = grid.diversion.flows(outage, intact_mw)
         movable, sheddable = plan.reserve_up_mw + plan.reserve_down_mw > 0, state.period.sheddable_mw > 0
         movable[outage.lost_units] = sheddable[outage.dark_buses] = False
-        self.units, self.buses = np.flatnonzero(movable), np.flatnonzero(sheddable)
-        self.sites = np.concatenate([grid.case.units.bus[self.units], self.buses])
-        self.pickup = state.period.pickup_shares(outage)
+        self.units, self.buses, self.sheddable = np.flatnonzero(movable), np.flatnonzero(sheddable), sheddable
+        self.sifts = len(self.buses) > ALL_BUSES_UP_TO
+        if self.sifts:
+            self.buses = buses[sheddable[buses]]
+        self.pickup, self.gain = state.period.pickup_shares(outage), np.zeros(len(sheddable))
+
+    @property
+    def sites(self) -> Ints:
+        return np.concatenate([self.state.grid.case.units.bus[self.units], self.buses])
+
+    def admit_buses(self, cut: Cut) -> bool:
+        """Add the buses at which the duals say that shedding would lower the cost most."""
+        if not self.sifts:
+            return False
+        grid = self.state.grid
+        self.gain = cut.balance_prices[grid.network.island] - cut.threshold_price - self.thrift
+        if len(cut.lines):
+            self.gain -= cut.line_prices @ grid.diversion.shift_factors(self.outage, cut.lines)[0]
+        outside = self.sheddable & (self.gain > 1e-7)
+        outside[self.buses] = False
+        new = _largest(np.flatnonzero(outside), self.gain, max(BUSES_A_ROUND, len(self.buses)))
+        self.buses = np.concatenate([self.buses, new])
+        return bool(len(new))
+
+    def promising_buses(self, action: Action) -> Ints:
+        idle = np.setdiff1d(self.buses, action.buses) if self.sifts else NO_INDEX
+        return np.concatenate([action.buses, _largest(idle, self.gain, BUSES_A_ROUND)])
 
     def solve(self, solver: Solver, lines: Ints) -> tuple[Action, Cut]:
         period, plan, grid = self.state.period, self.state.plan, self.state.grid

@@ -5,7 +5,9 @@ MARGIN of its rating are stored. The others matter only for lines already within
 those few lines get their whole row. So nothing is missed, and a pass costs little more than the stored entries.
 """
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +19,8 @@ from .network import Network
 
 MARGIN = 0.05
 TOLERANCE_MW = 1e-6
-BLOCK_ENTRIES = 2_000_000
+BLOCK_ENTRIES = 400_000  # small enough to stay in the cache
+THREADS = min(os.cpu_count() or 1, 8)
 DENSE_ENTRIES = 60_000
 
 
@@ -94,7 +97,7 @@ class Screen:
             after = factors * amount_mw + flow_mw[lines, None]
             if extra:
                 after += self._within_island(per_mw[:, lines].T @ added_mw, lines, slice(None))
-            row, k = np.nonzero(np.abs(after) > limit_mw[lines, None])
+            row, k = np.divmod(np.flatnonzero(np.abs(after) > limit_mw[lines, None]), len(amount_mw))
             return Overloads(lines[row], self.contingency[k], after[row, k])
 
         if self._dense is not None:
@@ -116,15 +119,20 @@ class Screen:
         if not stale.any():
             return
         self._safe_up_to_mw[stale] = 2 * amount_mw[stale] + max(2 * np.median(amount_mw), 1)
-        parts = [self._stored.where(~stale[self._stored.contingency])]
-        for ks in self._blocks(np.flatnonzero(stale)):
-            factors = self._columns(ks)
-            line, at = np.nonzero(np.abs(factors) * self._safe_up_to_mw[ks] > self.margin_mw[:, None])
-            parts.append(Overloads(line, ks[at], factors[line, at]))
-        self._stored = Overloads.join(parts)
+        blocks = self._blocks(np.flatnonzero(stale))
+        with ThreadPoolExecutor(THREADS) as pool:  # the sparse solves release the interpreter lock
+            parts = list((pool.map if len(blocks) > 3 else map)(self._large_factors, blocks))
+        self._stored = Overloads.join([self._stored.where(~stale[self._stored.contingency]), *parts])
+
+    def _large_factors(self, ks: Ints) -> Overloads:
+        factors = self._columns(ks)
+        reach_mw = np.abs(factors)
+        reach_mw *= self._safe_up_to_mw[ks]
+        line, at = np.divmod(np.flatnonzero(reach_mw > self.margin_mw[:, None]), len(ks))
+        return Overloads(line, ks[at], factors[line, at])
 
     def _blocks(self, indices: Ints) -> list[Ints]:
-        size = max(BLOCK_ENTRIES // max(self.network.lines, len(self.contingency)), 1)
+        size = max(BLOCK_ENTRIES // max(self.network.lines, len(self.contingency)), 16)
         return [indices[at : at + size] for at in range(0, len(indices), size)]
 
     def _columns(self, ks: Ints) -> Floats:
@@ -143,7 +151,10 @@ class Screen:
         if self.own_line is not None:
             with np.errstate(divide="ignore", invalid="ignore"):  # the caller refuses a remainder of zero
                 factors /= self.remainder[ks]
-            factors[lines[:, None] == self.own_line[ks]] = -1
+            row = np.full(self.network.lines, -1)
+            row[lines] = np.arange(len(lines))
+            own = row[self.own_line[ks]]
+            factors[own[own >= 0], own >= 0] = -1
         return factors
 
     def _within_island(self, values: Floats, lines: Ints, ks: Ints | slice) -> Floats:
