@@ -23,6 +23,8 @@ def print_case(result: dict[str, Any]) -> None:
     checked = "checked" if result["checked"] else "not checked"
     size = f"{result['contingencies']:,} contingencies"
     say(f"{result['case']}: {result['model']}, {size}, solved in {result['solve_seconds']:.2f} s, {checked}", "bold")
+    if result["status"] == "time_limit":
+        say(f"Stopped at the time limit: this is the best dispatch found, with a gap of {result['gap']:.2%}.", "bold")
     for note in result["notes"]:
         say(f"Note: {note}", "dim")
     say()

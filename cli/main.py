@@ -24,6 +24,12 @@ Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One setting; wins over --config. Repeatable.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
+At = Annotated[str | None, typer.Option(metavar="TIME", help="A time in the interval, such as '2020-07-06 14:00'.")]
+
+
+class Market(StrEnum):
+    day_ahead = "day_ahead"
+    real_time = "real_time"
 
 
 class Format(StrEnum):
@@ -62,17 +68,41 @@ def clear(
     check: Annotated[
         bool | None, typer.Option(help="Run the independent checker. By default, on all but large cases.")
     ] = None,
+    at: At = None,
 ) -> None:
     """Clear one interval of a MATPOWER case, with prices and settlement."""
     from ..data.settings import load_settings
     from ..flows import clearing
     from .case_summary import print_case
 
-    result = clearing.clear(case, load_settings(config, overrides or []), check)
+    result = clearing.clear(case, load_settings(config, overrides or []), check, at)
     if as_json:
         print(json.dumps(result, indent=1))
     else:
         print_case(result)
+
+
+@app.command()
+def explain(
+    bus: Annotated[str, typer.Argument(metavar="BUS")],
+    at: At = None,
+    market: Market = Market.real_time,
+    store: StoreOption = STORE,
+    case: Annotated[Path | None, typer.Option(metavar="FILE", help="Clear this case, and use no store.")] = None,
+    config: Config = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say which lines and contingencies make up the price at a bus."""
+    from ..data.settings import load_settings
+    from ..flows import explaining
+    from .explanation import print_explanation
+
+    result = explaining.explain(bus, at, market.value, store, case, load_settings(config, overrides or []))
+    if as_json:
+        print(json.dumps(result, indent=1, default=str))
+    else:
+        print_explanation(result)
 
 
 @app.command()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .arrays import NO_INDEX, Bools, Floats, Ints
+from .events import Derate, Listed
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Branches:
     emergency_mw: Floats  # the case's own ratings; 0 where it gives none
     drastic_mw: Floats
     outages_per_h: Floats  # nan where the case gives no rate
+    closed: Bools  # false during a planned or forced outage
+    monitored: Bools | None = None
 
 
 @dataclass(frozen=True)
@@ -96,3 +99,5 @@ class Case:
     notes: tuple[str, ...] = ()  # what was read but not modelled
     idle_branches: frozenset[str] = frozenset()  # in the file, but out of service
     idle_units: frozenset[str] = frozenset()
+    listed: tuple[Listed, ...] = ()
+    derates: tuple[Derate, ...] = ()

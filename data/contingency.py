@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
+from .events import Span
+
 
 @dataclass(frozen=True)
 class Contingency:
     name: str
-    kind: str  # branch, islanding or unit
+    kind: str  # branch, islanding, unit or listed
     probability: float
     branches: tuple[int, ...] = ()
     units: tuple[int, ...] = ()
+    timed: tuple[tuple[Span, float], ...] = ()  # other probabilities, and when they hold

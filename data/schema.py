@@ -16,7 +16,7 @@ KEY: Columns = {
     "run_id": (TEXT, "The run: one day-ahead auction or one five-minute dispatch, in one version."),
     "market": (TEXT, "`day_ahead` or `real_time`."),
     "operating_day": (DATE, "The day of delivery."),
-    "interval_start": (TIME, "Start of the interval, UTC. In `runs` and `contingencies`, the run's first."),
+    "interval_start": (TIME, "Start of the interval, UTC. In `runs`, the run's first."),
 }
 RULE: Columns = {"rule": (TEXT, "The pricing rule. Rules are alternative books: never add them together.")}
 PLACE: Columns = {
@@ -50,7 +50,10 @@ SCHEMA: dict[str, Table] = {
     "runs": Table(
         "One row a run.",
         {
-            "status": (TEXT, "`cleared`: solved, checked and settled."),
+            "status": (
+                TEXT,
+                "`cleared`, or `time_limit` for the best dispatch found in the time. Both passed the checker.",
+            ),
             "version": (WHOLE, "Rises by one each time the market is published again for the day."),
             "day_ahead_run_id": (TEXT, "The day-ahead run that this one is, or settles against."),
             "model": (TEXT, "The dispatch model."),
@@ -158,10 +161,10 @@ SCHEMA: dict[str, Table] = {
         },
     ),
     "contingencies": Table(
-        "The contingencies that a day-ahead run and its real-time runs secure against.",
+        "The contingencies secured against: in a day-ahead run's first hour, and again in each hour that differs.",
         {
             "contingency": (TEXT, "Its name."),
-            "kind": (TEXT, "`branch`, `islanding` or `unit`."),
+            "kind": (TEXT, "`branch`, `islanding`, `unit` or `listed`."),
             "probability": (REAL, "Over the exposure time."),
         },
     ),

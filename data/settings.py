@@ -4,8 +4,9 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from .errors import InputError, suggest
 from .readers.files import read_text
@@ -40,6 +41,14 @@ class Settings(BaseModel):
     """Value of lost load, $/MWh."""
     contingencies: Annotated[tuple[Kind, ...], Listed] = ("branch", "islanding")
     """The kinds of contingency to list automatically: any of `branch`, `islanding` and `unit`, or none."""
+    contingency_file: Path | None = None
+    """Your own list: CSV, Parquet or a MATPOWER contab. It stands alone unless `contingencies` is set too."""
+    monitored_file: Path | None = None
+    """A table of the branches whose limits count. Unset: all."""
+    outage_file: Path | None = None
+    """A table of planned outages and derates."""
+    non_responsive_units: Annotated[tuple[str, ...], Listed] = ()
+    """Units that do not pick up lost generation."""
     outage_probability: float | None = Field(default=None, ge=0, le=1)
     """Probability of each automatic contingency, in place of the case's rates."""
     total_outage_probability: float | None = Field(default=None, ge=0, le=1)
@@ -74,16 +83,43 @@ class Settings(BaseModel):
     """Relative gap at which unit commitment stops."""
     mip_max_nodes: int = Field(default=200, ge=1)
     """Branch-and-bound nodes at which it stops. A limit on work, not time, so that runs repeat."""
+    time_limit_s: float | None = Field(default=None, gt=0)
+    """Seconds after which one solve returns its best dispatch so far, marked and with its gap."""
     look_ahead_h: int = Field(default=12, ge=0, le=48)
     """Hours past midnight that unit commitment considers."""
+    rules: Annotated[tuple[str, ...], Listed] = ()
+    """The pricing rules to settle under. Unset: all."""
+    time_zone: str = "UTC"
+    """The market's zone, such as `America/Chicago`. It sets the operating day, and reads times without an offset."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """How to read a date such as 01/02/2020: `dmy` or `mdy`. Unset: refuse it, unless its column shows the order."""
     surplus_to: Literal["operator", "load"] = "operator"
     """Who keeps the surplus or bears the deficit: `operator` or `load`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _list_stands_alone(cls, values: Any) -> Any:
+        return (
+            {"contingencies": (), **values} if isinstance(values, dict) and values.get("contingency_file") else values
+        )
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError("It must be a time zone such as Europe/Berlin") from None
 
     @model_validator(mode="after")
     def _one_probability(self) -> Self:
         if self.outage_probability is not None and self.total_outage_probability is not None:
             raise ValueError("outage_probability and total_outage_probability are both set; keep one")
         return self
+
+    @property
+    def secures(self) -> bool:
+        return self.model in ("psced", "csced", "rsced")
 
     @property
     def has_recourse(self) -> bool:
@@ -121,8 +157,10 @@ def load_settings(
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    """A file that it names is looked for beside it."""
     try:
-        return tomllib.loads(read_text(path))
+        values = tomllib.loads(read_text(path))
+        return {k: path.parent / v if k.endswith("_file") and isinstance(v, str) else v for k, v in values.items()}
     except tomllib.TOMLDecodeError as error:
         raise InputError(f'{path}: not valid TOML: {error}. Write one key = value a line, text in "quotes".') from None
 
@@ -143,5 +181,9 @@ def _describe(fault: Any, origin: dict[str, str]) -> str:
     if fault["type"] == "extra_forbidden":
         hint = suggest(key, Settings.model_fields) or f" Known settings: {', '.join(Settings.model_fields)}."
         return f"{origin[key]}: unknown setting '{key}'.{hint}"
-    need = "It must be in [0, 1)" if key == "alpha" else fault["msg"].replace("Input", "It", 1)
+    need = (
+        "It must be in [0, 1)"
+        if key == "alpha"
+        else fault["msg"].replace("Input", "It", 1).removeprefix("Value error, ")
+    )
     return f"{origin[key]}: {key} is {fault['input']!r}. {need}."

@@ -1,33 +1,15 @@
 """A case with its forecasts and actuals over time."""
 
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from .arrays import Floats, Ints
 from .case import Case
+from .clock import MINUTES, Market, day_starts, minute_of, time_of
 from .errors import InputError
-
-Market = Literal["day_ahead", "real_time"]
-MINUTES: dict[Market, int] = {"day_ahead": 60, "real_time": 5}
-EPOCH = datetime(1970, 1, 1)
-
-
-def minute_of(time: datetime) -> int:
-    return (time - EPOCH) // timedelta(minutes=1)
-
-
-def time_of(minute: int) -> datetime:
-    return EPOCH + timedelta(minutes=int(minute))
-
-
-def day_starts(day: date, market: Market, extra_h: int = 0) -> list[datetime]:
-    """The start of each interval of a day, and of `extra_h` hours after it. Times are UTC, without a zone."""
-    midnight = datetime(day.year, day.month, day.day)
-    return [midnight + timedelta(minutes=m) for m in range(0, (24 + extra_h) * 60, MINUTES[market])]
 
 
 @dataclass(frozen=True)
@@ -84,14 +66,14 @@ class System:
     timelines: dict[Market, Timelines]
     files: dict[str, bytes]  # what was read, by path inside the system's folder
 
-    def profile(self, day: date, market: Market, look_ahead_h: int = 0) -> Profile:
+    def profile(self, day: date, market: Market, look_ahead_h: int = 0, zone: str = "UTC") -> Profile:
         """A day's inputs. Look-ahead hours that the data lacks repeat the day before."""
-        starts = day_starts(day, market, look_ahead_h)
-        minutes = np.array([minute_of(start) for start in starts])
-        lines, per_day = self.timelines[market], 24 * 60 // MINUTES[market]
+        starts = day_starts(day, market, zone, look_ahead_h)
+        minutes = np.array([minute_of(start) for start in starts], dtype=np.int64)
+        lines, per_day = self.timelines[market], len(day_starts(day, market, zone))
         lacking = [t for t in range(per_day, len(starts)) if any(s.rows(minutes[[t]])[0] < 0 for s in lines.every())]
         for t in lacking:
-            minutes[t] = minutes[t - per_day]
+            minutes[t] = minutes[t - min(per_day, 24 * 60 // MINUTES[market])]
         notes = [f"The data lacks {len(lacking)} look-ahead hours, so they repeat the day before."] if lacking else []
         load = np.tile(self.fixed_load_mw, (len(starts), 1))
         for series, shares in lines.loads:

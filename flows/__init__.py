@@ -8,24 +8,35 @@ if TYPE_CHECKING:
     from ..data.settings import Settings, load_settings
     from .auditing import audit
     from .clearing import clear
+    from .explaining import explain
     from .queries import sql
     from .running import demo
 
 _HOMES = {
-    "CheckError": "..data.errors",
-    "InputError": "..data.errors",
-    "RscedError": "..data.errors",
-    "Settings": "..data.settings",
-    "load_settings": "..data.settings",
-    "audit": ".auditing",
-    "clear": ".clearing",
-    "demo": ".running",
-    "sql": ".queries",
+    "..data.errors": ("CheckError", "InputError", "RscedError"),
+    "..data.settings": ("Settings", "load_settings"),
+    ".auditing": ("audit",),
+    ".clearing": ("clear",),
+    ".explaining": ("explain",),
+    ".queries": ("sql",),
+    ".running": ("demo",),
 }
-__all__ = ["CheckError", "InputError", "RscedError", "Settings", "audit", "clear", "demo", "load_settings", "sql"]
+__all__ = [
+    "CheckError",
+    "InputError",
+    "RscedError",
+    "Settings",
+    "audit",
+    "clear",
+    "demo",
+    "explain",
+    "load_settings",
+    "sql",
+]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -16,10 +16,13 @@ FAULTS_SHOWN = 10
 def verify(solutions: Sequence[Solution], minutes: int = 60) -> None:
     """Raise CheckError unless these consecutive intervals pass every check."""
     grid, claims = solutions[0].outcome.period.grid, [claim_of(solution) for solution in solutions]
+    by_grid = defaultdict(list)
+    for solution, claim in zip(solutions, claims, strict=True):
+        by_grid[solution.outcome.period.grid].append(claim)
     faults = chain(
         check_units(grid.case, grid.settings, claims),
         check_ramps(grid.case, claims, minutes),
-        check_network(grid.case, grid.settings, grid.contingencies, claims),
+        *(check_network(each.case, each.settings, each.contingencies, its) for each, its in by_grid.items()),
         *map(inadequacy, solutions),
     )
     require_none(faults)
@@ -41,6 +44,7 @@ def claim_of(solution: Solution) -> Claim:
         pmin_mw=period.pmin_mw,
         pmax_mw=period.pmax_mw,
         online=period.online,
+        available=period.available,
         unserved_mw=period.unserved_mw,
         dispatch_mw=plan.dispatch_mw,
         link_mw=plan.link_mw,

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -9,23 +10,29 @@ import numpy as np
 
 from ..data.arrays import Floats
 from ..data.case import Case
+from ..data.errors import InputError
+from ..data.events import ALWAYS
 from ..data.readers.matpower import read_matpower
+from ..data.readers.security import with_security
+from ..data.readers.times import parse_time
 from ..data.settings import Settings
+from ..models.clearing.calendar import Calendar
 from ..models.clearing.methods import clearer_for
-from ..models.clearing.period import Period
 from ..models.clearing.solution import Solution
-from ..models.grid.grid import BASE, Grid
+from ..models.grid.grid import BASE
 from ..settlement.quote import surplus_of
-from ..settlement.rules import RULES
+from ..settlement.rules import rules_for
 from .checking import inadequacy, require_none, verify
 
 CHECKED_UP_TO = 500_000  # buses times contingencies; the checker factors every network afresh
 
 
-def clear(case: str | Path, settings: Settings | None = None, check: bool | None = None) -> dict[str, Any]:
+def clear(
+    case: str | Path, settings: Settings | None = None, check: bool | None = None, at: str | datetime | None = None
+) -> dict[str, Any]:
     """What `rsced clear --json` prints. `check` runs the independent checker; by default, on all but large cases."""
     settings = settings or Settings()
-    solution, seconds = solve_case(read_matpower(case, settings), settings)
+    solution, seconds = solve_case(read_case(case, settings), settings, at)
     grid = solution.outcome.period.grid
     if check is None:
         check = grid.network.buses * len(grid.contingencies) <= CHECKED_UP_TO
@@ -37,11 +44,19 @@ def clear(case: str | Path, settings: Settings | None = None, check: bool | None
     return about | {"solve_seconds": seconds} | _totals(solution) | _elements(solution) | _money(solution)
 
 
-def solve_case(case: Case, settings: Settings) -> tuple[Solution, float]:
+def read_case(path: str | Path, settings: Settings) -> Case:
+    rules_for(settings)
+    return with_security(read_matpower(path, settings), settings)
+
+
+def solve_case(case: Case, settings: Settings, at: str | datetime | None = None) -> tuple[Solution, float]:
     """The solution, and the seconds from the parsed case to prices."""
-    solve = clearer_for(settings)
+    spans = [each.span for each in case.derates] + [chance.span for each in case.listed for chance in each.chances]
+    if at is None and set(spans) - {ALWAYS}:
+        raise InputError("The outages or probabilities vary in time. Say which interval to clear with --at.")
+    solve, when = clearer_for(settings), None if at is None else parse_time(at, settings)
     start = time.perf_counter()
-    solution = solve(Period.of(Grid(case, settings)))
+    solution = solve(Calendar(case, settings).period(when))
     return solution, time.perf_counter() - start
 
 
@@ -53,6 +68,7 @@ def _named(names: Iterable[str], values: Floats, nonzero: bool = False) -> dict[
 def _totals(solution: Solution) -> dict[str, Any]:
     outcome, grid, shed = solution.outcome, solution.outcome.period.grid, solution.outcome.recourse.shed_mw
     return {
+        "status": solution.status,
         "gap": solution.gap,
         "objective": outcome.objective,
         "energy_cost": outcome.energy_cost,
@@ -96,7 +112,7 @@ def _elements(solution: Solution) -> dict[str, Any]:
 
 def _money(solution: Solution) -> dict[str, Any]:
     prices, case = solution.prices, solution.outcome.period.grid.case
-    quotes = {rule: quote(solution) for rule, quote in RULES.items()}
+    quotes = {rule: quote(solution) for rule, quote in rules_for(solution.outcome.period.grid.settings).items()}
     settlement = {}
     for rule, quote in quotes.items():
         surplus = surplus_of(solution, quote)

@@ -37,9 +37,10 @@ BOOKS = """
     FROM (SELECT *, participant = 'operator' AS operator FROM ledger WHERE operating_day = $day)
     GROUP BY rule ORDER BY rule DESC
 """
-CONTINGENCIES = (
-    "SELECT kind, count(*) AS count FROM contingencies WHERE operating_day = $day GROUP BY ALL ORDER BY kind"
-)
+CONTINGENCIES = """
+    SELECT kind, count(DISTINCT contingency) AS count FROM contingencies WHERE operating_day = $day
+    GROUP BY ALL ORDER BY kind
+"""
 
 
 def open_views(store: Store) -> duckdb.DuckDBPyConnection:
@@ -56,7 +57,7 @@ def sql(query: str, store: str | Path = DEFAULT_STORE) -> pl.DataFrame:
             statements = connection.extract_statements(query)
             if not statements or not all(_only_reads(connection, statement) for statement in statements):
                 raise InputError("Give a query that only reads, such as: SELECT * FROM runs")
-            return _frame(connection.sql(query))
+            return to_frame(connection.sql(query))
         except duckdb.CatalogException as error:
             raise InputError(f"{error}\nThe views are: {', '.join(SCHEMA)}.") from None
         except duckdb.Error as error:
@@ -73,7 +74,7 @@ def _only_reads(connection: duckdb.DuckDBPyConnection, statement: duckdb.Stateme
         return False
 
 
-def _frame(result: duckdb.DuckDBPyRelation | None) -> pl.DataFrame:
+def to_frame(result: duckdb.DuckDBPyRelation | None) -> pl.DataFrame:
     """Polars has no calendar interval, so those become durations, with a month as 30 days."""
     import pyarrow as pa
 
@@ -98,7 +99,7 @@ def summarise(store: Store, day: date) -> dict[str, Any]:
         raise InputError(f"{store.root}: no run for {day}.")
     with open_views(store) as connection:
         markets, books, kinds = (
-            _frame(connection.sql(query, params={"day": day})).to_dicts() for query in (MARKETS, BOOKS, CONTINGENCIES)
+            to_frame(connection.sql(query, params={"day": day})).to_dicts() for query in (MARKETS, BOOKS, CONTINGENCIES)
         )
     return {
         "system": manifest.recipe.system,

@@ -9,21 +9,24 @@ from pathlib import Path
 
 import polars as pl
 
+from ..data.clock import MINUTES, Market, day_starts
 from ..data.errors import InputError
+from ..data.readers.files import read_bytes
 from ..data.readers.rts_gmlc import read_system
+from ..data.readers.security import with_security
 from ..data.schema import KEY, Tables
 from ..data.settings import Settings
 from ..data.store.manifest import Manifest, Recipe, hash_bytes, hash_json
 from ..data.store.store import Store, next_version
-from ..data.system import MINUTES, Market, Profile
+from ..models.clearing.calendar import Calendar
 from ..models.clearing.period import Period
 from ..models.clearing.prices import reference_weights
 from ..models.clearing.solution import Solution
-from ..models.grid.grid import Grid
-from ..models.markets.day_ahead import clear_day_ahead
+from ..models.markets.day_ahead import clear_day_ahead, periods_of
 from ..models.markets.real_time import clear_real_time
 from ..settlement import ledger
-from ..settlement.records import tabulate
+from ..settlement.records import list_contingencies, tabulate
+from ..settlement.rules import rules_for
 from .checking import verify
 from .progress import report
 
@@ -35,14 +38,11 @@ class Day:
     """One day's inputs, read and found usable."""
 
     day: date
-    grid: Grid
-    profiles: dict[Market, Profile]
+    calendar: Calendar
+    periods: dict[Market, list[Period]]
+    notes: list[str]
     files: dict[str, bytes]
     recipe: Recipe
-
-    @property
-    def notes(self) -> list[str]:
-        return [*self.grid.case.notes, *self.grid.notes, *self.profiles["day_ahead"].notes]
 
 
 @dataclass(frozen=True)
@@ -71,13 +71,16 @@ class Cleared:
 def read_day(system: str | Path, day: date, settings: Settings) -> Day:
     """Every fault in the inputs surfaces here, before anything is solved or stored."""
     report("Read inputs")
-    source = read_system(system)
-    profiles: dict[Market, Profile] = {
-        "day_ahead": source.profile(day, "day_ahead", settings.look_ahead_h),
-        "real_time": source.profile(day, "real_time"),
+    rules_for(settings)
+    source, values = read_system(system), settings.model_dump(mode="json")
+    case = with_security(source.case, settings, lambda path: source.files.setdefault(str(path), read_bytes(path)))
+    calendar = Calendar(case, settings)
+    forecast = source.profile(day, "day_ahead", settings.look_ahead_h, settings.time_zone)
+    periods: dict[Market, list[Period]] = {
+        "day_ahead": periods_of(calendar, forecast, 60),
+        "real_time": periods_of(calendar, source.profile(day, "real_time", 0, settings.time_zone), 5),
     }
-    grid, values = Grid(source.case, settings), settings.model_dump(mode="json")
-    reference_weights(Period.of(grid))
+    reference_weights(periods["day_ahead"][0])
     recipe = Recipe(
         system=source.case.name,
         inputs={name: hash_bytes(content) for name, content in source.files.items()},
@@ -85,7 +88,7 @@ def read_day(system: str | Path, day: date, settings: Settings) -> Day:
         settings_hash=hash_json(values),
         versions=_versions(),
     )
-    return Day(day, grid, profiles, source.files, recipe)
+    return Day(day, calendar, periods, [*calendar.notes, *forecast.notes], source.files, recipe)
 
 
 @cache
@@ -108,18 +111,18 @@ def begin(market: Market, inputs: Day, store: Store) -> Run:
 
 
 def clear(run: Run) -> Cleared:
-    grid, profile = run.inputs.grid, run.inputs.profiles[run.market]
+    calendar, periods = run.inputs.calendar, run.inputs.periods[run.market]
     if run.day_ahead is None:
         report("Day-ahead: commit units and price")
-        result = clear_day_ahead(grid, profile)
+        result = clear_day_ahead(periods, len(periods) - calendar.settings.look_ahead_h)
         return Cleared(result.solutions, [result.commitment_gap])
     schedule = run.day_ahead["dispatch"].pivot("unit", index="interval_start", values="online").sort("interval_start")
-    if set(schedule.columns[1:]) != set(grid.case.units.names):
+    if set(schedule.columns[1:]) != set(calendar.case.units.names):
         raise InputError(f"The day-ahead run of {run.inputs.day} had other units. Run it again on this system.")
     solutions = []
-    for solution in clear_real_time(grid, profile, schedule.select(grid.case.units.names).to_numpy()):
+    for solution in clear_real_time(periods, schedule.select(calendar.case.units.names).to_numpy()):
         solutions.append(solution)
-        report("Real time: dispatch", len(solutions), len(profile.starts))
+        report("Real time: dispatch", len(solutions), len(periods))
     return Cleared(solutions, [solution.gap for solution in solutions])
 
 
@@ -130,23 +133,21 @@ def check(run: Run, cleared: Cleared) -> None:
 
 def settle(run: Run, cleared: Cleared) -> Tables:
     report(f"{TITLES[run.market]}: settle and store")
-    grid, keys = run.inputs.grid, _keys(run)
+    settings, keys = run.inputs.calendar.settings, _keys(run)
     tables = tabulate(cleared.solutions, keys, MINUTES[run.market])
-    tables["ledger"] = ledger.settle(tables, run.day_ahead, grid.settings.surplus_to)
+    tables["ledger"] = ledger.settle(tables, run.day_ahead, settings.surplus_to)
     runs = keys.unique("run_id", keep="first", maintain_order=True)
     tables["runs"] = runs.with_columns(
-        status=pl.lit("cleared"),
+        status=pl.Series([solution.status for solution in cleared.solutions[: len(runs)]]),
         version=next_version(run.earlier),
         day_ahead_run_id=pl.lit((run.day_ahead or tables)["intervals"]["run_id"][0]),
-        model=pl.lit(grid.settings.model),
-        alpha=grid.settings.alpha,
+        model=pl.lit(settings.model),
+        alpha=settings.alpha,
         gap=pl.Series(cleared.gaps, dtype=pl.Float64),
         published_at=datetime.now(UTC).replace(tzinfo=None),
     )
     if run.market == "day_ahead":
-        listed = [(each.name, each.kind, each.probability) for each in grid.contingencies]
-        columns = {"contingency": pl.String, "kind": pl.String, "probability": pl.Float64}
-        tables["contingencies"] = runs.join(pl.DataFrame(listed, columns, orient="row"), how="cross")
+        tables["contingencies"] = list_contingencies(cleared.solutions, keys)
     return tables
 
 
@@ -156,7 +157,7 @@ def publish(run: Run, tables: Tables) -> Manifest:
 
 
 def _keys(run: Run) -> pl.DataFrame:
-    starts = run.inputs.profiles[run.market].starts[: 24 * 60 // MINUTES[run.market]]
+    starts = day_starts(run.inputs.day, run.market, run.inputs.calendar.settings.time_zone)
     pattern = ("da-%Y%m%d" if run.market == "day_ahead" else "rt-%Y%m%d-%H%M") + f"-v{next_version(run.earlier)}"
     rows = [(start.strftime(pattern), run.market, run.inputs.day, start) for start in starts]
     return pl.DataFrame(rows, {name: kind for name, (kind, _) in KEY.items()}, orient="row")

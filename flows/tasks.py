@@ -10,9 +10,9 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.utilities.annotations import quote
 
+from ..data.clock import Market
 from ..data.settings import Settings
 from ..data.store.store import Store
-from ..data.system import Market
 from . import steps
 
 T = TypeVar("T")

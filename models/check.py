@@ -30,6 +30,7 @@ class Claim:
     pmin_mw: Floats
     pmax_mw: Floats
     online: Bools
+    available: Bools
     unserved_mw: Floats
     dispatch_mw: Floats
     link_mw: Floats
@@ -75,13 +76,15 @@ def check_ramps(case: Case, claims: Sequence[Claim], minutes: int) -> Iterator[s
     moved = abs(np.diff(mw, axis=0)) * (online[1:] & online[:-1])
     yield from _faults(claims[1:], moved - allowed, names, "unit {} ramps too fast")
     edge = np.maximum(pmin, 5 * rate) + (rate * (minutes - 5) / 2 if minutes > 5 else 0)
-    yield from _faults(claims[1:], (mw * online)[1:] * ~online[:-1] - edge[1:], names, "unit {} starts too fast")
-    yield from _faults(claims, (mw * online)[:-1] * ~online[1:] - edge[:-1], names, "unit {} stops too fast")
     data = case.units.commitment
+    chosen = (_stack(claims, "available") > 0) & data.committable  # an outage stops a unit at once
+    yield from _faults(claims[1:], (mw * chosen)[1:] * ~online[:-1] - edge[1:], names, "unit {} starts too fast")
+    yield from _faults(claims, mw[:-1] * (chosen & ~online)[1:] - edge[:-1], names, "unit {} stops too fast")
     for unit, name in enumerate(names):
         switches = (np.flatnonzero(np.diff(online[:, unit])) + 1).tolist()
         for t, length in zip(switches, np.diff(switches), strict=False):
-            if length * minutes < 60 * (data.min_up_h if online[t, unit] else data.min_down_h)[unit]:
+            least_h = (data.min_up_h if online[t, unit] else data.min_down_h)[unit]
+            if length * minutes < 60 * least_h and chosen[t : t + length + 1, unit].all():
                 yield f"{claims[t].label}: unit {name} switches again before its minimum time"
 
 
@@ -116,7 +119,7 @@ class _PowerFlow:
 class _NetworkCheck:
     def __init__(self, case: Case, settings: Settings, claims: Sequence[Claim]) -> None:
         self.case, self.settings, self.claims = case, settings, claims
-        self.closed = np.ones(len(case.branches.names), dtype=bool)
+        self.closed = case.branches.closed
         self.intact = _PowerFlow(case, self.closed)
         self.served = _stack(claims, "load_mw") - _stack(claims, "unserved_mw")
         self.mw, self.link, self.online = (_stack(claims, name) for name in ("dispatch_mw", "link_mw", "online"))

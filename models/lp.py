@@ -1,5 +1,6 @@
 """A growing linear program on a persistent HiGHS instance."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -24,10 +25,24 @@ def new_solver(**options: Any) -> Solver:
     return solver
 
 
+class OutOfTime(SolverError):
+    """The deadline passed before the solver finished."""
+
+
+def deadline_after(seconds: float | None) -> float:
+    return time.monotonic() + (seconds or np.inf)
+
+
+def seconds_left(deadline: float) -> float:
+    return max(deadline - time.monotonic(), 0.0)
+
+
 def run_to_optimum(solver: Solver) -> None:
     """Solve; after numerical trouble, again from scratch by the other methods."""
     solver.run()
     for method in ("simplex", "ipm"):
+        if solver.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+            raise OutOfTime("No dispatch was found within time_limit_s. Raise it, or use method=decomposed.")
         if solver.getModelStatus() == OPTIMAL:
             return
         solver.clearSolver()
@@ -47,6 +62,11 @@ class Optimum:
     values: Floats
     reduced_costs: Floats
     duals: Floats  # the objective's derivative in each row's bound
+
+    def grown_to(self, program: "Program") -> "Optimum":
+        """With zeros for the columns and rows that came later."""
+        values, costs = (np.pad(part, (0, program.columns - len(part))) for part in (self.values, self.reduced_costs))
+        return Optimum(self.objective, values, costs, np.pad(self.duals, (0, program.rows - len(self.duals))))
 
     def rent(self, columns: Ints) -> float:
         """What these columns earn at the duals, beyond their cost."""
@@ -100,8 +120,9 @@ class Program:
             self._require(self.solver.addRows(len(low), low, high, len(values), starts, columns, values))
         self._columns, self._rows = [], []
 
-    def solve(self) -> Optimum:
+    def solve(self, deadline: float = np.inf) -> Optimum:
         self.flush()
+        self.solver.setOptionValue("time_limit", self.solver.getRunTime() + seconds_left(deadline))  # HiGHS adds up
         run_to_optimum(self.solver)
         found = self.solver.getSolution()
         objective = self.solver.getObjectiveValue() + self.offset

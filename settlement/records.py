@@ -14,7 +14,7 @@ from ..models.clearing.solution import Outcome, Solution
 from ..models.grid.grid import Grid
 from ..models.grid.screen import TOLERANCE_MW
 from .quote import surplus_of
-from .rules import RULES
+from .rules import RULES, rules_for
 
 Rows = tuple[str, dict[str, Any]]  # a table's name, and columns as arrays or single values
 
@@ -22,13 +22,17 @@ Rows = tuple[str, dict[str, Any]]  # a table's name, and columns as arrays or si
 def tabulate(solutions: Sequence[Solution], keys: pl.DataFrame, minutes: int) -> Tables:
     """`keys` has the key columns, one row a solution. Elements are gathered by position and named at the end."""
     gathered: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    grids = list(dict.fromkeys(solution.outcome.period.grid for solution in solutions))
+    first = dict(zip(grids, np.cumsum([0] + [len(grid.contingencies) for grid in grids]), strict=False))
     for t, solution in enumerate(solutions):
         before = solutions[max(t - 1, 0)].outcome
         for table, columns in (*_quantities(solution.outcome, before, minutes), *_risks(solution), *_prices(solution)):
+            if (ks := columns.get("contingency")) is not None:  # each grid has a list of its own
+                columns["contingency"] = ks + (ks >= 0) * first[solution.outcome.period.grid]
             count = max(np.size(value) if np.ndim(value) else -1 for value in columns.values())
             for name, value in {"t": t, **columns}.items():
                 gathered[table][name].append(value if np.ndim(value) else np.full(abs(count), value))
-    labels = _labels(solutions[0].outcome.period.grid)
+    labels = _labels(grids)
     tables = {name: pl.DataFrame(schema=SCHEMA[name].types) for name in ("price_terms", "violations")}
     for table, columns in gathered.items():
         arrays = {name: np.concatenate(parts) for name, parts in columns.items()}
@@ -41,14 +45,29 @@ def tabulate(solutions: Sequence[Solution], keys: pl.DataFrame, minutes: int) ->
     return tables
 
 
-def _labels(grid: Grid) -> dict[str, pl.Series]:
+def list_contingencies(solutions: Sequence[Solution], keys: pl.DataFrame) -> pl.DataFrame:
+    """The list in the first interval, and in each one in which it changes."""
+    parts, before = [], None
+    for t, solution in enumerate(solutions):
+        period = solution.outcome.period
+        rows = [
+            (c.name, c.kind, p) for c, p in zip(period.grid.contingencies, period.probability.tolist(), strict=True)
+        ]
+        if rows != before:
+            columns = {name: kind for name, (kind, _) in SCHEMA["contingencies"].own.items()}
+            parts.append(keys[t].join(pl.DataFrame(rows, columns, orient="row"), how="cross"))
+        before = rows
+    return pl.concat(parts)
+
+
+def _labels(grids: list[Grid]) -> dict[str, pl.Series]:
     """Names by position. Position -1 gives NULL."""
-    case = grid.case
+    case = grids[0].case
     names = {
         "bus": case.buses,
         "unit": case.units.names,
         "branch": case.branches.names + case.links.names,
-        "contingency": [contingency.name for contingency in grid.contingencies],
+        "contingency": [contingency.name for grid in grids for contingency in grid.contingencies],
         "rule": list(RULES),
     }
     return {column: pl.Series([*values, None], dtype=pl.String) for column, values in names.items()}
@@ -112,8 +131,8 @@ def _prices(solution: Solution) -> Iterator[Rows]:
         buses = np.flatnonzero(np.abs(term.usd_per_mwh) > SMALLEST_PRICE)
         place = {"contingency": term.contingency, "stage": term.stage, "branch": term.line, "bus": buses}
         yield "price_terms", {**place, "shadow_usd_per_mwh": term.shadow_price, "usd_per_mwh": term.usd_per_mwh[buses]}
-    for rule, make_quote in enumerate(RULES.values()):
-        quote = make_quote(solution)
+    for name, make_quote in rules_for(solution.outcome.period.grid.settings).items():
+        rule, quote = list(RULES).index(name), make_quote(solution)
         surplus = surplus_of(solution, quote)
         at_buses = {
             "price_usd_per_mwh": _clean(quote.bus),

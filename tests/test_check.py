@@ -72,7 +72,10 @@ def test_prices_that_run_a_deficit_are_caught(solution):
 )
 def test_ramps_and_minimum_times(solution, tmp_path, mw, expected):
     system = write_system(tmp_path, [50] * 24, units=[thermal("A", 1, 10, 100, 20, ramp=1)])
-    case, limits = steps.read_day(system, DAY, Settings()).grid.case, {"pmin_mw": [10], "pmax_mw": [100]}
+    case, limits = (
+        steps.read_day(system, DAY, Settings()).calendar.case,
+        {"pmin_mw": [10], "pmax_mw": [100], "available": [True]},
+    )
     claims = [replace(claim_of(solution), dispatch_mw=[each], online=[each > 0], **limits) for each in mw]
     found = list(check_ramps(case, claims, 5))
     assert [expected in fault for fault in found] == ([True] if expected else [])

@@ -117,6 +117,7 @@ def _branches(branch: _Sheet, position: dict[float, int], base_mva: float) -> tu
         emergency_mw=branch["RATE_B"][on],
         drastic_mw=branch["RATE_C"][on],
         outages_per_h=np.full(on.sum(), np.nan),
+        closed=on[on],
     )
     return branches, frozenset(_row_names(~on))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..errors import InputError
-from .files import read_text
+from .files import decode, read_bytes
 
 BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*\n.*?^[ \t]*%\}[ \t]*$", re.M | re.S)
 TEXT_OR_COMMENT = re.compile(r"'[^'\n]*'|\"[^\"\n]*\"|[%#].*")
@@ -69,10 +69,11 @@ def is_number(word: str) -> bool:
     return True
 
 
-def read_mfile(path: Path) -> tuple[dict[str, Matrix], dict[str, str]]:
+def read_mfile(path: Path, content: bytes | None = None) -> tuple[dict[str, Matrix], dict[str, str]]:
     """Matrices and scalars by field name. Any other statement is refused, as it might change them."""
     # Only comments and labels hold letters outside ASCII, so their encoding does not matter.
-    text = BLOCK_COMMENT.sub(lambda m: "\n" * m[0].count("\n"), read_text(path, fallback="latin-1"))
+    text = decode(read_bytes(path) if content is None else content, path, fallback="latin-1")
+    text = BLOCK_COMMENT.sub(lambda m: "\n" * m[0].count("\n"), text)
     text = TEXT_OR_COMMENT.sub(lambda m: "" if m[0][0] in "%#" else re.sub(r"[][{}]", " ", m[0]), text)
     matrices: dict[str, Matrix] = {}
     scalars: dict[str, str] = {}

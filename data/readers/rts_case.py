@@ -7,10 +7,10 @@ from ..arrays import Bools, Floats
 from ..case import Branches, Commitment, Links, Offers, Units
 from ..errors import InputError, some
 from ..schema import LOAD_PREFIX, OPERATOR
+from .security import HOURS_PER_YEAR
 from .table import Table
 
 BASE_MVA = 100
-HOURS_PER_YEAR = 8760
 THERMAL = ["CT", "CC", "STEAM", "NUCLEAR"]
 RENEWABLE = ["HYDRO", "ROR", "WIND", "PV", "RTPV"]
 NOT_MODELLED = ["CSP", "STORAGE", "SYNC_COND"]
@@ -34,6 +34,7 @@ def read_branches(table: Table, buses: dict[str, int]) -> Branches:
         emergency_mw=table.numbers("LTE Rating", blank=0, least=0),
         drastic_mw=table.numbers("STE Rating", blank=0, least=0),
         outages_per_h=table.numbers("Perm OutRate", blank=np.nan, least=0) / HOURS_PER_YEAR,
+        closed=np.ones(len(table), dtype=bool),
     )
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..case import Case, Links, Units
+from ..clock import MINUTES, Market
 from ..errors import InputError, some
-from ..system import MINUTES, Market, Series, System, Timelines
+from ..system import Series, System, Timelines
 from . import rts_case
 from .files import read_bytes
 from .table import Table, read_table

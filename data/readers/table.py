@@ -37,6 +37,13 @@ class Table:
     def has(self, column: str) -> bool:
         return _key(column) in self.headers
 
+    def only(self, *columns: str) -> None:
+        """Refuse any other column, which may be a misspelt one. `note` is free for the user's own remarks."""
+        for key, name in self.headers.items():
+            if key not in (*map(_key, columns), "note"):
+                hint = suggest(name, columns) or f" The columns are {', '.join(columns)} and note."
+                raise InputError(f"{self.path}: unknown column '{name}'.{hint}")
+
     def where(self, keep: Bools) -> "Table":
         return Table(self.path, self.cells.filter(keep), self.rows[keep], self.headers)
 

@@ -1,11 +1,14 @@
 """Screening plus Benders: a small master grows only by the rows and cuts that its plan violates."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...data.arrays import Floats
-from ..lp import Optimum, Program
+from ..grid.grid import Grid
+from ..lp import Optimum, OutOfTime, Program, deadline_after, seconds_left
 from .master import add_period
 from .period import Period
 from .prices import price_master
@@ -32,15 +35,46 @@ def separate(security: Security, values: Floats, solver: RecourseSolver) -> tupl
     return security.add_cuts(recourse, values), state, recourse
 
 
+@dataclass(frozen=True)
+class Evaluated:
+    """A master's optimum, with the true cost of its plan in each interval."""
+
+    optimum: Optimum
+    passes: list[tuple[State, Recourse]]
+    bound: float
+    finished: bool
+
+    @property
+    def cost(self) -> float:
+        return sum(Outcome.of(*each).objective for each in self.passes)
+
+
 def converge(
-    program: Program, securities: Sequence[Security], solver: RecourseSolver
-) -> tuple[Optimum, list[tuple[State, Recourse]]]:
-    """Solve and separate until a pass over every contingency of every interval adds nothing."""
+    program: Program, securities: Sequence[Security], solver: RecourseSolver, deadline: float = np.inf
+) -> Evaluated:
+    """Solve and separate until a pass over every contingency of every interval adds nothing.
+
+    Past the deadline it gives the cheapest plan seen, after one last pass to find what the newest one violates.
+    """
+    optimum, best = program.solve(), None
     while True:
-        optimum = program.solve()
-        passes = [separate(security, optimum.values, solver) for security in securities]
-        if not any(added for added, _, _ in passes):
-            return optimum, [(state, recourse) for _, state, recourse in passes if recourse]
+        found = [separate(security, optimum.values, solver) for security in securities]
+        passes = [(state, recourse) for _, state, recourse in found if recourse]
+        if not any(added for added, _, _ in found):
+            return Evaluated(optimum, passes, optimum.objective, True)
+        if np.isfinite(deadline) and len(passes) == len(found):
+            best = _cheaper(best, Evaluated(optimum, passes, optimum.objective, False))
+        with suppress(OutOfTime):
+            if seconds_left(deadline):
+                optimum = program.solve(deadline)
+                continue
+        passes = [(state, recourse or solve_recourse(state, solver)) for _, state, recourse in found]
+        best = _cheaper(best, Evaluated(optimum, passes, optimum.objective, False))
+        return replace(best, optimum=best.optimum.grown_to(program), bound=optimum.objective)
+
+
+def _cheaper(one: Evaluated | None, other: Evaluated) -> Evaluated:
+    return one if one and one.cost <= other.cost else other
 
 
 class Clearer:
@@ -48,30 +82,32 @@ class Clearer:
 
     def __init__(self) -> None:
         self._solver = RecourseSolver()
-        self._binding: list[Row] = []
+        self._binding: dict[Grid, list[Row]] = {}
 
     def clear(self, period: Period) -> Solution:
-        return self.clear_together([period], None, [self._binding])[0]
+        return self.clear_together([period])[0]
 
     def clear_together(
-        self, periods: Sequence[Period], ramp_mw: Floats | None, seeds: Sequence[Iterable[Row]]
+        self, periods: Sequence[Period], ramp_mw: Floats | None = None, seeds: Sequence[Iterable[Row]] | None = None
     ) -> list[Solution]:
         """One LP over intervals that ramps tie together."""
+        deadline = deadline_after(periods[0].grid.settings.time_limit_s)
         program, securities, balances = Program(presolve="off"), [], []
-        for period, seed in zip(with_shortage(periods, ramp_mw), seeds, strict=True):
+        for t, period in enumerate(with_shortage(periods, ramp_mw)):
             columns, balance = add_period(program, period)
             securities.append(Security(program, period, columns))
-            securities[-1].carry(seed)
+            securities[-1].carry(seeds[t] if seeds else self._binding.get(period.grid, ()))
             balances.append(balance)
         add_ramps(program, [security.columns.dispatch for security in securities], ramp_mw)
-        optimum, passes = converge(program, securities, self._solver)
-        self._binding = securities[-1].binding(optimum.duals)
-        outcomes = [Outcome.of(state, shed_least(state, recourse, self._solver)) for state, recourse in passes]
+        found = converge(program, securities, self._solver, deadline)
+        self._binding = {periods[-1].grid: securities[-1].binding(found.optimum.duals)}
+        outcomes = [Outcome.of(state, shed_least(state, recourse, self._solver)) for state, recourse in found.passes]
         cost = sum(outcome.objective for outcome in outcomes)
-        gap = max(cost - optimum.objective, 0) / max(abs(cost), 1)
+        gap, status = max(cost - found.bound, 0) / max(abs(cost), 1), "cleared" if found.finished else "time_limit"
+        prices = [price_master(*each, found.optimum) for each in zip(securities, balances, strict=True)]
         return [
-            Solution(outcome, price_master(security, balance, optimum), gap, *_free_range(outcomes, t, ramp_mw))
-            for t, (outcome, security, balance) in enumerate(zip(outcomes, securities, balances, strict=True))
+            Solution(outcome, prices[t], gap, *_free_range(outcomes, t, ramp_mw), status)
+            for t, outcome in enumerate(outcomes)
         ]
 
 

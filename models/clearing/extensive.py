@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.errors import SolverError
 from ..compile import Compiled
-from ..lp import Optimum, Program
+from ..lp import Optimum, Program, deadline_after
 from .extensive_model import extensive_model
 from .period import Period, Plan
 from .prices import BALANCE, SMALLEST_PRICE, Prices, Term, assemble
@@ -23,7 +23,7 @@ def clear_extensive(period: Period) -> Solution:
     (period,) = with_shortage([period])
     model, program = extensive_model(period), Program()
     compiled = Compiled(model, program)
-    optimum = program.solve()
+    optimum = program.solve(deadline_after(period.grid.settings.time_limit_s))
     variables = (model.dispatch, model.link, model.reserve_up, model.reserve_down, model.threshold)
     dispatch, links, up, down, z = (optimum.values[compiled.columns(variable.values())] for variable in variables)
     plan = Plan(dispatch, links, up, down, max(float(z[0]), 0.0))

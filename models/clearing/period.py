@@ -25,6 +25,7 @@ class Period:
     response_mw: Floats  # each unit's weight in picking up lost generation
     probability: Floats
     shortage_mw: Floats  # by island; negative in over-generation
+    available: Bools  # in service, whether online or not
     start: datetime | None = None
 
     @classmethod
@@ -42,7 +43,12 @@ class Period:
         pmin, pmax = (mw * online for mw in limits_mw or (units.pmin_mw, units.pmax_mw))
         load_mw = grid.case.load_mw if load_mw is None else load_mw
         response, balanced = np.maximum(pmax, 0) * units.responsive, np.zeros(grid.network.islands)
-        return cls(grid, load_mw, online, pmin, pmax, pmin, pmax, response, grid.probability, balanced, start)
+        return cls(grid, load_mw, online, pmin, pmax, pmin, pmax, response, grid.probability, balanced, online, start)
+
+    def committed(self, online: Bools) -> "Period":
+        """With the other units off."""
+        limits = {name: getattr(self, name) * online for name in ("pmin_mw", "pmax_mw", "low_mw", "high_mw")}
+        return replace(self, online=self.online & online, response_mw=self.response_mw * online, **limits)
 
     def within(self, low_mw: Floats, high_mw: Floats) -> "Period":
         """Narrow the base dispatch. Where the two conflict, the limits already there win."""

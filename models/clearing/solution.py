@@ -104,3 +104,4 @@ class Solution:
     gap: float  # between the outcome's cost and the proven lower bound, relative
     low_mw: Floats  # the range in which each unit was free to choose, for its lost opportunity cost
     high_mw: Floats
+    status: str = "cleared"  # or time_limit

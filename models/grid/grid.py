@@ -33,7 +33,7 @@ class Grid:
 
     def __init__(self, case: Case, settings: Settings) -> None:
         self.case, self.settings = case, settings
-        self.network = Network(case, np.ones(len(case.branches.names), dtype=bool))
+        self.network = Network(case, case.branches.closed)
         self.limits = flow_limits(case.branches, settings)
         self.contingencies, self.notes = list_contingencies(case, self.network, settings)
         self.probability = np.array([contingency.probability for contingency in self.contingencies])

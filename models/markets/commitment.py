@@ -21,7 +21,7 @@ from ..clearing.security import Security
 from ..clearing.shortage import with_shortage
 from ..clearing.subproblem import RecourseSolver
 from ..compile import Compiled
-from ..lp import Optimum, Program
+from ..lp import Optimum, Program, deadline_after, seconds_left
 from .commitment_model import commitment_model
 
 WHOLE = 1e-6
@@ -34,6 +34,7 @@ class Schedule:
     online: Bools  # binding hours by units
     gap: float
     rows: list[list[Row]]  # by hour: the rows that bound
+    out_of_time: bool
 
 
 def commit(periods: Sequence[Period], binding_h: int) -> Schedule:
@@ -44,7 +45,7 @@ def commit(periods: Sequence[Period], binding_h: int) -> Schedule:
     relaxed = search.converge()
     best, bound = search.settle(search.dive(relaxed)), relaxed.objective
     for attempt in range(1 + FULL_SEARCHES):
-        if _gap(best, bound) <= settings.mip_gap or not search.on.size:
+        if _gap(best, bound) <= settings.mip_gap or not search.on.size or not seconds_left(search.deadline):
             break
         found, proven, finished = search.branch(best, near=None if attempt else relaxed)
         bound = max(bound, proven) if attempt else bound
@@ -64,6 +65,7 @@ class _Search:
         self.settings = periods[0].grid.settings
         self.periods = with_shortage([replace(p, low_mw=np.where(self.committable, 0, p.low_mw)) for p in periods])
         self.program, self.solver = Program(), RecourseSolver()
+        self.deadline = deadline_after(self.settings.time_limit_s)
         model = commitment_model(self.periods)
         compiled = Compiled(model, self.program)
 
@@ -72,14 +74,16 @@ class _Search:
 
         self.on_by_hour, self.binding_h = by_hour(model.on), binding_h
         self.on = self.on_by_hour[:binding_h].ravel()
-        plan = [model.dispatch, model.link, model.reserve_up, model.reserve_down, model.total_up, model.total_down]
-        hourly = zip(self.periods, by_hour(model.threshold), *map(by_hour, plan), strict=True)
+        self.most = np.array([period.available[self.committable] for period in periods[:binding_h]], float).ravel()
+        plan = [model.dispatch, model.link, model.reserve_up, model.reserve_down]
+        totals = [[compiled.columns(v[t, :]) for t in range(len(periods))] for v in (model.total_up, model.total_down)]
+        hourly = zip(self.periods, by_hour(model.threshold), *map(by_hour, plan), *totals, strict=True)
         self.securities = [
             Security(self.program, period, Columns(*columns, threshold=int(z[0]))) for period, z, *columns in hourly
         ]
 
     def converge(self) -> Optimum:
-        return converge(self.program, self.securities, self.solver)[0]
+        return converge(self.program, self.securities, self.solver, self.deadline).optimum
 
     def restate(self, optimum: Optimum) -> None:
         """Take each hour's GDFs from the units that this solution has online."""
@@ -114,6 +118,7 @@ class _Search:
         self._bound(np.where(free, 0, on), np.where(free, 1, on))
         gap = self.settings.mip_gap / 4 if near else self.settings.mip_gap
         milp = self.program.as_milp(self.on, mip_rel_gap=gap, mip_max_nodes=self.settings.mip_max_nodes)
+        milp.setOptionValue("time_limit", seconds_left(self.deadline))
         milp.setSolution(len(self.on), self.on.astype(np.int32), on)
         milp.run()
         info = milp.getInfo()
@@ -125,9 +130,10 @@ class _Search:
     def schedule(self, best: Optimum, gap: float) -> Schedule:
         online = np.ones((self.binding_h, len(self.committable)), dtype=bool)
         online[:, self.committable] = best.values[self.on_by_hour[: self.binding_h]] > 0.5
-        duals = np.pad(best.duals, (0, self.program.rows - len(best.duals)))
-        return Schedule(online, gap, [security.binding(duals) for security in self.securities[: self.binding_h]])
+        duals = best.grown_to(self.program).duals
+        rows = [security.binding(duals) for security in self.securities[: self.binding_h]]
+        return Schedule(online, gap, rows, out_of_time=not seconds_left(self.deadline))
 
     def _bound(self, low: Floats, high: Floats) -> None:
         self.program.flush()
-        self.program.solver.changeColsBounds(len(self.on), self.on.astype(np.int32), low, high)
+        self.program.solver.changeColsBounds(len(self.on), self.on.astype(np.int32), low, high * self.most)

@@ -39,18 +39,17 @@ def commitment_model(periods: Sequence[Period]) -> Any:
 def _variables(model: Any, periods: Sequence[Period]) -> list[Any]:
     grid = periods[0].grid
     units, links, settings = grid.case.units, grid.case.links, grid.settings
-    hours, every, islands = range(len(periods)), range(len(units.names)), range(grid.network.islands)
+    hours, every = range(len(periods)), range(len(units.names))
+    islands = [(t, island) for t in hours for island in range(periods[t].grid.network.islands)]
     committable = np.flatnonzero(units.commitment.committable).tolist()
-    model.on = pyo.Var(hours, committable, within=pyo.Binary)
+    model.on = pyo.Var(hours, committable, within=pyo.Binary, bounds=lambda _, t, i: (0, int(periods[t].available[i])))
     model.start, model.stop = (pyo.Var(hours, committable, bounds=(0, 1)) for _ in range(2))
     model.dispatch = pyo.Var(hours, every, bounds=lambda _, t, i: (periods[t].low_mw[i], periods[t].high_mw[i]))
     model.segment = pyo.VarList(bounds=(0, None))
     model.reserve_up, model.reserve_down = (
         pyo.Var(hours, every, bounds=lambda _, t, i: (0, periods[t].reserve_cap_mw[i])) for _ in range(2)
     )
-    model.total_up, model.total_down, model.short, model.long = (
-        pyo.Var(hours, islands, bounds=(0, None)) for _ in range(4)
-    )
+    model.total_up, model.total_down, model.short, model.long = (pyo.Var(islands, bounds=(0, None)) for _ in range(4))
     model.link = pyo.Var(hours, range(len(links.names)), bounds=lambda _, t, j: (links.min_mw[j], links.max_mw[j]))
     model.threshold = pyo.Var(hours, bounds=(0, None if settings.sheds else 0))
     for name in (

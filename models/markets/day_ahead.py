@@ -1,15 +1,15 @@
 """The day-ahead market: commit units, then price every hour with the commitment fixed."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data.arrays import Bools
 from ...data.system import Profile
+from ..clearing.calendar import Calendar
 from ..clearing.decomposed import Clearer
 from ..clearing.period import Period
 from ..clearing.solution import Solution
-from ..grid.grid import Grid
 from .commitment import commit
 from .ramping import edge_hour_mw, hourly_ramp_mw
 
@@ -20,17 +20,23 @@ class DayAhead:
     commitment_gap: float
 
 
-def period_at(grid: Grid, profile: Profile, t: int, online: Bools | None = None) -> Period:
-    return Period.of(grid, profile.load_mw[t], (profile.pmin_mw[t], profile.pmax_mw[t]), online, profile.starts[t])
+def periods_of(calendar: Calendar, profile: Profile, minutes: int) -> list[Period]:
+    return [
+        calendar.period(start, minutes, profile.load_mw[t], (profile.pmin_mw[t], profile.pmax_mw[t]))
+        for t, start in enumerate(profile.starts)
+    ]
 
 
-def clear_day_ahead(grid: Grid, profile: Profile, binding_h: int = 24) -> DayAhead:
-    """The profile's hours after `binding_h` are look-ahead."""
-    schedule = commit([period_at(grid, profile, t) for t in range(len(profile.starts))], binding_h)
+def clear_day_ahead(hours: Sequence[Period], binding_h: int) -> DayAhead:
+    """The hours after `binding_h` are look-ahead."""
+    schedule = commit(hours, binding_h)
     around = np.pad(schedule.online, ((1, 1), (0, 0)), mode="edge")
     periods = []
     for t, online in enumerate(schedule.online):
-        period = period_at(grid, profile, t, online)
-        edge_mw = edge_hour_mw(period.pmin_mw, period.pmax_mw, grid.case.units.ramp_mw_per_min)
+        period = hours[t].committed(online)
+        edge_mw = edge_hour_mw(period.pmin_mw, period.pmax_mw, period.grid.case.units.ramp_mw_per_min)
         periods.append(period.within(period.low_mw, np.where(around[t] & around[t + 2], period.high_mw, edge_mw)))
-    return DayAhead(Clearer().clear_together(periods, hourly_ramp_mw(periods), schedule.rows), schedule.gap)
+    solutions = Clearer().clear_together(periods, hourly_ramp_mw(periods), schedule.rows)
+    if schedule.out_of_time:
+        solutions = [replace(solution, status="time_limit") for solution in solutions]
+    return DayAhead(solutions, max(schedule.gap, solutions[0].gap))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.arrays import Bools, Floats
-from ...data.system import MINUTES
+from ...data.clock import MINUTES
 from ..clearing.period import Period
 
 STEP_MIN = MINUTES["real_time"]

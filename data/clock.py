@@ -1,0 +1,41 @@
+"""Market time. Inside the program a time is UTC, without a zone, or a count of minutes since 1970."""
+
+from datetime import UTC, date, datetime, timedelta
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+Market = Literal["day_ahead", "real_time"]
+MINUTES: dict[Market, int] = {"day_ahead": 60, "real_time": 5}
+EPOCH = datetime(1970, 1, 1)
+
+
+def minute_of(time: datetime) -> float:
+    return (time - EPOCH) / timedelta(minutes=1)
+
+
+def time_of(minute: float) -> datetime:
+    return EPOCH + timedelta(minutes=float(minute))
+
+
+def as_utc(time: datetime, zone: str = "UTC") -> datetime:
+    """A time without an offset is taken to be in `zone`."""
+    return (time if time.tzinfo else time.replace(tzinfo=ZoneInfo(zone))).astimezone(UTC).replace(tzinfo=None)
+
+
+def as_local(time: datetime, zone: str) -> datetime:
+    return time.replace(tzinfo=UTC).astimezone(ZoneInfo(zone))
+
+
+def now() -> datetime:
+    return as_utc(datetime.now(UTC))
+
+
+def midnight(day: date, zone: str) -> datetime:
+    return as_utc(datetime(day.year, day.month, day.day), zone)
+
+
+def day_starts(day: date, market: Market, zone: str, extra_h: int = 0) -> list[datetime]:
+    """The start of each interval of a day of 23, 24 or 25 hours, and of `extra_h` hours after it."""
+    first, step = midnight(day, zone), timedelta(minutes=MINUTES[market])
+    length = midnight(day + timedelta(days=1), zone) - first + timedelta(hours=extra_h)
+    return [first + n * step for n in range(length // step)]

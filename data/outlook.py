@@ -1,0 +1,43 @@
+"""A case as it stands in one interval, after its outages and derates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .arrays import Floats
+from .case import Case
+from .events import Derate, Span
+
+
+def network_key(case: Case, span: Span) -> tuple[tuple[Derate, ...], tuple[int, ...]]:
+    """The branch derates and listed contingencies that apply. Intervals with the same key share a network."""
+    derates = tuple(each for each in case.derates if each.is_branch and each.span.overlaps(span))
+    return derates, tuple(k for k, each in enumerate(case.listed) if any(c.span.overlaps(span) for c in each.chances))
+
+
+def case_in(case: Case, span: Span) -> Case:
+    """A derate scales a branch's emergency ratings with its normal one."""
+    derates, listed = network_key(case, span)
+    branches = case.branches
+    normal, closed = branches.normal_mw.copy(), branches.closed.copy()
+    for derate in derates:
+        if derate.limit_mw == 0:
+            closed[derate.element] = False
+        elif branches.monitored is None or branches.monitored[derate.element]:
+            normal[derate.element] = min(normal[derate.element], derate.limit_mw)
+    scale = np.divide(normal, branches.normal_mw, out=np.ones(len(normal)), where=normal != branches.normal_mw)
+    ratings = {"emergency_mw": branches.emergency_mw * scale, "drastic_mw": branches.drastic_mw * scale}
+    branches = replace(branches, normal_mw=normal, closed=closed, **ratings)
+    return replace(case, branches=branches, listed=tuple(case.listed[k] for k in listed))
+
+
+def unit_limits(case: Case, span: Span, pmin_mw: Floats, pmax_mw: Floats) -> tuple[Floats, Floats]:
+    """A committable unit that is derated below its Pmin cannot run. Any other's Pmin falls with the limit."""
+    pmin_mw, pmax_mw = pmin_mw.copy(), pmax_mw.copy()
+    for derate in case.derates:
+        if not derate.is_branch and derate.span.overlaps(span):
+            unit, limit = derate.element, derate.limit_mw
+            if case.units.commitment.committable[unit] and limit < pmin_mw[unit]:
+                limit = 0.0
+            pmin_mw[unit], pmax_mw[unit] = np.clip([pmin_mw[unit], pmax_mw[unit]], -limit, limit)
+    return pmin_mw, pmax_mw

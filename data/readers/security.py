@@ -1,0 +1,148 @@
+"""A user's contingencies, monitored branches, planned outages and derates."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..case import Case
+from ..errors import InputError, some, suggest
+from ..events import ALWAYS, Chance, Derate, Listed, Span
+from ..settings import Settings
+from .files import read_bytes
+from .mfile import is_number, read_mfile
+from .table import Table, read_table
+from .times import read_times
+
+HOURS_PER_YEAR = 8760
+IDLE = -1  # in the case file, but out of service or not modelled
+CONTAB_ROWS = {("CT_TBRCH", "BR_STATUS"): "branch", ("CT_TGEN", "GEN_STATUS"): "unit"}
+CONTAB_ROWS |= {("3", "11"): "branch", ("2", "8"): "unit"}
+
+
+def with_security(case: Case, settings: Settings, read: Callable[[Path], bytes] = read_bytes) -> Case:
+    """The case with what the settings add to it."""
+    if path := settings.contingency_file:
+        content = read(path)
+        is_contab = path.suffix.lower() == ".m"
+        case = _with_contab(case, path, content) if is_contab else with_list(case, read_table(path, content), settings)
+    if path := settings.monitored_file:
+        case = with_monitored(case, read_table(path, read(path)))
+    if path := settings.outage_file:
+        case = with_derates(case, read_table(path, read(path)), settings)
+    known = positions(case, "unit")
+    for name in settings.non_responsive_units:
+        if name not in known:
+            raise InputError(f"non_responsive_units names '{name}', which is not a unit.{suggest(name, known)}")
+    responsive = case.units.responsive & ~np.isin(case.units.names, settings.non_responsive_units)
+    return replace(case, units=replace(case.units, responsive=responsive))
+
+
+def positions(case: Case, kind: str) -> dict[str, int]:
+    names, idle = (case.branches.names, case.idle_branches) if kind == "branch" else (case.units.names, case.idle_units)
+    return dict.fromkeys(idle, IDLE) | {name: at for at, name in enumerate(names)}
+
+
+@dataclass
+class _Draft:
+    place: str
+    elements: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+    chances: dict[Span, tuple[float | None, float | None]] = field(default_factory=dict)
+
+    def add_chance(self, span: Span, probability: float, rate: float, place: str) -> None:
+        given = (None if np.isnan(probability) else probability, None if np.isnan(rate) else rate)
+        if (earlier := self.chances.get(span, (None, None))) != (None, None) and given not in (earlier, (None, None)):
+            raise InputError(f"{place}: an earlier row gives this contingency another probability. Keep one.")
+        self.chances[span] = earlier if given == (None, None) else given
+
+    def finish(self, name: str) -> Listed:
+        timed = any(span != ALWAYS for span in self.chances)
+        chances = [
+            Chance(span, *(np.nan if value is None else value for value in given))
+            for span, given in self.chances.items()
+            if not (timed and span == ALWAYS and given == (None, None))  # such a row only names an element
+        ]
+        branches, units = (tuple(sorted(self.elements[kind] - {IDLE})) for kind in ("branch", "unit"))
+        return Listed(name, branches, units, tuple(chances))
+
+
+def _with_drafts(case: Case, drafts: dict[str, _Draft], *notes: str) -> Case:
+    for name, draft in drafts.items():
+        if not any(draft.elements.values()):
+            raise InputError(f"{draft.place}: contingency '{name}' names no branch or unit. Add one.")
+    if idle := [name for name, draft in drafts.items() if any(IDLE in found for found in draft.elements.values())]:
+        notes += (f"Elements that are out of service already are left out of contingency {some(idle)}.",)
+    listed = [each for name, draft in drafts.items() if (each := draft.finish(name)).branches or each.units]
+    return replace(case, listed=(*case.listed, *listed), notes=(*case.notes, *notes))
+
+
+def with_list(case: Case, table: Table, settings: Settings) -> Case:
+    table.only("contingency", "branch", "unit", "probability", "rate_per_year", "start", "end")
+    probability = table.numbers("probability", blank=np.nan, least=0)
+    rate = table.numbers("rate_per_year", blank=np.nan, least=0) / HOURS_PER_YEAR
+    table.require(~(probability > 1), "probability", "is above 1. Correct it.")
+    table.require(np.isnan(probability) | np.isnan(rate), "rate_per_year", "stands beside a probability. Keep one.")
+    drafts, names = {}, table.text("contingency")
+    for row, (name, span) in enumerate(zip(names, read_spans(table, settings), strict=True)):
+        drafts.setdefault(name, _Draft(table.place(row))).add_chance(
+            span, probability[row], rate[row], table.place(row)
+        )
+    for row, kind, element in _elements(table, case):
+        drafts[names[row]].elements[kind].add(element)
+    return _with_drafts(case, drafts)
+
+
+def _with_contab(case: Case, path: Path, content: bytes) -> Case:
+    """MATPOWER's change table: label, probability, table, row, column, change type, new value."""
+    if len(tables := list(read_mfile(path, content)[0].values())) != 1:
+        raise InputError(f"{path}: a contab file holds one change table, and this has {len(tables)}.")
+    table, drafts, known = tables[0], {}, {kind: positions(case, kind) for kind in ("branch", "unit")}
+    unset = all(len(words) > 1 and is_number(words[1]) and float(words[1]) == 0 for words in table.words)
+    for row, words in enumerate(table.words):
+        if len(words) != 7 or not all(is_number(words[at]) for at in (1, 6)) or not 0 <= float(words[1]) <= 1:
+            table.fail(row, "expected label, probability, table, row, column, change type and value. Correct the row.")
+        label, chance, sheet, name, column, change, value = words
+        if not (kind := CONTAB_ROWS.get((sheet, column))) or change not in ("CT_REP", "1") or float(value) != 0:
+            table.fail(row, "only setting BR_STATUS or GEN_STATUS to 0 is a contingency here. Remove the row.")
+        if name not in known[kind]:
+            table.fail(row, f"contingency {label} names {kind} {name}, which the case does not have. Correct it.")
+        draft = drafts.setdefault(label, _Draft(table.place(row)))
+        draft.elements[kind].add(known[kind][name])
+        if not draft.chances:  # as in MATPOWER, a label's first row gives its probability
+            draft.add_chance(ALWAYS, np.nan if unset else float(chance), np.nan, table.place(row))
+    return _with_drafts(case, drafts, *([f"{path.name} gives only probabilities of 0, taken as unset."] * unset))
+
+
+def with_monitored(case: Case, table: Table) -> Case:
+    table.only("branch")
+    lines = table.positions("branch", positions(case, "branch"), "a branch of the case")
+    watched = np.isin(np.arange(len(case.branches.names)), lines)
+    branches = replace(case.branches, normal_mw=np.where(watched, case.branches.normal_mw, np.inf), monitored=watched)
+    note = f"Only {watched.sum()} of {len(watched)} branches are monitored; the others have no limit."
+    return replace(case, branches=branches, notes=(*case.notes, note))
+
+
+def with_derates(case: Case, table: Table, settings: Settings) -> Case:
+    table.only("branch", "unit", "start", "end", "limit_mw", "issued_at")
+    spans, limit_mw = read_spans(table, settings), table.numbers("limit_mw", blank=0, least=0)
+    found = list(_elements(table, case))
+    for row in sorted(set(range(len(table))) - {row for row, _, _ in found}):
+        raise InputError(f"{table.place(row)}: no branch or unit is named. Fill in one.")
+    derates = [Derate(spans[row], kind == "branch", at, limit_mw[row]) for row, kind, at in found if at != IDLE]
+    return replace(case, derates=(*case.derates, *derates))
+
+
+def read_spans(table: Table, settings: Settings) -> list[Span]:
+    start, end = read_times(table, "start", settings, -np.inf), read_times(table, "end", settings, np.inf)
+    table.require(start < end, "end", "is not after the start. Correct one of them.")
+    return [Span(*ends) for ends in zip(start.tolist(), end.tolist(), strict=True)]
+
+
+def _elements(table: Table, case: Case) -> Iterable[tuple[int, str, int]]:
+    for kind in ("branch", "unit"):
+        named = np.array([bool(name) for name in table.text(kind, optional=True)], dtype=bool)
+        if named.any():
+            found = table.where(named).positions(kind, positions(case, kind), f"a {kind} of the case")
+            yield from ((row, kind, at) for row, at in zip(np.flatnonzero(named).tolist(), found.tolist(), strict=True))
