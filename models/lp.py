@@ -80,6 +80,7 @@ class Program:
         self.solver = new_solver(**options)
         self.columns = self.rows = 0
         self.offset = 0.0
+        self._dropped: Ints = np.zeros(0, dtype=np.intp)  # sorted; the other rows keep their numbers
         self._columns: list[Floats] = []
         self._rows: list[tuple[Floats, Floats, Ints, Ints, Floats]] = []
 
@@ -109,6 +110,30 @@ class Program:
         self.rows += len(low)
         return np.arange(self.rows - len(low), self.rows)
 
+    def lift_row(self, row: int) -> None:
+        """Unlike dropping it, this keeps the basis even if the row binds."""
+        self.solver.changeRowBounds(int(self._in_solver(np.array(row))), -INF, INF)
+
+    def drop_rows(self, rows: Ints) -> None:
+        self.flush()
+        self.solver.deleteRows(len(rows), np.sort(self._in_solver(rows)).astype(np.int32))
+        self._dropped = np.union1d(self._dropped, rows)
+
+    def _in_solver(self, rows: Ints) -> Ints:
+        return rows - np.searchsorted(self._dropped, rows)
+
+    def define(self, columns: Ints, rows: Ints) -> None:
+        """These new rows fix these new columns. Put that in the basis, which saves a pivot each."""
+        self.flush()
+        # Devex pricing: HiGHS works steepest-edge weights out afresh after new rows, which would now cost seconds.
+        self.solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        if (basis := self.solver.getBasis()).valid:
+            column_status, row_status = np.array(basis.col_status), np.array(basis.row_status)
+            column_status[columns] = highspy.HighsBasisStatus.kBasic
+            row_status[self._in_solver(rows)] = highspy.HighsBasisStatus.kLower
+            basis.col_status, basis.row_status = column_status.tolist(), row_status.tolist()
+            self.solver.setBasis(basis)
+
     def flush(self) -> None:
         if self._columns:
             cost, low, high = np.concatenate(self._columns, axis=1)
@@ -126,7 +151,8 @@ class Program:
         run_to_optimum(self.solver)
         found = self.solver.getSolution()
         objective = self.solver.getObjectiveValue() + self.offset
-        return Optimum(objective, np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
+        duals = np.insert(np.array(found.row_dual), self._dropped - np.arange(len(self._dropped)), 0)
+        return Optimum(objective, np.array(found.col_value), np.array(found.col_dual), duals)
 
     def as_milp(self, integers: Ints, **options: Any) -> Solver:
         """A copy with integer columns, which leaves this program's basis warm."""

@@ -127,3 +127,18 @@ def test_quadratic_costs_stay_within_the_reported_bound(tmp_path):
     path.write_text(path.read_text().replace("2 0 0 2 20 0", "2 0 0 3 0.1 20 5"))
     result = clear(path, Settings(model="ed"))
     assert 0 < result["objective"] - (0.1 * 77**2 + 20 * 77 + 5) <= result["cost_error_bound"] < 1
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_methods_for_large_grids_agree_with_those_for_small(tmp_path, monkeypatch, seed):
+    path, settings = random_case(tmp_path / "case.m", seed, buses=14), random_settings(seed)
+    small = solve(path, **settings)
+    for name in ("grid.screen.DENSE_ENTRIES", "grid.network.DENSE_ENTRIES", "clearing.subproblem.ALL_BUSES_UP_TO"):
+        monkeypatch.setattr(f"rsced.models.{name}", 0)
+    for name, value in {"DENSE_ENTRIES": 0, "DENSE_ENTRIES_A_LINE": 1, "CUTS_A_ROUND": 1, "IDLE_ROUNDS": 0}.items():
+        monkeypatch.setattr(f"rsced.models.clearing.security.{name}", value)
+    monkeypatch.setattr("rsced.models.clearing.subproblem.BUSES_A_ROUND", 1)
+    large = solve(path, **settings)
+    assert large.outcome.objective == pytest.approx(small.outcome.objective, rel=1e-7)
+    verify([large])
+    assert_marginal(large, range(0, 14, 4))

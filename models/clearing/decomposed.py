@@ -20,6 +20,8 @@ from .solution import Outcome, Solution
 from .state import State
 from .subproblem import RecourseSolver
 
+NEARLY = 0.03
+
 
 def separate(security: Security, values: Floats, solver: RecourseSolver) -> tuple[int, State, Recourse | None]:
     """Add what a plan violates. The cheap checks go first, and the costly ones wait until those pass."""
@@ -28,11 +30,19 @@ def separate(security: Security, values: Floats, solver: RecourseSolver) -> tupl
     if not added:
         added = security.add_overloads(state.immediate_overloads, stage=1)
     if state.grid.settings.has_recourse and len(state.grid.losing):
-        added += security.add_cuts(network_free(state)[0], values)
+        added += len(security.add_cuts(network_free(state)[0], values))
     if added:
         return added, state, None
-    recourse = solve_recourse(state, solver)
-    return security.add_cuts(recourse, values), state, recourse
+    recourse = solve_recourse(state, solver, only=security.unsettled or None)
+    cut = security.add_cuts(recourse, values)
+    whole = not security.unsettled
+    if not whole and (not cut or security.missed_usd < NEARLY * security.missed_in_full_usd):  # now ask the rest
+        recourse, whole = solve_recourse(state, solver, known=recourse.answers), True
+        cut += security.add_cuts(recourse, values)
+    if whole:
+        security.missed_in_full_usd = security.missed_usd
+    security.unsettled = cut
+    return len(cut), state, recourse if whole else None
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,8 @@ def converge(
     """
     optimum, best = program.solve(), None
     while True:
+        for security in securities:
+            security.prune(optimum)
         found = [separate(security, optimum.values, solver) for security in securities]
         passes = [(state, recourse) for _, state, recourse in found if recourse]
         if not any(added for added, _, _ in found):

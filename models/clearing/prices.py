@@ -111,9 +111,7 @@ def _weighted_forms(security: Security, duals: Floats) -> list[tuple[tuple[int, 
     period, grid = security.period, security.period.grid
     found: list[tuple[tuple[int, int, int, float], Form, float]] = []
     cuts: dict[int, list[tuple[Cut, float]]] = defaultdict(list)
-    for at, (row, scale) in security.rows.items():
-        if not (weight := -duals[at] * scale):
-            continue
+    for row, weight in security.weighted(duals):
         if isinstance(row, FlowRow):
             found.append(((row.contingency, row.stage, row.line, weight), flow_form(period, row), weight))
         else:

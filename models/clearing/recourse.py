@@ -85,8 +85,13 @@ def network_free(state: State) -> tuple[Recourse, Bools]:
     return recourse, short + long > TOLERANCE_MW / 100
 
 
-def solve_recourse(state: State, solver: RecourseSolver) -> Recourse:
-    """The exact least-cost recourse. Where pro rata action overloads nothing, it meets the network-free bound."""
+def solve_recourse(
+    state: State, solver: RecourseSolver, only: list[int] | None = None, known: dict[int, Answer] | None = None
+) -> Recourse:
+    """The exact least-cost recourse. Where pro rata action overloads nothing, it meets the network-free bound.
+
+    With `only`, the LPs of the other contingencies are skipped, and their costs are lower bounds.
+    """
     period, plan, grid = state.period, state.plan, state.grid
     if not grid.settings.has_recourse:
         return Recourse.idle(period, plan)
@@ -100,8 +105,9 @@ def solve_recourse(state: State, solver: RecourseSolver) -> Recourse:
     found = Overloads.join([state.diverting_overloads.above(limit_mw), state.losing_overloads(limit_mw, responses)])
     needed = np.zeros(len(period.probability), dtype=bool)
     needed[found.contingency] = needed[ks[unbalanced]] = needed[grid.mixed] = True
-    for k in np.flatnonzero(needed & period.active).tolist():
-        recourse.record(k, solver.solve(state, k))
+    ks = np.flatnonzero(needed & period.active)
+    for k in (ks if only is None else np.intersect1d(ks, only)).tolist():
+        recourse.record(k, (known or {}).get(k) or solver.solve(state, k))
     return recourse
 
 

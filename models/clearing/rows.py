@@ -68,37 +68,40 @@ class Form:
     units: Floats
     links: Floats
     shift: float
+    lines: Ints  # but for the lost injections, it is a weighted sum of these lines' flows in the intact network
+    line_weights: Floats
+    intact: Floats  # that sum's weight on each bus
 
 
-def form_of(period: Period, outage: Outage, weights: Floats, if_lost: Floats, shift: float) -> Form:
-    """An injection counts by its bus's weight, or by its island's `if_lost` where the outage takes it away."""
-    grid = period.grid
-    links, island = grid.case.links, grid.network.island
+def form_of(period: Period, outage: Outage, lines: Ints, line_weights: Floats, if_lost: Floats | None) -> Form:
+    """A weighted sum of flows after an outage.
+
+    An injection that the outage takes away counts by its island's `if_lost`; without that, as the GDFs replace it.
+    """
+    grid, network = period.grid, period.grid.network
+    links, island = grid.case.links, network.island
+    lines, line_weights = grid.diversion.as_intact(outage, lines, line_weights)
+    weights = intact = line_weights @ network.shift_factors(lines)
     on_units, on_links = weights[grid.case.units.bus], weights[links.to_bus] - weights[links.from_bus]
     if outage.loses_injection:
+        if_lost = network.by_island(weights * period.pickup_shares(outage)) if if_lost is None else if_lost
         weights, lost = weights.copy(), outage.lost_links
         weights[outage.dark_buses] = if_lost[island[outage.dark_buses]]
         on_units[outage.lost_units] = if_lost[grid.unit_island[outage.lost_units]]
         on_links[lost] = if_lost[island[links.to_bus[lost]]] - if_lost[island[links.from_bus[lost]]]
-    return Form(weights, on_units, on_links, shift)
+    shift = float(line_weights @ network.shift_flow_mw[lines])
+    return Form(weights, on_units, on_links, shift, lines, line_weights, intact)
 
 
 def flow_form(period: Period, row: FlowRow) -> Form:
     """The row's flow, signed so that the limit is an upper one."""
-    grid, outage = period.grid, period.grid.outage(row.contingency)
-    factors, shift_mw = grid.diversion.shift_factors(outage, np.array([row.line]))
-    weights = row.sign * factors[0]
-    if_lost = grid.network.by_island(weights * period.pickup_shares(outage)) if outage.loses_injection else np.zeros(0)
-    return form_of(period, outage, weights, if_lost, row.sign * shift_mw[0])
+    return form_of(period, period.grid.outage(row.contingency), np.array([row.line]), np.array([row.sign], float), None)
 
 
 def cut_form(period: Period, cut: Cut) -> tuple[Form, Floats]:
     """The cut's part in the injections, and the worth of a MW of recourse at each bus."""
-    grid, outage = period.grid, period.grid.outages[cut.contingency]
-    weights, shift = np.zeros(grid.network.buses), 0.0
-    if len(cut.lines):
-        factors, shift_mw = grid.diversion.shift_factors(outage, cut.lines)
-        weights, shift = cut.line_prices @ factors, float(cut.line_prices @ shift_mw)
-    worth = cut.balance_prices[grid.network.island] - weights
+    outage = period.grid.outages[cut.contingency]
+    form = form_of(period, outage, cut.lines, cut.line_prices, cut.balance_prices)
+    worth = cut.balance_prices[period.grid.network.island] - form.intact
     worth[outage.dark_buses] = 0
-    return form_of(period, outage, weights, cut.balance_prices, shift), worth
+    return form, worth

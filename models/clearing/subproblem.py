@@ -59,7 +59,7 @@ class RecourseSolver:
             if not len(more := _worst(flow_mw, limit_mw, lines)):
                 break
             lines = np.concatenate([lines, more])
-        watched[k] = cut.lines, problem.promising_buses(action)
+        watched[k] = (lines if len(lines) <= 2 * LINES_A_ROUND else cut.lines), problem.promising_buses(action)
         cost = self._solver.getObjectiveValue()
         return Answer(cost, action, Overloads.of(k, flow_mw, limit_mw), cut)
 
@@ -91,6 +91,7 @@ class _Problem:
         if self.sifts:
             self.buses = buses[sheddable[buses]]
         self.pickup, self.gain = state.period.pickup_shares(outage), np.zeros(len(sheddable))
+        self.factors = np.zeros((0, len(sheddable)))  # of the lines held so far
 
     @property
     def sites(self) -> Ints:
@@ -100,10 +101,8 @@ class _Problem:
         """Add the buses at which the duals say that shedding would lower the cost most."""
         if not self.sifts:
             return False
-        grid = self.state.grid
-        self.gain = cut.balance_prices[grid.network.island] - cut.threshold_price - self.thrift
-        if len(cut.lines):
-            self.gain -= cut.line_prices @ grid.diversion.shift_factors(self.outage, cut.lines)[0]
+        self.gain = cut.balance_prices[self.state.grid.network.island] - self._line_prices @ self.factors
+        self.gain -= cut.threshold_price + self.thrift
         outside = self.sheddable & (self.gain > 1e-7)
         outside[self.buses] = False
         new = _largest(np.flatnonzero(outside), self.gain, max(BUSES_A_ROUND, len(self.buses)))
@@ -153,8 +152,10 @@ class _Problem:
         matrix[network.island[self.sites], np.arange(sites)] = 1
         matrix[np.arange(islands), sites + np.arange(islands)] = 1
         matrix[islands, len(self.units) : sites], matrix[islands, slack - 1] = 1, -1
+        if len(new := lines[len(self.factors) :]):
+            self.factors = np.vstack([self.factors, grid.diversion.shift_factors(self.outage, new)[0]])
         if len(lines):
-            factors, each = grid.diversion.shift_factors(self.outage, lines)[0], np.arange(len(lines))
+            factors, each = self.factors, np.arange(len(lines))
             flows = matrix[islands + 1 :]
             flows[:, :sites] = factors[:, self.sites]
             flows[each, sites + network.island[network.topology.from_bus[lines]]] = factors @ self.pickup
@@ -170,6 +171,6 @@ class _Problem:
 
     def _cut(self, lines: Ints, duals: Floats) -> Cut:
         islands = len(self.lacking_mw)
-        line_prices = -duals[islands + 1 :]
+        self._line_prices = line_prices = -duals[islands + 1 :]
         binds = np.abs(line_prices) > 1e-10
         return Cut(self.k, lines[binds], line_prices[binds], duals[:islands], max(-duals[islands], 0.0))

@@ -72,6 +72,12 @@ class Diversion:
         share = self._factors(diverted)[:, lines].T
         return rows + share @ network.shift_factors(diverted), shift_mw[lines] + share @ shift_mw[diverted]
 
+    def as_intact(self, outage: Outage, lines: Ints, weights: Floats) -> tuple[Ints, Floats]:
+        """A weighted sum of flows after the outage, as one of flows before it."""
+        if not len(outage.diverted) or not len(lines):
+            return lines, weights
+        return np.append(lines, outage.diverted), np.append(weights, self._factors(outage.diverted)[:, lines] @ weights)
+
     def require_solvable(self, line: int, determinant: float) -> None:
         if abs(determinant) < SINGULAR:
             raise InputError(
