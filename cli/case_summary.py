@@ -41,10 +41,22 @@ def print_case(result: dict[str, Any]) -> None:
         "Unit", {"MW": result["dispatch"], "Reserve up": result["reserve_up"], "Reserve down": result["reserve_down"]}
     )
     _largest("Bus", result["prices"])
+    if "forecast_mw" in result:
+        _largest(
+            "Site", {"Forecast, MW": result["forecast_mw"], "Uncertainty charge, $/h": result["uncertainty_charges"]}
+        )
+    if "revenue_adequacy" in result:
+        holds = "holds" if result["revenue_adequacy"]["condition_holds"] else "does not hold"
+        say(f"The sufficient condition for revenue adequacy {holds}.")
     if violations := result["violations"]:
         say()
         rows = [
-            [v["contingency"] or "base case", str(v["stage"]), v["branch"] or "balance", number(v["mw"], 2)]
+            [
+                v["contingency"] or "base case",
+                str(v["stage"]),
+                v["branch"] or (f"unit {v['unit']}" if "unit" in v else "balance"),
+                number(v["mw"], 2),
+            ]
             for v in violations[:LISTED]
         ]
         print_table(["Violated in", "Stage", "Branch", "MW"], rows)

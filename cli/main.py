@@ -69,13 +69,16 @@ def clear(
         bool | None, typer.Option(help="Run the independent checker. By default, on all but large cases.")
     ] = None,
     at: At = None,
+    renewables: Annotated[
+        Path | None, typer.Option(metavar="SAMPLES.csv", help="Output samples in MW, a column a bus.")
+    ] = None,
 ) -> None:
     """Clear one interval of a MATPOWER case, with prices and settlement."""
     from ..data.settings import load_settings
     from ..flows import clearing
     from .case_summary import print_case
 
-    result = clearing.clear(case, load_settings(config, overrides or []), check, at)
+    result = clearing.clear(case, load_settings(config, overrides or []), check, at, renewables)
     if as_json:
         print(json.dumps(result, indent=1))
     else:

@@ -78,6 +78,7 @@ class Commitment:
 @dataclass(frozen=True)
 class Units:
     names: list[str]
+    kinds: list[str]  # thermal, hydro, wind, solar and so on
     bus: Ints
     pmin_mw: Floats
     pmax_mw: Floats

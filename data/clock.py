@@ -1,6 +1,6 @@
 """Market time. Inside the program a time is UTC, without a zone, or a count of minutes since 1970."""
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -32,6 +32,10 @@ def now() -> datetime:
 
 def midnight(day: date, zone: str) -> datetime:
     return as_utc(datetime(day.year, day.month, day.day), zone)
+
+
+def gate_closure(day: date, closes: time, zone: str) -> datetime:
+    return as_utc(datetime.combine(day - timedelta(days=1), closes), zone)
 
 
 def day_starts(day: date, market: Market, zone: str, extra_h: int = 0) -> list[datetime]:

@@ -21,7 +21,7 @@ KEY: Columns = {
 RULE: Columns = {"rule": (TEXT, "The pricing rule. Rules are alternative books: never add them together.")}
 PLACE: Columns = {
     "contingency": (TEXT, "NULL in the base case."),
-    "stage": (WHOLE, "0 base case, 1 immediately after the outage, 2 after recourse."),
+    "stage": (WHOLE, "0 base case, 1 immediately after the outage, 2 after recourse, 3 in CVaR beyond the base case."),
     "branch": (TEXT, "NULL for the contingency's power balance."),
 }
 
@@ -121,6 +121,7 @@ SCHEMA: dict[str, Table] = {
             "energy_usd_per_mwh": (REAL, "The S-LMP at the reference."),
             "congestion_usd_per_mwh": (REAL, "The part due to base-case limits."),
             "security_usd_per_mwh": (REAL, "The part due to contingencies."),
+            "uncertainty_usd_per_h": (REAL, "What the bus's load is charged for its forecast error."),
         },
     ),
     "price_terms": Table(
@@ -148,6 +149,8 @@ SCHEMA: dict[str, Table] = {
             "reserve_up_usd_per_mwh": (REAL, "For upward reserve."),
             "reserve_down_usd_per_mwh": (REAL, "For downward reserve."),
             "lost_opportunity_usd_per_h": (REAL, "Energy profit given up by following the dispatch."),
+            "policy_usd_per_h": (REAL, "Paid for its shares of forecast errors."),
+            "uncertainty_usd_per_h": (REAL, "Charged for its own forecast error."),
         },
     ),
     "adequacy": Table(
@@ -158,13 +161,17 @@ SCHEMA: dict[str, Table] = {
             "lost_opportunity_usd_per_h": (REAL, "Summed over units."),
             "phase_shift_rent_usd_per_h": (REAL, "The part of the S-LMP surplus due to phase shifters."),
             "transfer_rent_usd_per_h": (REAL, "The part of the S-LMP surplus earned by HVDC links."),
+            "cvar_margin_mw": (
+                REAL,
+                "`cvar-ed`: the least margin in the condition for revenue adequacy; NULL if no line binds.",
+            ),
         },
     ),
     "contingencies": Table(
         "The contingencies secured against: in a day-ahead run's first hour, and again in each hour that differs.",
         {
             "contingency": (TEXT, "Its name."),
-            "kind": (TEXT, "`branch`, `islanding`, `unit` or `listed`."),
+            "kind": (TEXT, "`branch`, `islanding`, `unit`, `listed` or `forecast`."),
             "probability": (REAL, "Over the exposure time."),
         },
     ),
@@ -177,7 +184,27 @@ SCHEMA: dict[str, Table] = {
             "consequential_loss_mw": (REAL, "Load at buses that the outage cuts off."),
         },
     ),
-    "violations": Table("Every limit that was exceeded.", {**PLACE, "mw": (REAL, "By how much.")}),
+    "scenarios": Table(
+        "The forecast errors that each interval was cleared on. Errors of zero are left out.",
+        {
+            "sample": (WHOLE, "Its number among those drawn, which means the same trajectory all day."),
+            "weight": (REAL, "Its probability."),
+            "site": (TEXT, "A unit, or `load:AREA`."),
+            "error_mw": (REAL, "Injection less its forecast, before `cvar-ed` centres it."),
+        },
+    ),
+    "policies": Table(
+        "`cvar-ed`: who makes up forecast errors.",
+        {
+            "unit": (TEXT, "The unit."),
+            "source": (TEXT, "A kind of error, or a site."),
+            "share": (REAL, "The part of that error that the unit makes up."),
+        },
+    ),
+    "violations": Table(
+        "Every limit that was exceeded.",
+        {**PLACE, "unit": (TEXT, "For a unit's CVaR limit."), "mw": (REAL, "By how much.")},
+    ),
     "ledger": Table(
         "Double-entry books. Each run sums to exactly zero under each rule.",
         {

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
+from datetime import time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -31,12 +32,30 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
-    model: Literal["ed", "psced", "csced", "rsced"] = "rsced"
-    """The dispatch model: `ed`, `psced`, `csced` or `rsced`."""
+    model: Literal["ed", "psced", "csced", "rsced", "cvar-ed"] = "rsced"
+    """The dispatch model: `ed`, `psced`, `csced`, `rsced` or `cvar-ed`."""
     method: Literal["decomposed", "extensive"] = "decomposed"
     """`decomposed` is screening with Benders cuts, `extensive` the full LP. Day-ahead is always decomposed."""
     alpha: float = Field(default=0.9, ge=0, lt=1)
     """CVaR level of the cost of shedding: 0 prices its mean, near 1 its worst case."""
+    beta: float = Field(default=0.9, ge=0, lt=1)
+    """`cvar-ed`: CVaR level of the line limits."""
+    gamma: float = Field(default=0.9, ge=0, lt=1)
+    """`cvar-ed`: CVaR level of the unit limits."""
+    forecast_risk: bool = False
+    """`rsced` in the markets: put forecast-error scenarios in the same CVaR as the outages."""
+    samples: int = Field(default=1000, ge=2, le=100_000)
+    """Forecast errors to draw for each interval."""
+    scenarios: int | None = Field(default=None, ge=2, le=100_000)
+    """The most to keep of the samples. Unset: 10 for `rsced`; for `cvar-ed`, 100 drawn ones, or all of your own."""
+    samples_file: Path | None = None
+    """Your own samples or ensemble for the markets, in place of drawn ones."""
+    history_days: int = Field(default=120, ge=14, le=3660)
+    """The days before gate closure from which errors are learned."""
+    seed: int = Field(default=0, ge=0)
+    """Seeds every random draw."""
+    policy_by: Literal["site", "kind"] = "kind"
+    """`cvar-ed` in the markets: units share errors by `kind` (wind, solar, load) or by `site`."""
     voll: float = Field(default=9100, gt=0)
     """Value of lost load, $/MWh."""
     contingencies: Annotated[tuple[Kind, ...], Listed] = ("branch", "islanding")
@@ -85,6 +104,8 @@ class Settings(BaseModel):
     """Branch-and-bound nodes at which it stops. A limit on work, not time, so that runs repeat."""
     time_limit_s: float | None = Field(default=None, gt=0)
     """Seconds after which one solve returns its best dispatch so far, marked and with its gap."""
+    gate_closure: time = time(10)
+    """Local time, on the day before, after which no input counts for the day-ahead market."""
     look_ahead_h: int = Field(default=12, ge=0, le=48)
     """Hours past midnight that unit commitment considers."""
     rules: Annotated[tuple[str, ...], Listed] = ()
@@ -115,7 +136,13 @@ class Settings(BaseModel):
     def _one_probability(self) -> Self:
         if self.outage_probability is not None and self.total_outage_probability is not None:
             raise ValueError("outage_probability and total_outage_probability are both set; keep one")
+        if self.forecast_risk and self.model not in ("rsced", "cvar-ed"):
+            raise ValueError("forecast_risk needs model=rsced or cvar-ed")
         return self
+
+    @property
+    def uses_samples(self) -> bool:
+        return self.model == "cvar-ed" or (self.model == "rsced" and (self.forecast_risk or bool(self.samples_file)))
 
     @property
     def secures(self) -> bool:
@@ -183,7 +210,7 @@ def _describe(fault: Any, origin: dict[str, str]) -> str:
         return f"{origin[key]}: unknown setting '{key}'.{hint}"
     need = (
         "It must be in [0, 1)"
-        if key == "alpha"
+        if key in ("alpha", "beta", "gamma")
         else fault["msg"].replace("Input", "It", 1).removeprefix("Value error, ")
     )
     return f"{origin[key]}: {key} is {fault['input']!r}. {need}."

@@ -1,90 +1,95 @@
 """A case with its forecasts and actuals over time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
-from pathlib import Path
+from datetime import datetime
+from typing import Literal
 
 import numpy as np
 
 from .arrays import Floats, Ints
 from .case import Case
-from .clock import MINUTES, Market, day_starts, minute_of, time_of
+from .clock import MINUTES, Market, minute_of
 from .errors import InputError
+from .series import Series
 
-
-@dataclass(frozen=True)
-class Series:
-    """One quantity over time, from one column of a file."""
-
-    path: Path
-    minutes: Ints  # since the epoch, rising
-    values: Floats
-
-    def rows(self, minutes: Ints) -> Ints:
-        """-1 where the series has no value."""
-        rows = np.minimum(np.searchsorted(self.minutes, minutes), len(self.minutes) - 1)
-        return np.where(self.minutes[rows] == minutes, rows, -1)
-
-    def at(self, minutes: Ints) -> Floats:
-        rows = self.rows(minutes)
-        if (rows < 0).any():
-            first, last = time_of(self.minutes[0]), time_of(self.minutes[-1])
-            raise InputError(
-                f"{self.path}: no row for {time_of(minutes[np.argmin(rows)]):%Y-%m-%d %H:%M}. Its rows run from "
-                f"{first:%Y-%m-%d} to {last:%Y-%m-%d}. Choose a day that it covers, or add the row."
-            )
-        return self.values[rows]
-
-
-@dataclass(frozen=True)
-class Timelines:
-    """One market's series. Each load series spreads over the buses by its shares."""
-
-    loads: list[tuple[Series, Floats]] = field(default_factory=list)
-    pmin: dict[int, Series] = field(default_factory=dict)
-    pmax: dict[int, Series] = field(default_factory=dict)
-
-    def every(self) -> list[Series]:
-        return [series for series, _ in self.loads] + [*self.pmin.values(), *self.pmax.values()]
+Quantity = Literal["load", "pmin", "pmax", "inflow", "requirement"]
+Timelines = dict[tuple[Quantity, int], Series]  # by quantity and the position of its area, unit, store or product
+DAY_MIN = 1440
 
 
 @dataclass(frozen=True)
 class Profile:
-    """Load and unit limits: one row an interval."""
+    """Inputs by interval: for each quantity, one row an interval and one column an element."""
 
     starts: list[datetime]
-    load_mw: Floats
-    pmin_mw: Floats
-    pmax_mw: Floats
+    values: dict[Quantity, Floats]
     notes: tuple[str, ...] = ()
+    stale: bool = False
 
 
 @dataclass(frozen=True)
 class System:
     case: Case
-    fixed_load_mw: Floats  # shunt conductance, which no series scales
+    areas: list[str]  # what has a load series: an area or a single bus
+    area_shares: Floats  # areas by buses
+    fixed_load_mw: Floats  # by bus: what no series scales
     timelines: dict[Market, Timelines]
-    files: dict[str, bytes]  # what was read, by path inside the system's folder
+    files: dict[str, bytes] = field(default_factory=dict)  # what was read, by name
 
-    def profile(self, day: date, market: Market, look_ahead_h: int = 0, zone: str = "UTC") -> Profile:
-        """A day's inputs. Look-ahead hours that the data lacks repeat the day before."""
-        starts = day_starts(day, market, zone, look_ahead_h)
-        minutes = np.array([minute_of(start) for start in starts], dtype=np.int64)
-        lines, per_day = self.timelines[market], len(day_starts(day, market, zone))
-        lacking = [t for t in range(per_day, len(starts)) if any(s.rows(minutes[[t]])[0] < 0 for s in lines.every())]
-        for t in lacking:
-            minutes[t] = minutes[t - min(per_day, 24 * 60 // MINUTES[market])]
-        notes = [f"The data lacks {len(lacking)} look-ahead hours, so they repeat the day before."] if lacking else []
-        load = np.tile(self.fixed_load_mw, (len(starts), 1))
-        for series, shares in lines.loads:
-            load += np.outer(series.at(minutes), shares)
-        pmin, pmax = (np.tile(mw, (len(starts), 1)) for mw in (self.case.units.pmin_mw, self.case.units.pmax_mw))
-        for limits, by_unit in ((pmin, lines.pmin), (pmax, lines.pmax)):
-            for unit, series in by_unit.items():
-                limits[:, unit] = series.at(minutes)
-        for t, unit in np.argwhere(pmin > pmax)[:1]:
+    def load_mw(self, profile: Profile) -> Floats:
+        return self.fixed_load_mw + profile.values["load"] @ self.area_shares
+
+    def profile(
+        self,
+        market: Market,
+        starts: Sequence[datetime],
+        by: Floats | float = np.inf,
+        binding: int | None = None,
+        stale_min: float = 0,
+    ) -> Profile:
+        """What was known `by` then.
+
+        After the `binding` intervals, values that the data lacks repeat the day before. Among them, the last value
+        stands in for a missing one for up to `stale_min`. A unit limit without actuals follows its forecast.
+        """
+        minutes, values = np.array([minute_of(start) for start in starts], dtype=np.int64), self._usual(len(starts))
+        binding, lines = len(starts) if binding is None else binding, self.timelines[market]
+        repeated, stale = np.zeros(len(starts), dtype=bool), False
+        held = {key: series for key, series in self.timelines["day_ahead"].items() if key[0] != "requirement"}
+        for (quantity, at), series in (held | lines).items():
+            step = MINUTES[market if (quantity, at) in lines else "day_ahead"]
+            wanted = minutes - (minutes - series.minutes[0]) % step if step > MINUTES[market] else minutes
+            found = series.at(wanted, by)
+            for back in range(step, int(stale_min) + 1, step) if np.isnan(found).any() else ():
+                found, stale = np.where(np.isnan(found), series.at(wanted - back, by), found), True
+            repeated |= (lacking := np.isnan(found))
+            if lacking[:binding].any():
+                series.refuse(int(wanted[t := int(lacking.argmax())]), np.broadcast_to(by, len(starts))[t])
+            for t in np.flatnonzero(lacking):
+                found[t] = found[max(t - DAY_MIN // MINUTES[market], 0) if t >= 23 else t - 1]
+            values[quantity][:, at] = found
+        self._require_ordered(values, starts, held | lines)
+        note = f"The data lacks {repeated.sum()} look-ahead hours, so they repeat the day before."
+        return Profile(list(starts), values, (note,) if repeated.any() else (), stale)
+
+    def history(self, market: Market, keys: Sequence[tuple[Quantity, int]], minutes: Ints, by: Floats) -> Floats:
+        """Values at times of any shape, with the keys as the last axis; nan where unknown."""
+        return np.stack([self.timelines[market][key].at(minutes, by) for key in keys], axis=-1)
+
+    def _usual(self, count: int) -> dict[Quantity, Floats]:
+        case = self.case
+        usual: dict[Quantity, Floats] = {
+            "load": np.zeros(len(self.areas)),
+            "pmin": case.units.pmin_mw,
+            "pmax": case.units.pmax_mw,
+        }
+        return {quantity: np.tile(values, (count, 1)) for quantity, values in usual.items()}
+
+    def _require_ordered(self, values: dict[Quantity, Floats], starts: Sequence[datetime], lines: Timelines) -> None:
+        pmin, pmax = values["pmin"], values["pmax"]
+        for t, unit in np.argwhere(pmin > pmax)[:1].tolist():
             raise InputError(
-                f"{(lines.pmax.get(unit) or lines.pmin[unit]).path}: {self.case.units.names[unit]} has a minimum of "
-                f"{pmin[t, unit]:g} MW above its maximum of {pmax[t, unit]:g} MW at {starts[t]}. Correct one of them."
+                f"{(lines.get(('pmax', unit)) or lines['pmin', unit]).source}: {self.case.units.names[unit]} has a "
+                f"minimum of {pmin[t, unit]:g} MW above its maximum of {pmax[t, unit]:g} MW at {starts[t]}. Correct it."
             )
-        return Profile(starts, load, pmin, pmax, tuple(notes))

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
 from ..data.errors import CheckError
-from ..models.check import Claim, check_network, check_ramps, check_units
+from ..models.check.claim import Claim
+from ..models.check.network import check_network
+from ..models.check.units import check_ramps, check_units
 from ..models.clearing.solution import Solution
 from ..settlement.quote import surplus_of
 from ..settlement.rules import s_lmp
@@ -53,12 +55,18 @@ def claim_of(solution: Solution) -> Claim:
         shed_mw=outcome.recourse.shed_mw,
         recourse=outcome.recourse.actions,
         violations_mw=dict(violations),
+        samples=period.samples,
+        spill_mw={k: answer.action.spill_mw for k, answer in outcome.recourse.answers.items()},
+        policy=None if plan.policy is None else plan.policy @ period.exposure.mix,
+        cvar_violation_mw=sum(each.mw for each in outcome.cvar_violations),
     )
 
 
 def inadequacy(solution: Solution) -> Iterator[str]:
     """The S-LMP surplus must cover LOC, except in a shortage or over-generation, where prices are set by rule."""
     period = solution.outcome.period
+    if solution.outcome.plan.policy is not None:  # there the theory gives only a sufficient condition, which is stored
+        return
     left = surplus_of(solution, s_lmp.quote(solution)).after_uplift
     rounding = 0.01 + 1e-7 * abs(solution.prices.lmp) @ abs(period.load_mw)
     if left < -rounding and not period.shortage_mw.any():

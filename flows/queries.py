@@ -29,7 +29,8 @@ MARKETS = """
 BOOKS = """
     SELECT rule,
         -sum(amount_usd * (starts_with(participant, 'load:') AND charge = 'energy')::INT) AS load_payment_usd,
-        sum(amount_usd * (operator AND charge IN ('energy', 'own_outage', 'reserve_up', 'reserve_down'))::INT)
+        sum(amount_usd * (operator AND charge IN
+            ('energy', 'own_outage', 'reserve_up', 'reserve_down', 'reserve_policy', 'uncertainty'))::INT)
             AS merchandising_surplus_usd,
         sum(amount_usd * (NOT operator AND charge = 'lost_opportunity')::INT) AS lost_opportunity_usd,
         sum(amount_usd * (NOT operator AND charge = 'make_whole')::INT) AS make_whole_usd,

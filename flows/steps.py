@@ -11,23 +11,20 @@ import polars as pl
 
 from ..data.clock import MINUTES, Market, day_starts
 from ..data.errors import InputError
-from ..data.readers.files import read_bytes
 from ..data.readers.rts_gmlc import read_system
-from ..data.readers.security import with_security
 from ..data.schema import KEY, Tables
 from ..data.settings import Settings
 from ..data.store.manifest import Manifest, Recipe, hash_bytes, hash_json
 from ..data.store.store import Store, next_version
 from ..models.clearing.calendar import Calendar
 from ..models.clearing.period import Period
-from ..models.clearing.prices import reference_weights
 from ..models.clearing.solution import Solution
-from ..models.markets.day_ahead import clear_day_ahead, periods_of
+from ..models.markets.day_ahead import clear_day_ahead
 from ..models.markets.real_time import clear_real_time
 from ..settlement import ledger
 from ..settlement.records import list_contingencies, tabulate
-from ..settlement.rules import rules_for
 from .checking import verify
+from .inputs import Inputs
 from .progress import report
 
 TITLES: dict[Market, str] = {"day_ahead": "Day-ahead", "real_time": "Real time"}
@@ -71,16 +68,13 @@ class Cleared:
 def read_day(system: str | Path, day: date, settings: Settings) -> Day:
     """Every fault in the inputs surfaces here, before anything is solved or stored."""
     report("Read inputs")
-    rules_for(settings)
     source, values = read_system(system), settings.model_dump(mode="json")
-    case = with_security(source.case, settings, lambda path: source.files.setdefault(str(path), read_bytes(path)))
-    calendar = Calendar(case, settings)
-    forecast = source.profile(day, "day_ahead", settings.look_ahead_h, settings.time_zone)
+    inputs = Inputs(source, settings)
+    calendar, forecast = inputs.calendar, inputs.horizon("day_ahead", day)
     periods: dict[Market, list[Period]] = {
-        "day_ahead": periods_of(calendar, forecast, 60),
-        "real_time": periods_of(calendar, source.profile(day, "real_time", 0, settings.time_zone), 5),
+        "day_ahead": forecast.periods,
+        "real_time": inputs.horizon("real_time", day).periods,
     }
-    reference_weights(periods["day_ahead"][0])
     recipe = Recipe(
         system=source.case.name,
         inputs={name: hash_bytes(content) for name, content in source.files.items()},
@@ -88,7 +82,7 @@ def read_day(system: str | Path, day: date, settings: Settings) -> Day:
         settings_hash=hash_json(values),
         versions=_versions(),
     )
-    return Day(day, calendar, periods, [*calendar.notes, *forecast.notes], source.files, recipe)
+    return Day(day, calendar, periods, forecast.notes, source.files, recipe)
 
 
 @cache

@@ -29,6 +29,11 @@ def settle(tables: Tables, day_ahead: Tables | None = None, surplus_to: str = "o
             _priced(loads, "energy", -pl.col("net_served_mw"), "price_usd_per_mwh"),
             *(_priced(units, charge, pl.col(f"net_{mw}"), price) for charge, (mw, price) in UNIT_CHARGES.items()),
             _lump(units, "lost_opportunity", to_cents(opportunity)),
+            _lump(units, "reserve_policy", to_cents(pl.col("policy_usd_per_h") * HOURS)),
+            *(
+                _lump(each, "uncertainty", to_cents(-pl.col("uncertainty_usd_per_h") * HOURS))
+                for each in (units, loads)
+            ),
         ]
     )
     if surplus_to == "load":

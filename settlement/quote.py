@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..data.arrays import Floats, sum_by
 from ..models.clearing.solution import Solution
 
 
@@ -15,6 +15,9 @@ class Quote:
     bus: Floats
     unit_energy: Floats
     own_outage: Floats  # by unit; settled as a line of its own
+    policy: Floats | None = None  # $/h paid to each unit for its shares of forecast errors
+    sites: Floats | None = None  # $/h charged to each site for its error
+    lost_opportunity: Floats | None = None  # $/h by unit, where the rule sets it in place of (17)
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,30 @@ def surplus_of(solution: Solution, quote: Quote) -> Surplus:
     paid = own_price @ plan.dispatch_mw + prices.reserve_up @ plan.reserve_up_mw
     paid += prices.reserve_down @ plan.reserve_down_mw
     collected = quote.bus @ (period.load_mw - np.maximum(period.unserved_mw, 0))
+    collected += sum(0 if usd is None else sign * usd.sum() for usd, sign in ((quote.sites, 1), (quote.policy, -1)))
     return Surplus(
         merchandising=float(collected - paid),
-        lost_opportunity=lost_opportunity(solution, own_price),
+        lost_opportunity=lost_opportunity(solution, own_price)
+        if quote.lost_opportunity is None
+        else quote.lost_opportunity,
         phase_shift_rent=prices.phase_shift_rent_usd_per_h,
         transfer_rent=prices.transfer_rent_usd_per_h,
     )
+
+
+def scenario_charges(solution: Solution) -> Floats | None:
+    """What each site's error adds to the cost, where R-SCED holds reserve for forecast scenarios."""
+    risk = solution.prices.risk
+    return risk.site_usd_per_h if risk and solution.outcome.plan.policy is None else None
+
+
+def uncertainty_charges(solution: Solution, quote: Quote) -> tuple[Floats, Floats]:
+    """The sites' charges by unit, and by bus for load."""
+    period = solution.outcome.period
+    if quote.sites is None or period.samples is None:
+        return np.zeros(len(period.online)), np.zeros(len(period.load_mw))
+    unit, shares = period.samples.sites.unit, period.samples.sites.shares
+    return sum_by(unit[unit >= 0], quote.sites[unit >= 0], len(period.online)), quote.sites[unit < 0] @ shares[unit < 0]
 
 
 def lost_opportunity(solution: Solution, price: Floats) -> Floats:

@@ -13,7 +13,7 @@ from ..models.clearing.prices import SMALLEST_PRICE
 from ..models.clearing.solution import Outcome, Solution
 from ..models.grid.grid import Grid
 from ..models.grid.screen import TOLERANCE_MW
-from .quote import surplus_of
+from .quote import surplus_of, uncertainty_charges
 from .rules import RULES, rules_for
 
 Rows = tuple[str, dict[str, Any]]  # a table's name, and columns as arrays or single values
@@ -33,7 +33,11 @@ def tabulate(solutions: Sequence[Solution], keys: pl.DataFrame, minutes: int) ->
             for name, value in {"t": t, **columns}.items():
                 gathered[table][name].append(value if np.ndim(value) else np.full(abs(count), value))
     labels = _labels(grids)
-    tables = {name: pl.DataFrame(schema=SCHEMA[name].types) for name in ("price_terms", "violations")}
+    if samples := solutions[0].outcome.period.samples:
+        labels["site"] = pl.Series(samples.sites.names)
+    tables = {
+        name: pl.DataFrame(schema=SCHEMA[name].types) for name in ("price_terms", "violations", "scenarios", "policies")
+    }
     for table, columns in gathered.items():
         arrays = {name: np.concatenate(parts) for name, parts in columns.items()}
         frame = keys.select(list(KEY))[arrays.pop("t")]
@@ -86,8 +90,8 @@ def _quantities(outcome: Outcome, before: Outcome, minutes: int) -> Iterator[Row
         "load_mw": period.load_mw.sum(),
         "shortage_mw": outcome.shortage_mw,
         "overgeneration_mw": outcome.overgeneration_mw,
-        "reserve_up_mw": plan.reserve_up_mw.sum(),
-        "reserve_down_mw": plan.reserve_down_mw.sum(),
+        "reserve_up_mw": outcome.reserve_mw[0].sum(),
+        "reserve_down_mw": outcome.reserve_mw[1].sum(),
         "shed_probability": period.probability @ (shed > TOLERANCE_MW),
         "expected_shed_mw": period.probability @ shed,
         "max_shed_mw": shed.max(initial=0),
@@ -99,8 +103,8 @@ def _quantities(outcome: Outcome, before: Outcome, minutes: int) -> Iterator[Row
         "mw": _clean(plan.dispatch_mw),
         "online": period.online,
         "committed": period.online & data.committable,
-        "reserve_up_mw": _clean(plan.reserve_up_mw),
-        "reserve_down_mw": _clean(plan.reserve_down_mw),
+        "reserve_up_mw": _clean(outcome.reserve_mw[0]),
+        "reserve_down_mw": _clean(outcome.reserve_mw[1]),
         "cost_usd_per_h": outcome.unit_cost,
         "start_stop_usd": data.startup_usd * (period.online & ~was_on) + data.shutdown_usd * (was_on & ~period.online),
     }
@@ -118,27 +122,51 @@ def _risks(solution: Solution) -> Iterator[Rows]:
     ks = np.flatnonzero((shed > TOLERANCE_MW) | (cut_off > 0))
     lost = {"shed_mw": _clean(shed[ks]), "consequential_loss_mw": cut_off[ks]}
     yield "risks", {"contingency": ks, "probability": outcome.period.probability[ks], **lost}
+    if samples := outcome.period.samples:
+        n, site = np.nonzero(samples.error_mw)
+        yield (
+            "scenarios",
+            {
+                "sample": samples.numbers[n],
+                "weight": samples.weights[n],
+                "site": site,
+                "error_mw": samples.error_mw[n, site],
+            },
+        )
+    if (policy := outcome.plan.policy) is not None:
+        unit, factor = np.nonzero(_clean(policy))
+        yield (
+            "policies",
+            {"unit": unit, "source": np.array(outcome.period.exposure.names)[factor], "share": policy[unit, factor]},
+        )
     for found in outcome.violations:
         yield (
             "violations",
-            {"contingency": found.contingency, "stage": found.stage, "branch": found.line, "mw": found.mw},
+            {
+                "contingency": found.contingency,
+                "stage": found.stage,
+                "branch": found.line,
+                "unit": found.unit,
+                "mw": found.mw,
+            },
         )
 
 
 def _prices(solution: Solution) -> Iterator[Rows]:
-    prices = solution.prices
+    prices, margin_mw = solution.prices, solution.cvar_margin_mw
     for term in prices.terms:
         buses = np.flatnonzero(np.abs(term.usd_per_mwh) > SMALLEST_PRICE)
         place = {"contingency": term.contingency, "stage": term.stage, "branch": term.line, "bus": buses}
         yield "price_terms", {**place, "shadow_usd_per_mwh": term.shadow_price, "usd_per_mwh": term.usd_per_mwh[buses]}
     for name, make_quote in rules_for(solution.outcome.period.grid.settings).items():
         rule, quote = list(RULES).index(name), make_quote(solution)
-        surplus = surplus_of(solution, quote)
+        surplus, charges = surplus_of(solution, quote), uncertainty_charges(solution, quote)
         at_buses = {
             "price_usd_per_mwh": _clean(quote.bus),
             "energy_usd_per_mwh": _clean(prices.energy),
             "congestion_usd_per_mwh": _clean(prices.congestion),
             "security_usd_per_mwh": _clean(quote.bus - prices.energy - prices.congestion),
+            "uncertainty_usd_per_h": _clean(charges[1]),
         }
         at_units = {
             "energy_usd_per_mwh": _clean(quote.unit_energy),
@@ -146,12 +174,15 @@ def _prices(solution: Solution) -> Iterator[Rows]:
             "reserve_up_usd_per_mwh": _clean(prices.reserve_up),
             "reserve_down_usd_per_mwh": _clean(prices.reserve_down),
             "lost_opportunity_usd_per_h": _clean(surplus.lost_opportunity),
+            "policy_usd_per_h": 0.0 if quote.policy is None else _clean(quote.policy),
+            "uncertainty_usd_per_h": _clean(charges[0]),
         }
         adequacy = {
             "merchandising_surplus_usd_per_h": surplus.merchandising,
             "lost_opportunity_usd_per_h": surplus.lost_opportunity.sum(),
             "phase_shift_rent_usd_per_h": surplus.phase_shift_rent,
             "transfer_rent_usd_per_h": surplus.transfer_rent,
+            "cvar_margin_mw": margin_mw,
         }
         yield "prices", {"rule": rule, "bus": np.arange(len(quote.bus)), **at_buses}
         yield "unit_prices", {"rule": rule, "unit": np.arange(len(quote.unit_energy)), **at_units}

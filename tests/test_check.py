@@ -11,7 +11,8 @@ from rsced.data.store.store import Store
 from rsced.flows import CheckError, Settings, load_settings, steps
 from rsced.flows.checking import claim_of, verify
 from rsced.flows.clearing import solve_case
-from rsced.models.check import check_network, check_ramps, check_units
+from rsced.models.check.network import check_network
+from rsced.models.check.units import check_ramps, check_units
 
 
 @pytest.fixture(scope="module")

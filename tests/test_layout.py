@@ -36,9 +36,9 @@ def test_imports_point_one_way(layer):
 
 
 def test_the_checker_shares_no_code_with_the_optimiser():
-    ours = [name for name in imports(ROOT / "models/check.py") if name.startswith("rsced")]
+    ours = [name for path in (ROOT / "models/check").glob("*.py") for name in imports(path) if name.startswith("rsced")]
     assert ours
-    assert all(name.startswith("rsced.data.") for name in ours)
+    assert all(name.startswith(("rsced.data.", "rsced.models.check.")) for name in ours)
 
 
 def test_every_source_folder_is_packaged():

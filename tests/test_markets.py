@@ -7,7 +7,8 @@ import pytest
 from helpers import DAY, run_day, thermal, write_csv, write_system
 
 from rsced.data.readers.rts_gmlc import read_system
-from rsced.flows import audit, sql
+from rsced.flows import Settings, audit, sql
+from rsced.flows.inputs import Inputs
 from rsced.flows.running import DEMO_SETTINGS
 
 
@@ -62,7 +63,10 @@ def test_series_may_come_in_any_order(tmp_path):
     system = write_system(tmp_path, np.arange(24.0))
     rows = [{"Year": 2020, "Month": 3, "Day": 1, "Period": n + 1, "1": n} for n in reversed(range(24))]
     write_csv(system / "DAY_AHEAD.csv", rows)
-    assert read_system(system).profile(DAY, "day_ahead").load_mw.sum(axis=1).tolist() == list(range(24))
+    assert [
+        period.load_mw.sum()
+        for period in Inputs(read_system(system), Settings(look_ahead_h=0)).horizon("day_ahead", DAY).periods
+    ] == list(range(24))
 
 
 def test_rts_gmlc_offers_and_the_ends_of_the_year():
@@ -71,8 +75,9 @@ def test_rts_gmlc_offers_and_the_ends_of_the_year():
     assert (len(case.buses), len(case.branches.names), case.links.max_mw.tolist()) == (73, 120, [100])
     cost = case.units.offers.cost_usd_per_h(case.units.pmax_mw)[unit]
     assert cost == pytest.approx((8 * 13114 + 4 * 9456 + 4 * 9476 + 4 * 10352) / 1000 * 10.3494)
-    assert len(system.profile(date(2020, 1, 1), "real_time").starts) == 288
-    assert "repeat the day before" in system.profile(date(2020, 12, 31), "day_ahead", 12).notes[0]
+    inputs = Inputs(system, Settings())
+    assert inputs.horizon("real_time", date(2020, 1, 1)).binding == 288
+    assert "repeat the day before" in inputs.horizon("day_ahead", date(2020, 12, 31)).notes[-1]
 
 
 def test_a_windy_winter_day(tmp_path):

@@ -136,6 +136,7 @@ def _units(
             ramp = np.where(gen.values[:, column] > 0, gen.values[:, column] / minutes, ramp)
     units = Units(
         names=_row_names(on),
+        kinds=["thermal"] * int(on.sum()),
         bus=bus[on],
         pmin_mw=gen["PMIN"][on],
         pmax_mw=gen["PMAX"][on],

@@ -12,7 +12,7 @@ from .table import Table
 
 BASE_MVA = 100
 THERMAL = ["CT", "CC", "STEAM", "NUCLEAR"]
-RENEWABLE = ["HYDRO", "ROR", "WIND", "PV", "RTPV"]
+KINDS = {"HYDRO": "hydro", "ROR": "hydro", "WIND": "wind", "PV": "solar", "RTPV": "solar"}
 NOT_MODELLED = ["CSP", "STORAGE", "SYNC_COND"]
 RESPONSIVE = [*THERMAL, "HYDRO"]
 A_BUS = "a bus in bus.csv"
@@ -48,7 +48,7 @@ def read_units(table: Table, buses: dict[str, int], notes: list[str]) -> tuple[U
     """The modelled units, and the names of the others."""
     names = np.array(table.names("GEN UID"), dtype=str)
     kinds = np.array([kind.upper() for kind in table.text("Unit Type")], dtype=str)
-    known = THERMAL + RENEWABLE + NOT_MODELLED
+    known = [*THERMAL, *KINDS, *NOT_MODELLED]
     table.require(np.isin(kinds, known), "Unit Type", f"is not a known type. Use one of {', '.join(known)}.")
     taken = (names == OPERATOR) | np.char.startswith(names, LOAD_PREFIX)
     table.require(~taken, "GEN UID", "is a name that the ledger keeps for the operator or a load. Rename the unit.")
@@ -66,6 +66,7 @@ def read_units(table: Table, buses: dict[str, int], notes: list[str]) -> tuple[U
     mttf_h = table.numbers("MTTF Hr", blank=0, least=0)
     units = Units(
         names=table.text("GEN UID"),
+        kinds=[KINDS.get(kind, "thermal") for kind in kinds],
         bus=table.positions("Bus ID", buses, A_BUS),
         pmin_mw=pmin,
         pmax_mw=pmax,

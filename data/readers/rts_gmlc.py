@@ -10,7 +10,8 @@ from ..arrays import Floats, Ints
 from ..case import Case, Links, Units
 from ..clock import MINUTES, Market
 from ..errors import InputError, some
-from ..system import Series, System, Timelines
+from ..series import Series
+from ..system import System, Timelines
 from . import rts_case
 from .files import read_bytes
 from .table import Table, read_table
@@ -74,7 +75,9 @@ def read_system(system: str | Path = BUNDLED) -> System:
         notes=(*notes, *ALWAYS_NOTED),
         idle_units=idle_units,
     )
-    return System(case, shunt_mw, timelines, folder.files)
+    shares = _area_shares(bus)
+    spread = np.array(list(shares.values())).reshape(len(shares), len(position))
+    return System(case, list(shares), spread, shunt_mw, timelines, folder.files)
 
 
 def _timelines(
@@ -96,7 +99,7 @@ def _timelines(
 
 
 def _market_timelines(folder: _Folder, pointers: Table, market: Market, bus: Table, units: Units) -> Timelines:
-    shares, timelines = _area_shares(bus), Timelines()
+    shares, timelines = list(_area_shares(bus)), Timelines()
     unit_at = {name: i for i, name in enumerate(units.names)}
     objects, parameters = pointers.text("Object"), [word.lower() for word in pointers.text("Parameter")]
     paths, seen = np.array(pointers.text("Data File")), set()
@@ -111,10 +114,10 @@ def _market_timelines(folder: _Folder, pointers: Table, market: Market, bus: Tab
             if name not in (shares if parameter == "mw load" else unit_at):
                 pointers.fail(row, "Object", "is not a unit in gen.csv, or an area with load in bus.csv. Correct it.")
             if parameter == "mw load":
-                timelines.loads.append((Series(table.path, minutes, table.numbers(name)[order]), shares[name]))
+                timelines["load", shares.index(name)] = Series(str(table.path), minutes, table.numbers(name)[order])
             else:
-                series = Series(table.path, minutes, _unit_series(table, units, unit_at[name])[order])
-                (timelines.pmax if parameter == "pmax mw" else timelines.pmin)[unit_at[name]] = series
+                series = Series(str(table.path), minutes, _unit_series(table, units, unit_at[name])[order])
+                timelines["pmax" if parameter == "pmax mw" else "pmin", unit_at[name]] = series
     if unserved := [area for area in shares if (area, "mw load") not in seen]:
         raise InputError(f"{pointers.path}: no {market.upper()} MW Load series for area {some(unserved)}. Add one.")
     return timelines

@@ -12,6 +12,7 @@ import polars as pl
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, suggest
+from ..settings import Settings
 from .files import decode, read_bytes
 
 BLANKS = ["", "NA", "N/A", "na", "n/a"]
@@ -111,7 +112,7 @@ class Table:
         return self.cells[_key(column)]
 
 
-def read_table(path: Path, content: bytes | None = None) -> Table:
+def read_table(path: Path, content: bytes | None = None, settings: Settings | None = None) -> Table:
     content = read_bytes(path) if content is None else content
     header, cells, first_row = _parquet(path, content) if content.startswith(b"PAR1") else _csv(path, content)
     cells = cells.select(pl.all().str.strip_chars().fill_null(""))

@@ -26,6 +26,8 @@ NEARLY = 0.03
 def separate(security: Security, values: Floats, solver: RecourseSolver) -> tuple[int, State, Recourse | None]:
     """Add what a plan violates. The cheap checks go first, and the costly ones wait until those pass."""
     state = State(security.period, security.columns.plan(values))
+    if security.policy:  # the CVaR limits imply the base ones
+        return security.policy.add_violated(state.plan, state.flow_mw, values), state, solve_recourse(state, solver)
     added = security.add_overloads(state.base_overloads, stage=0)
     if not added:
         added = security.add_overloads(state.immediate_overloads, stage=1)

@@ -11,6 +11,7 @@ from ...data.arrays import Floats
 from ..compile import pyo
 from ..grid.grid import BASE
 from .period import Period
+from .sample_model import add_sample_limits
 
 ANGLE_SCALE = 100  # angles in hundredths of a radian keep the coefficients near one
 
@@ -19,7 +20,8 @@ def extensive_model(period: Period) -> Any:
     """`model.stages[k, stage]` is the block that holds that state of the network."""
     model: Any = pyo.ConcreteModel()
     settings, contingencies = period.grid.settings, np.flatnonzero(period.active).tolist()
-    states = [(BASE, 0)] + [(k, stage) for k in contingencies for stage in (1, 2)[: 1 + settings.has_recourse]]
+    stages = {k: (1, 2)[int(period.grid.is_forecast[k]) : 1 + settings.has_recourse] for k in contingencies}
+    states = [(BASE, 0)] + [(k, stage) for k in contingencies for stage in stages[k]]
     model.stages = pyo.Block(states)
     costs = _first_stage(model, period)
     for k, stage in states:
@@ -29,7 +31,10 @@ def extensive_model(period: Period) -> Any:
             _pick_up(period, k, injections, lost)
         elif stage == 2:
             costs += _recourse(model, block, period, k, injections)
-        costs += _network(block, period, k, injections, period.grid.limits.in_stage(stage))
+        limit_mw = period.grid.limits.in_stage(stage) + (np.inf if period.has_policy else 0)  # CVaR limits imply them
+        costs += _network(block, period, k, injections, limit_mw)
+    if period.has_policy:
+        costs += add_sample_limits(model, period, dict(model.stages[BASE, 0].within.items()))
     model.cost = pyo.Objective(expr=pyo.quicksum(costs) + period.imbalance_cost)
     return model
 
@@ -98,6 +103,11 @@ def _recourse(model: Any, block: Any, period: Period, k: int, injections: list[l
         injections[grid.case.units.bus[i]].append(block.move[i])
     for bus in buses:
         injections[bus].append(block.shed[bus])
+    if found := period.forecast_error(k):
+        error_mw, spillable_mw, shares = found
+        block.spill = pyo.Var(range(len(error_mw)), bounds=lambda _, site: (0, spillable_mw[site]))
+        for site, bus in np.argwhere(shares).tolist():
+            injections[bus].append(float(shares[site, bus]) * (float(error_mw[site]) - block.spill[site]))
     block.tail = pyo.Constraint(expr=pyo.quicksum(block.shed.values()) - model.threshold - block.above_threshold <= 0)
     _pick_up(period, k, injections, [[block.short[j], -block.long[j]] for j in islands])
     imbalance = [grid.settings.violation_price * (block.short[j] + block.long[j]) for j in islands]

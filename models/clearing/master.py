@@ -1,10 +1,10 @@
 """One interval's first-stage variables and network-free constraints in a master problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...data.arrays import Floats, Ints
+from ...data.arrays import NO_INDEX, Bools, Floats, Ints
 from ..lp import INF, Program
 from .period import Period, Plan
 
@@ -18,10 +18,14 @@ class Columns:
     total_up: Ints  # by island
     total_down: Ints
     threshold: int
+    policy: Ints = field(default_factory=NO_INDEX.copy)  # units by factors; -1 where a unit takes no share
 
     def plan(self, values: Floats) -> Plan:
         up, down = (np.maximum(values[columns], 0) for columns in (self.reserve_up, self.reserve_down))
-        return Plan(values[self.dispatch], values[self.links], up, down, max(float(values[self.threshold]), 0.0))
+        policy = np.where(self.policy >= 0, values[self.policy], 0) if self.policy.ndim == 2 else None
+        return Plan(
+            values[self.dispatch], values[self.links], up, down, max(float(values[self.threshold]), 0.0), policy
+        )
 
 
 def add_period(program: Program, period: Period) -> tuple[Columns, Ints]:
@@ -35,7 +39,8 @@ def add_period(program: Program, period: Period) -> tuple[Columns, Ints]:
     program.offset += period.imbalance_cost
     served_mw = grid.network.by_island(period.served_mw)
     balance = program.add_rows(balance_terms(period, dispatch, transfers), served_mw, served_mw)
-    return Columns(dispatch, transfers, up, down, total_up, total_down, int(threshold[0])), balance
+    policy = _policy(program, period.exposure.takes) if period.has_policy else NO_INDEX
+    return Columns(dispatch, transfers, up, down, total_up, total_down, int(threshold[0]), policy), balance
 
 
 def balance_terms(period: Period, dispatch: Ints, transfers: Ints) -> list[tuple[Ints, Ints, Floats | float]]:
@@ -45,6 +50,14 @@ def balance_terms(period: Period, dispatch: Ints, transfers: Ints) -> list[tuple
         (island[links.to_bus], transfers, 1.0),
         (island[links.from_bus], transfers, -1.0),
     ]
+
+
+def _policy(program: Program, takes: Bools) -> Ints:
+    """The shares of each factor sum to one."""
+    columns, whole = np.full(takes.shape, -1), np.ones(takes.shape[1])
+    columns[takes] = program.add_columns(0, -INF, INF, int(takes.sum()))
+    program.add_rows([(np.nonzero(takes)[1], columns[takes], 1.0)], whole, whole)
+    return columns
 
 
 def _offers(program: Program, period: Period) -> Ints:

@@ -7,8 +7,21 @@ from functools import cached_property
 import numpy as np
 
 from ...data.arrays import Bools, Floats
+from ...data.samples import Samples
 from ..grid.grid import Grid
 from ..grid.outage import Outage
+from .exposure import Exposure
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A fixed amount of reserve in one direction."""
+
+    name: str
+    sign: int
+    mw: float
+    cap_mw: Floats  # by unit; 0 where it cannot serve
+    shortage_price: float
 
 
 @dataclass(frozen=True)
@@ -27,6 +40,8 @@ class Period:
     shortage_mw: Floats  # by island; negative in over-generation
     available: Bools  # in service, whether online or not
     start: datetime | None = None
+    samples: Samples | None = None
+    requirements: tuple[Requirement, ...] = ()
 
     @classmethod
     def of(
@@ -88,11 +103,33 @@ class Period:
     def active(self) -> Bools:
         """A contingency cannot happen when all that it would take out is out already."""
         grid = self.grid
-        return (np.diff(grid.dead_lines.indptr) > 0) | (grid.lost_units @ self.online > 0)
+        return (np.diff(grid.dead_lines.indptr) > 0) | (grid.lost_units @ self.online > 0) | grid.is_forecast
 
     @cached_property
     def reserve_cap_mw(self) -> Floats:
         return np.minimum(self.grid.reserve_cap_mw, self.pmax_mw - self.pmin_mw)
+
+    @property
+    def has_policy(self) -> bool:
+        return self.samples is not None and self.grid.settings.model == "cvar-ed"
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        return Exposure(self)
+
+    def forecast_error(self, k: int) -> tuple[Floats, Floats, Floats] | None:
+        """For a forecast scenario: each site's error, how much of it can be spilled, and its shares by bus."""
+        if (scenario := self.grid.contingencies[k].scenario) is None or self.samples is None:
+            return None
+        error_mw, sites = self.samples.error_mw[scenario], self.samples.sites
+        return error_mw, np.maximum(error_mw, 0) * (sites.unit >= 0), sites.shares
+
+    def error_cost(self, k: int, worth: Floats) -> Floats:
+        """What each site's error costs in a scenario, at this worth of power by bus. Spilling is free."""
+        if (found := self.forecast_error(k)) is None:
+            return np.zeros(len(self.samples.sites.names) if self.samples else 0)
+        error_mw, spillable_mw, shares = found
+        return -(shares @ worth) * error_mw - np.maximum(-shares @ worth, 0) * spillable_mw
 
     def pickup_shares(self, outage: Outage) -> Floats:
         """The GDFs by bus, summing to one in each island. Where no unit responds, live buses share equally."""
@@ -116,3 +153,4 @@ class Plan:
     reserve_up_mw: Floats
     reserve_down_mw: Floats
     threshold_mw: float  # CVaR's z, in MW of shedding
+    policy: Floats | None = None  # units by factors

@@ -1,7 +1,7 @@
 """Prices from the master's duals, split by the constraints that cause them."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from ...data.errors import InputError, suggest
 from ..grid.grid import BASE
 from ..lp import Optimum
 from .period import Period
-from .rows import Cut, FlowRow, Form, cut_form, flow_form
+from .policy import TailLimit, policy_prices
+from .rows import Cut, FlowRow, Form, Row, cut_form, flow_form
 from .security import Security
 
 BALANCE = -1  # in place of a line: the contingency's balance, or all its lines together
@@ -29,6 +30,12 @@ class Term:
 
 
 @dataclass(frozen=True)
+class RiskPrices:
+    site_usd_per_h: Floats  # charged for each site's forecast error
+    policy_usd_per_h: Floats  # paid to each unit for its shares
+
+
+@dataclass(frozen=True)
 class Prices:
     """All in $/MWh. `lmp` is the S-LMP: `energy` plus all the terms."""
 
@@ -41,21 +48,23 @@ class Prices:
     reserve_down: Floats
     phase_shift_rent_usd_per_h: float
     transfer_rent_usd_per_h: float  # at each link's own worth, which allows for the splits that trip it
+    risk: RiskPrices | None = None
 
     @property
     def security(self) -> Floats:
         return self.lmp - self.energy - self.congestion
 
 
-def reference_weights(period: Period) -> Floats:
-    """Weights that sum to one in each island. An island without the reference bus is load-weighted."""
+def reference_weights(period: Period, usual: Floats | None = None) -> Floats:
+    """Weights that sum to one in each island. Without the reference bus they are `usual`, or else by load."""
     grid, name = period.grid, period.grid.settings.reference_bus
+    usual = period.load_shares if usual is None else usual
     if name is None:
-        return period.load_shares
+        return usual
     if name not in grid.case.buses:
         raise InputError(f"reference_bus is '{name}', which is not a bus in service.{suggest(name, grid.case.buses)}")
     bus = grid.case.buses.index(name)
-    weights = np.where(grid.network.island == grid.network.island[bus], 0, period.load_shares)
+    weights = np.where(grid.network.island == grid.network.island[bus], 0, usual)
     weights[bus] = 1
     return weights
 
@@ -93,7 +102,9 @@ def price_master(security: Security, balance_rows: Ints, optimum: Optimum) -> Pr
     period, grid = security.period, security.period.grid
     lmp = optimum.duals[balance_rows][grid.network.island]
     unit_prices, terms, rent = lmp[grid.case.units.bus], [], 0.0
-    for term, form, weight in _weighted_forms(security, optimum.duals):
+    tails = security.policy.weighted(optimum) if security.policy else []
+    rows = security.weighted(optimum.duals) + line_rows(tails)
+    for term, form, weight in _weighted_forms(period, rows):
         terms.append(Term(*term, -weight * form.buses))
         lmp = lmp - weight * form.buses
         unit_prices -= weight * form.units
@@ -104,14 +115,42 @@ def price_master(security: Security, balance_rows: Ints, optimum: Optimum) -> Pr
         np.maximum(offer - optimum.reduced_costs[reserve], 0) * (period.reserve_cap_mw > 0)
         for reserve in (columns.reserve_up, columns.reserve_down)
     )
-    return assemble(period, lmp, unit_prices, terms, (up, down), (rent, optimum.rent(columns.links)))
+    prices = assemble(period, lmp, unit_prices, terms, (up, down), (rent, optimum.rent(columns.links)))
+    scenarios = [(row, weight) for row, weight in rows if isinstance(row, Cut) and grid.is_forecast[row.contingency]]
+    costs = [weight * period.error_cost(cut.contingency, cut_form(period, cut)[1]) for cut, weight in scenarios]
+    return with_risk(prices, period, columns.plan(optimum.values).policy, tails, costs)
 
 
-def _weighted_forms(security: Security, duals: Floats) -> list[tuple[tuple[int, int, int, float], Form, float]]:
-    period, grid = security.period, security.period.grid
+def line_rows(tails: list[tuple[TailLimit, float]]) -> list[tuple[Row, float]]:
+    """All the tails of one limit act on prices as its base-case row would."""
+    weights: dict[Row, float] = defaultdict(float)
+    for limit, weight in tails:
+        if limit.is_line:
+            weights[FlowRow(BASE, limit.element, limit.sign)] += weight
+    return list(weights.items())
+
+
+def with_risk(
+    prices: Prices, period: Period, policy: Floats | None, tails: list[tuple[TailLimit, float]], costs: list[Floats]
+) -> Prices:
+    """Add the prices of forecast errors: from a policy's binding tails, or from each scenario's costs by site."""
+    if period.samples is None:
+        return prices
+    if policy is not None:
+        equal = period.grid.network.shares(np.ones(len(period.load_mw)))
+        return replace(prices, risk=RiskPrices(*policy_prices(period, policy, tails, reference_weights(period, equal))))
+    return replace(
+        prices, risk=RiskPrices(sum(costs, np.zeros(len(period.samples.sites.names))), np.zeros(len(period.online)))
+    )
+
+
+def _weighted_forms(
+    period: Period, rows: list[tuple[Row, float]]
+) -> list[tuple[tuple[int, int, int, float], Form, float]]:
+    grid = period.grid
     found: list[tuple[tuple[int, int, int, float], Form, float]] = []
     cuts: dict[int, list[tuple[Cut, float]]] = defaultdict(list)
-    for row, weight in security.weighted(duals):
+    for row, weight in rows:
         if isinstance(row, FlowRow):
             found.append(((row.contingency, row.stage, row.line, weight), flow_form(period, row), weight))
         else:

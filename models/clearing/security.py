@@ -11,6 +11,7 @@ from ..lp import INF, Optimum, Program
 from .angles import Angles
 from .master import Columns
 from .period import Period
+from .policy import PolicyLimits
 from .recourse import Recourse
 from .rows import Cut, FlowRow, Form, Row, cut_form, flow_form
 
@@ -33,6 +34,7 @@ class Security:
         self._idle: dict[int, int] = {}
         self._dropped: dict[int, tuple[Row, float]] = {}  # an earlier optimum may yet be priced
         self._pruned_at = -INF
+        self.policy = PolicyLimits(program, period, columns) if period.has_policy else None
         self._holds = period.reserve_cap_mw > 0
         self._fixed_mw = np.where(self._moves, 0, period.low_mw)
         self._form_columns = np.concatenate([columns.dispatch[self._moves], columns.links])
@@ -130,6 +132,7 @@ class Security:
         columns, values, constant = self._in_columns(form)
         constant -= np.abs(cut.line_prices) @ period.grid.limits.recourse_mw[cut.lines]
         constant -= np.maximum(worth - cut.threshold_price, 0) @ period.sheddable_mw
+        constant += period.error_cost(k, worth).sum()
         reserve_columns, reserve_values = self._reserve_terms(cut, worth)
         columns = np.concatenate([columns, reserve_columns, [self.columns.threshold, self._cost_column[k]]])
         values = np.concatenate([values, reserve_values, [-cut.threshold_price, -1]])

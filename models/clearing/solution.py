@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ...data.arrays import Floats
+from ..grid.grid import BASE
 from ..grid.screen import TOLERANCE_MW, Overloads
 from .period import Period, Plan
+from .policy import excesses
 from .prices import BALANCE, Prices
 from .recourse import Recourse
 from .state import State
@@ -19,6 +21,7 @@ class Violation:
     stage: int
     line: int  # BALANCE for the recourse balance
     mw: float
+    unit: int = -1  # for a unit's CVaR limit
 
 
 @dataclass(frozen=True)
@@ -44,13 +47,33 @@ class Outcome:
             excess = over.excess_mw(self.period.grid.limits.in_stage(stage))
             entries = zip(over.contingency.tolist(), over.line.tolist(), excess.tolist(), strict=True)
             found += [Violation(k, stage, line, mw) for k, line, mw in entries]
-        return found + [Violation(k, 2, BALANCE, mw) for k, mw in self._imbalance_mw.items()]
+        return found + [Violation(k, 2, BALANCE, mw) for k, mw in self._imbalance_mw.items()] + self.cvar_violations
+
+    @cached_property
+    def cvar_violations(self) -> list[Violation]:
+        """What exceeds a CVaR limit, beyond any overload in the base case."""
+        found = []
+        for limit, mw in excesses(self.period, self.plan, self.flow_mw) if self.plan.policy is not None else ():
+            line, unit = (limit.element, -1) if limit.is_line else (-1, limit.element)
+            mw -= (
+                max(limit.sign * self.flow_mw[line] - self.period.grid.limits.base_mw[line], 0) if limit.is_line else 0
+            )
+            found += [Violation(BASE, 3, line, mw, unit)] if mw > TOLERANCE_MW else []
+        return found
+
+    @cached_property
+    def reserve_mw(self) -> tuple[Floats, Floats]:
+        """Up and down, by unit: what was bought, or what a policy holds back."""
+        held = self.plan.reserve_up_mw.copy(), self.plan.reserve_down_mw.copy()
+        for tails in self.period.exposure.unit_tails(self.plan.policy) if self.plan.policy is not None else ():
+            held[tails.sign < 0][tails.element] += tails.cvar_mw
+        return held
 
     @cached_property
     def violation_mw(self) -> float:
         limits = self.period.grid.limits
         flows = sum(over.excess_mw(limits.in_stage(stage)).sum() for stage, over in enumerate(self.overloads))
-        return float(flows + sum(self._imbalance_mw.values()))
+        return float(flows + sum(self._imbalance_mw.values()) + sum(each.mw for each in self.cvar_violations))
 
     @cached_property
     def unit_cost(self) -> Floats:
@@ -105,3 +128,15 @@ class Solution:
     low_mw: Floats  # the range in which each unit was free to choose, for its lost opportunity cost
     high_mw: Floats
     status: str = "cleared"  # or time_limit
+
+    @property
+    def cvar_margin_mw(self) -> float:
+        """Proposition 2 of the CVaR paper: unless this is negative, the surplus is not. nan if no line binds."""
+        if self.outcome.plan.policy is None:
+            return np.nan
+        lines, flow_mw = {term.line for term in self.prices.terms}, self.outcome.flow_mw
+        limit_mw, found = self.outcome.period.grid.limits.base_mw, []
+        for tails in self.outcome.period.exposure.line_tails(self.outcome.plan.policy, flow_mw):
+            binds = tails.sign * flow_mw[tails.element] + tails.cvar_mw > limit_mw[tails.element] - 1e-4
+            found += (limit_mw[tails.element] - tails.cvar_mw)[binds & np.isin(tails.element, list(lines))].tolist()
+        return min(found, default=np.nan)

@@ -31,7 +31,7 @@ class State:
         simple = surviving > 0
         scale = np.divide(self.lost_mw, surviving, out=np.zeros(len(surviving)), where=simple)
         found = self.losing_overloads(limit_mw, [(response, scale)])
-        others = np.concatenate([grid.losing[~simple], grid.mixed])
+        others = np.concatenate([grid.losing[~simple], grid.mixed[~grid.is_forecast[grid.mixed]]])
         parts = [self.diverting_overloads.above(limit_mw), found.where(~np.isin(found.contingency, others))]
         parts += [Overloads.of(k, self._immediate_flows(grid.outages[k]), limit_mw) for k in others.tolist()]
         found = Overloads.join(parts)

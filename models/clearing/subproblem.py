@@ -26,6 +26,7 @@ class Action:
     buses: Ints
     shed_mw: Floats
     imbalance_mw: Floats  # by island: generation still lacking, placed by the GDFs
+    spill_mw: Floats  # by site, in a forecast scenario
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class RecourseSolver:
         lines, buses = watched.get(k, (NO_INDEX, NO_INDEX))
         problem = _Problem(state, k, thrift, buses)
         limit_mw, flow_mw = state.grid.limits.recourse_mw, problem.idle_flow_mw
-        if not problem.outage.loses_injection:
+        if not problem.outage.loses_injection and not state.grid.is_forecast[k]:
             lines = np.concatenate([lines, _worst(flow_mw, limit_mw, lines)])
         while True:
             action, cut = problem.solve(self._solver, lines)
@@ -75,7 +76,7 @@ def _largest(among: Ints, values: Floats, most: int) -> Ints:
 
 
 class _Problem:
-    """Columns: unit moves, shedding, imbalance up and down, shedding above the threshold, overloads up and down."""
+    """Columns: unit moves, spill, shedding, imbalance up and down, shedding above the threshold, overloads."""
 
     def __init__(self, state: State, k: int, thrift: float, buses: Ints) -> None:
         self.state, self.k, self.thrift = state, k, thrift
@@ -83,6 +84,15 @@ class _Problem:
         self.outage = outage = grid.outages[k]
         injection, self.lacking_mw = state.surviving_injection(outage)
         intact_mw = grid.network.flows(injection) if outage.loses_injection else state.flow_mw
+        self.spillable_mw, self.plants, self.plant_bus = np.zeros(0), NO_INDEX, NO_INDEX
+        if found := state.period.forecast_error(k):
+            error_mw, self.spillable_mw, shares = found
+            self.plants = np.flatnonzero(self.spillable_mw)
+            self.plant_bus, self.lacking_mw = (
+                shares[self.plants].argmax(axis=1),
+                -grid.network.by_island(error_mw @ shares),
+            )
+            intact_mw = intact_mw + grid.network.transfer(error_mw @ shares)
         self.idle_flow_mw = grid.diversion.flows(outage, intact_mw)
         movable, sheddable = plan.reserve_up_mw + plan.reserve_down_mw > 0, state.period.sheddable_mw > 0
         movable[outage.lost_units] = sheddable[outage.dark_buses] = False
@@ -95,7 +105,11 @@ class _Problem:
 
     @property
     def sites(self) -> Ints:
-        return np.concatenate([self.state.grid.case.units.bus[self.units], self.buses])
+        return np.concatenate([self.state.grid.case.units.bus[self.units], self.plant_bus, self.buses])
+
+    @property
+    def movers(self) -> int:
+        return len(self.units) + len(self.plants)
 
     def admit_buses(self, cut: Cut) -> bool:
         """Add the buses at which the duals say that shedding would lower the cost most."""
@@ -115,13 +129,14 @@ class _Problem:
 
     def solve(self, solver: Solver, lines: Ints) -> tuple[Action, Cut]:
         period, plan, grid = self.state.period, self.state.plan, self.state.grid
-        units, sites, islands = len(self.units), len(self.sites), grid.network.islands
+        units, sites, islands = self.movers, len(self.sites), grid.network.islands
         matrix = self._matrix(lines)
         rows, columns = matrix.shape
         cost, low, high = np.zeros(columns), np.zeros(columns), np.full(columns, INF)
         cost[units:sites], cost[sites:] = self.thrift, grid.settings.violation_price
         cost[sites + 2 * islands] = period.shed_price[self.k]
-        low[:units], high[:units] = -plan.reserve_down_mw[self.units], plan.reserve_up_mw[self.units]
+        low[:units] = -np.append(plan.reserve_down_mw[self.units], self.spillable_mw[self.plants])
+        high[:units] = np.append(plan.reserve_up_mw[self.units], np.zeros(len(self.plants)))
         high[units:sites] = period.sheddable_mw[self.buses]
         limit_mw, idle_mw = grid.limits.recourse_mw[lines], self.idle_flow_mw[lines]
         row_low = np.concatenate([self.lacking_mw, [-INF], -limit_mw - idle_mw])
@@ -140,6 +155,7 @@ class _Problem:
         grid, network = self.state.grid, self.state.grid.network
         change = sum_by(grid.case.units.bus[action.units], action.move_mw, network.buses)
         change[action.buses] += action.shed_mw
+        np.subtract.at(change, self.plant_bus, action.spill_mw[self.plants])
         change += self.pickup * action.imbalance_mw[network.island]
         return self.idle_flow_mw + grid.diversion.flows(self.outage, network.transfer(change))
 
@@ -151,7 +167,7 @@ class _Problem:
         matrix = np.zeros((islands + 1 + len(lines), slack + 2 * len(lines)))
         matrix[network.island[self.sites], np.arange(sites)] = 1
         matrix[np.arange(islands), sites + np.arange(islands)] = 1
-        matrix[islands, len(self.units) : sites], matrix[islands, slack - 1] = 1, -1
+        matrix[islands, self.movers : sites], matrix[islands, slack - 1] = 1, -1
         if len(new := lines[len(self.factors) :]):
             self.factors = np.vstack([self.factors, grid.diversion.shift_factors(self.outage, new)[0]])
         if len(lines):
@@ -165,9 +181,10 @@ class _Problem:
 
     def _action(self, values: Floats) -> Action:
         units, sites, islands = len(self.units), len(self.sites), len(self.lacking_mw)
-        move, shed = values[:units], values[units:sites]
+        move, shed, spill = values[:units], values[self.movers : sites], np.zeros(len(self.spillable_mw))
+        spill[self.plants] = -values[units : self.movers]
         imbalance = values[sites : sites + islands] - values[sites + islands : sites + 2 * islands]
-        return Action(self.units[move != 0], move[move != 0], self.buses[shed > 0], shed[shed > 0], imbalance)
+        return Action(self.units[move != 0], move[move != 0], self.buses[shed > 0], shed[shed > 0], imbalance, spill)
 
     def _cut(self, lines: Ints, duals: Floats) -> Cut:
         islands = len(self.lacking_mw)

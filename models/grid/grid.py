@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from ...data.arrays import NO_INDEX, Floats, Ints, sum_by
 from ...data.case import Case
+from ...data.contingency import Contingency
 from ...data.settings import Settings
 from .limits import flow_limits
 from .network import Network
@@ -31,12 +32,14 @@ class Grid:
     - `mixed`: any other.
     """
 
-    def __init__(self, case: Case, settings: Settings) -> None:
+    def __init__(self, case: Case, settings: Settings, scenarios: int = 0) -> None:
         self.case, self.settings = case, settings
         self.network = Network(case, case.branches.closed)
         self.limits = flow_limits(case.branches, settings)
         self.contingencies, self.notes = list_contingencies(case, self.network, settings)
-        self.probability = np.array([contingency.probability for contingency in self.contingencies])
+        self.contingencies += [Contingency(f"forecast:{n + 1}", "forecast", 0.0, scenario=n) for n in range(scenarios)]
+        self.is_forecast = np.array([each.scenario is not None for each in self.contingencies], dtype=bool)
+        self.probability = np.array([contingency.probability for contingency in self.contingencies], dtype=float)
         self.outages = [outage_of(contingency, case, self.network) for contingency in self.contingencies]
         self.diversion = Diversion(self.network, case.branches.names)
         self.unit_island = self.network.island[case.units.bus]

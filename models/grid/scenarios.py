@@ -48,7 +48,7 @@ def _automatic(case: Case, network: Network, settings: Settings) -> list[Conting
             if (kind := "islanding" if line in network.bridges else "branch") in kinds:
                 found.append(Contingency(f"branch:{case.branches.names[line]}", kind, np.nan, branches=(line,)))
     if "unit" in kinds:
-        for unit in np.flatnonzero(case.units.pmax_mw > 0).tolist():
+        for unit in np.flatnonzero((case.units.pmax_mw > 0) & (np.array(case.units.kinds) != "site")).tolist():
             found.append(Contingency(f"unit:{case.units.names[unit]}", "unit", np.nan, units=(unit,)))
     return found
 

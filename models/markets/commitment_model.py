@@ -32,6 +32,7 @@ def commitment_model(periods: Sequence[Period]) -> Any:
             costs += _output(model, t, unit, periods)
             costs += _reserve(model, t, unit, periods[t])
         _ramps(model, unit, periods, ramp_mw[:, unit])
+    costs += _requirements(model, periods)
     model.cost = pyo.Objective(expr=pyo.quicksum(costs))
     return model
 
@@ -51,6 +52,13 @@ def _variables(model: Any, periods: Sequence[Period]) -> list[Any]:
     )
     model.total_up, model.total_down, model.short, model.long = (pyo.Var(islands, bounds=(0, None)) for _ in range(4))
     model.link = pyo.Var(hours, range(len(links.names)), bounds=lambda _, t, j: (links.min_mw[j], links.max_mw[j]))
+    caps = {
+        (t, j, i): r.cap_mw[i]
+        for t in hours
+        for j, r in enumerate(periods[t].requirements)
+        for i in np.flatnonzero(r.cap_mw).tolist()
+    }
+    model.award = pyo.Var(list(caps), bounds=lambda _, *key: (0, caps[key]))
     model.threshold = pyo.Var(hours, bounds=(0, None if settings.sheds else 0))
     for name in (
         "balance",
@@ -140,17 +148,30 @@ def _room(model: Any, t: int, i: int, periods: Sequence[Period], width: float, b
 
 
 def _reserve(model: Any, t: int, i: int, period: Period) -> list[Any]:
-    if not (cap := float(period.reserve_cap_mw[i])):
+    cap, held = float(period.reserve_cap_mw[i]), {1: [], -1: []}
+    for j, requirement in enumerate(period.requirements):
+        held[requirement.sign] += [model.award[t, j, i]] if requirement.cap_mw[i] > 0 else []
+    if not (cap or held[1] or held[-1]):
         return []
     committable = period.grid.case.units.commitment.committable[i]
     on, pmin, pmax = model.on[t, i] if committable else 1, float(period.pmin_mw[i]), float(period.pmax_mw[i])
     up, down = model.reserve_up[t, i], model.reserve_down[t, i]
-    model.headroom.add(model.dispatch[t, i] + up <= pmax * on)
-    model.headroom.add(model.dispatch[t, i] - down >= pmin * on)
-    if committable and cap < pmax - pmin:
+    model.headroom.add(model.dispatch[t, i] + up + pyo.quicksum(held[1]) <= pmax * on)
+    model.headroom.add(model.dispatch[t, i] - down - pyo.quicksum(held[-1]) >= pmin * on)
+    if committable and 0 < cap < pmax - pmin:
         model.headroom.add(up <= cap * on)
         model.headroom.add(down <= cap * on)
     return [float(period.grid.reserve_offer_usd_per_mwh[i]) * (up + down)]
+
+
+def _requirements(model: Any, periods: Sequence[Period]) -> list[Any]:
+    model.requirement, model.lacking, costs = pyo.ConstraintList(), pyo.VarList(bounds=(0, None)), []
+    for t, period in enumerate(periods):
+        for j, requirement in enumerate(period.requirements):
+            awards = pyo.quicksum(model.award[t, j, i] for i in np.flatnonzero(requirement.cap_mw).tolist())
+            model.requirement.add(awards + (lacking := model.lacking.add()) >= requirement.mw)
+            costs.append(requirement.shortage_price * lacking)
+    return costs
 
 
 def _ramps(model: Any, i: int, periods: Sequence[Period], ramp_mw: Floats) -> None:

@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data.system import Profile
-from ..clearing.calendar import Calendar
 from ..clearing.decomposed import Clearer
-from ..clearing.period import Period
+from ..clearing.period import Period, Requirement
 from ..clearing.solution import Solution
 from .commitment import commit
 from .ramping import edge_hour_mw, hourly_ramp_mw
@@ -20,16 +18,9 @@ class DayAhead:
     commitment_gap: float
 
 
-def periods_of(calendar: Calendar, profile: Profile, minutes: int) -> list[Period]:
-    return [
-        calendar.period(start, minutes, profile.load_mw[t], (profile.pmin_mw[t], profile.pmax_mw[t]))
-        for t, start in enumerate(profile.starts)
-    ]
-
-
 def clear_day_ahead(hours: Sequence[Period], binding_h: int) -> DayAhead:
     """The hours after `binding_h` are look-ahead."""
-    schedule = commit(hours, binding_h)
+    schedule = commit([_for_commitment(hour) for hour in hours], binding_h)
     around = np.pad(schedule.online, ((1, 1), (0, 0)), mode="edge")
     periods = []
     for t, online in enumerate(schedule.online):
@@ -40,3 +31,13 @@ def clear_day_ahead(hours: Sequence[Period], binding_h: int) -> DayAhead:
     if schedule.out_of_time:
         solutions = [replace(solution, status="time_limit") for solution in solutions]
     return DayAhead(solutions, max(schedule.gap, solutions[0].gap))
+
+
+def _for_commitment(period: Period) -> Period:
+    """Commitment sees a policy only as the headroom that it needs in all. Its line limits come with the pricing."""
+    if not period.has_policy:
+        return period
+    cap_mw, price = (period.pmax_mw - period.pmin_mw) * (period.response_mw > 0), period.grid.settings.violation_price
+    needs = zip((1, -1), period.exposure.system_need_mw(), strict=True)
+    held = tuple(Requirement("policy", sign, mw, cap_mw, price) for sign, mw in needs)
+    return replace(period, samples=None, requirements=period.requirements + held)

@@ -1,4 +1,7 @@
-"""Pricing rules. Each file in this folder is one: its name is the rule's, and its `quote` prices a solution."""
+"""Pricing rules. Each file in this folder is one: its name is the rule's, and its `quote` prices a solution.
+
+A file may name the `MODELS` that its rule is for.
+"""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -11,11 +14,13 @@ from ..quote import Quote
 
 Rule = Callable[[Solution], Quote]
 _FILES = sorted((module.name for module in iter_modules(__path__)), key=lambda name: (name != "s_lmp", name != "n_lmp"))
-RULES: dict[str, Rule] = {name.replace("_", "-"): import_module(f".{name}", __name__).quote for name in _FILES}
+_MODULES = {name.replace("_", "-"): import_module(f".{name}", __name__) for name in _FILES}
+RULES: dict[str, Rule] = {name: module.quote for name, module in _MODULES.items()}
 
 
 def rules_for(settings: Settings) -> dict[str, Rule]:
     for name in settings.rules:
         if name not in RULES:
             raise InputError(f"rules: there is no '{name}'.{suggest(name, RULES)} The rules are {', '.join(RULES)}.")
-    return {name: RULES[name] for name in settings.rules or RULES}
+    usual = [name for name, module in _MODULES.items() if settings.model in getattr(module, "MODELS", [settings.model])]
+    return {name: RULES[name] for name in settings.rules or usual}

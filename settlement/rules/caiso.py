@@ -6,7 +6,7 @@ Each unit gets its own price. Where several share a bus, load there pays their m
 import numpy as np
 
 from ...models.clearing.solution import Solution
-from ..quote import Quote
+from ..quote import Quote, scenario_charges
 
 
 def quote(solution: Solution) -> Quote:
@@ -15,4 +15,6 @@ def quote(solution: Solution) -> Quote:
     weight = np.where(grid.at_buses(mw)[bus] > 0, mw, solution.outcome.period.online)
     total = grid.at_buses(weight)
     folded = np.divide(grid.at_buses(weight * prices.own_outage), total, out=np.zeros(len(total)), where=total > 0)
-    return Quote(prices.lmp + folded, prices.lmp[bus] + prices.own_outage, np.zeros(len(bus)))
+    return Quote(
+        prices.lmp + folded, prices.lmp[bus] + prices.own_outage, np.zeros(len(bus)), sites=scenario_charges(solution)
+    )

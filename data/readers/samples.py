@@ -1,0 +1,85 @@
+"""A user's own samples: one row a sample and one column a site, in MW."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from .. import offers
+from ..arrays import Floats
+from ..case import Case
+from ..clock import Market, minute_of
+from ..errors import InputError, suggest
+from ..samples import Samples, Sites
+from ..settings import Settings
+from ..units import new_units, with_units
+from .table import Table, read_table
+from .times import read_times
+
+OWN_COLUMNS = ("sample", "weight", "time", "market", "note")
+
+
+def _site_columns(table: Table, known: Sequence[str], what: str) -> tuple[list[str], Floats]:
+    by_key = {name.lower(): name for name in known}
+    columns = [name for key, name in table.headers.items() if key not in OWN_COLUMNS]
+    for name in columns:
+        if name.lower() not in by_key:
+            raise InputError(
+                f"{table.path}: unknown site '{name}' in the header. It must be {what}.{suggest(name, known)}"
+            )
+    if not columns or not len(table):
+        raise InputError(f"{table.path}: no samples. Give one column a site, and one row a sample.")
+    return [by_key[name.lower()] for name in columns], np.column_stack([table.numbers(name) for name in columns])
+
+
+def _weights(table: Table, notes: list[str]) -> Floats:
+    weights = table.numbers("weight", least=0) if table.has("weight") else np.full(len(table), 1 / len(table))
+    if not weights.sum():
+        raise InputError(f"{table.place(0)}: the weights are all 0. Give at least one sample a positive weight.")
+    if (
+        abs(weights.sum() - 1) > 1e-6
+        and (note := f"The weights in {table.path.name} are scaled to sum to 1.") not in notes
+    ):
+        notes.append(note)
+    return weights / weights.sum()
+
+
+def with_renewables(case: Case, path: Path, settings: Settings) -> tuple[Case, Samples]:
+    """Each site joins the case as a unit called `site:BUS`, fixed at its mean output and free of cost."""
+    table, notes = read_table(path, settings=settings), list(case.notes)
+    if table.has("time"):
+        raise InputError(f"{path}: the column 'time' is for samples_file. For one interval, remove it.")
+    buses, output_mw = _site_columns(table, case.buses, "the number of a bus in service")
+    weights, bus = _weights(table, notes), np.array([case.buses.index(name) for name in buses])
+    forecast_mw, names = weights @ output_mw, [f"site:{name}" for name in buses]
+    added = new_units(names, "site", bus, [offers.flat(mw, mw, 0) for mw in forecast_mw])
+    shares = (bus[:, None] == np.arange(len(case.buses))).astype(float)
+    sites = Sites(buses, names, len(case.units.names) + np.arange(len(bus)), shares)
+    samples = Samples(sites, output_mw - forecast_mw, weights, np.arange(len(table)) + 1)
+    return replace(case, units=with_units(case.units, added), notes=tuple(notes)), samples
+
+
+class Ensemble:
+    """Samples by market and time. A site without a column has no error."""
+
+    def __init__(self, table: Table, sites: Sites, settings: Settings) -> None:
+        self.table, self.sites, self.notes = table, sites, []
+        names, self._mw = _site_columns(table, sites.names, "a unit with a forecast, or load:AREA")
+        self._columns = [sites.names.index(name) for name in names]
+        self._minutes = read_times(table, "time", settings, keys=table.text("sample", optional=True))
+        self._market = np.array([word.lower() or "day_ahead" for word in table.text("market", optional=True)])
+        table.require(np.isin(self._market, ["day_ahead", "real_time"]), "market", "must be day_ahead or real_time.")
+
+    def covers(self, market: Market) -> bool:
+        return market in self._market
+
+    def at(self, market: Market, start: datetime, forecast_mw: Floats) -> Samples:
+        here = (self._market == market) & (self._minutes == minute_of(start))
+        if not here.any():
+            raise InputError(f"{self.table.path}: a gap: no {market} samples for {start} UTC. Add them.")
+        error_mw = np.zeros((here.sum(), len(forecast_mw)))
+        error_mw[:, self._columns] = self._mw[here] - forecast_mw[self._columns]
+        weights = _weights(self.table.where(here), self.notes)
+        return Samples(self.sites, error_mw * np.where(self.sites.unit < 0, -1, 1), weights, np.arange(here.sum()) + 1)

@@ -1,0 +1,40 @@
+"""Adds units to a case: renewable sites, demand bids and the charging side of storage."""
+
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from . import offers
+from .arrays import Ints
+from .case import Commitment, Units
+
+
+def new_units(names: Sequence[str], kind: str, bus: Ints, curves: list[offers.Curve]) -> Units:
+    """Always online, without a ramp limit, a failure rate or frequency response. Their curves set their range."""
+    stacked, count = offers.stack(curves), len(names)
+    return Units(
+        names=list(names),
+        kinds=[kind] * count,
+        bus=bus,
+        pmin_mw=stacked.start_mw,
+        pmax_mw=stacked.start_mw + stacked.width_mw.sum(axis=1),
+        ramp_mw_per_min=np.full(count, np.inf),
+        responsive=np.zeros(count, dtype=bool),
+        outages_per_h=np.full(count, np.nan),
+        offers=stacked,
+        commitment=Commitment.always_on(count),
+    )
+
+
+def with_units(one: Any, other: Any) -> Any:
+    """Units, or any part of them, joined end to end."""
+    if is_dataclass(one) and not isinstance(one, type):
+        return replace(one, **{f.name: with_units(getattr(one, f.name), getattr(other, f.name)) for f in fields(one)})
+    if not isinstance(one, np.ndarray):
+        return one + other
+    if one.ndim == 2:
+        width = max(one.shape[1], other.shape[1])
+        one, other = (np.pad(part, ((0, 0), (0, width - part.shape[1]))) for part in (one, other))
+    return np.concatenate([one, other])

@@ -1,0 +1,103 @@
+"""The CVaR limits of `cvar-ed`, by cutting planes.
+
+CVaR is the worst mean over any tail of the samples. So each tail gives a linear limit that always holds, and the
+master gets the tail that a plan violates most.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+from ..grid.grid import BASE
+from ..grid.screen import TOLERANCE_MW
+from ..lp import INF, Optimum, Program
+from .master import Columns
+from .period import Period, Plan
+from .rows import FlowRow, flow_form
+
+
+@dataclass(frozen=True)
+class TailLimit:
+    """One side of a line's or a unit's limit, in one tail."""
+
+    is_line: bool
+    element: int
+    sign: int
+    error_mw: Floats  # each site's mean error in the tail
+
+
+def excesses(period: Period, plan: Plan, flow_mw: Floats) -> Iterator[tuple[TailLimit, float]]:
+    """Each CVaR limit that the plan exceeds, and by how many MW."""
+    assert plan.policy is not None
+    exposure, range_mw = period.exposure, {1: period.pmax_mw, -1: -period.pmin_mw}
+    sides = [(True, tails, flow_mw, period.grid.limits.base_mw) for tails in exposure.line_tails(plan.policy, flow_mw)]
+    sides += [(False, tails, plan.dispatch_mw, range_mw[tails.sign]) for tails in exposure.unit_tails(plan.policy)]
+    for is_line, tails, mw, limit_mw in sides:
+        excess_mw = tails.sign * mw[tails.element] + tails.cvar_mw - limit_mw[tails.element]
+        for at in np.flatnonzero(excess_mw > TOLERANCE_MW):
+            yield TailLimit(is_line, int(tails.element[at]), tails.sign, tails.error_mw[at]), float(excess_mw[at])
+
+
+class PolicyLimits:
+    def __init__(self, program: Program, period: Period, columns: Columns) -> None:
+        self.program, self.period, self.columns = program, period, columns
+        self.rows: dict[int, TailLimit] = {}
+        self._seen: set[tuple[bool, int, int, bytes]] = set()
+        self._slack: dict[tuple[bool, int, int], int] = {}
+
+    def add_violated(self, plan: Plan, flow_mw: Floats, values: Floats) -> int:
+        added = 0
+        for limit, excess_mw in excesses(self.period, plan, flow_mw):
+            side = limit.is_line, limit.element, limit.sign
+            paid_mw = values[self._slack[side]] if side in self._slack else 0
+            if excess_mw > paid_mw + TOLERANCE_MW and (*side, limit.error_mw.tobytes()) not in self._seen:
+                self._seen.add((*side, limit.error_mw.tobytes()))
+                if side not in self._slack:
+                    self._slack[side] = int(
+                        self.program.add_columns(self.period.grid.settings.violation_price, 0, INF)[0]
+                    )
+                columns, entries, room_mw = self._line_row(limit) if limit.is_line else self._unit_row(limit)
+                row = self.program.add_row(np.append(columns, self._slack[side]), np.append(entries, -1), -INF, room_mw)
+                self.rows[row] = limit
+                added += 1
+        return added
+
+    def weighted(self, optimum: Optimum) -> list[tuple[TailLimit, float]]:
+        return [(limit, -optimum.duals[at]) for at, limit in self.rows.items() if optimum.duals[at]]
+
+    def _line_row(self, limit: TailLimit) -> tuple[Ints, Floats, float]:
+        period, exposure, columns = self.period, self.period.exposure, self.columns
+        form = flow_form(period, FlowRow(BASE, limit.element, limit.sign))
+        response = -np.outer(form.units, exposure.mix @ limit.error_mw)[exposure.takes]
+        constant = form.shift - form.buses @ period.served_mw + exposure.shares @ form.buses @ limit.error_mw
+        entries = np.concatenate([form.units, form.links, response])
+        room_mw = period.grid.limits.base_mw[limit.element] - constant
+        return np.concatenate([columns.dispatch, columns.links, columns.policy[exposure.takes]]), entries, room_mw
+
+    def _unit_row(self, limit: TailLimit) -> tuple[Ints, Floats, float]:
+        period, unit, takes = self.period, limit.element, self.period.exposure.takes[limit.element]
+        entries = limit.sign * np.append(1, -(period.exposure.mix @ limit.error_mw)[takes])
+        room_mw = period.pmax_mw[unit] if limit.sign > 0 else -period.pmin_mw[unit]
+        return np.append(self.columns.dispatch[unit], self.columns.policy[unit, takes]), entries, room_mw
+
+
+def policy_prices(
+    period: Period, policy: Floats, bound: list[tuple[TailLimit, float]], reference: Floats
+) -> tuple[Floats, Floats]:
+    """The paper's nu in $/h: what each site is charged, and what each unit is paid for its shares.
+
+    Like N-LMP, it depends on where shift factors take their balance: at the `reference` weights.
+    """
+    exposure, grid = period.exposure, period.grid
+    nu = np.zeros(exposure.mix.shape)  # factors by sites
+    for limit, weight in bound:
+        if limit.is_line:
+            factors = grid.network.shift_factors(np.array([limit.element]))[0]
+            factors = factors - grid.network.by_island(factors * reference)[grid.network.island]
+            moved = factors[grid.case.units.bus] @ policy
+        else:
+            moved = policy[limit.element]
+        nu -= weight * limit.sign * moved[:, None] * exposure.mix * limit.error_mw
+    return nu.sum(axis=0), policy @ nu.sum(axis=1)

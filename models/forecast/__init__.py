@@ -1,0 +1,1 @@
+"""Scenarios from the history of forecast errors."""
