@@ -10,11 +10,11 @@ import numpy as np
 
 from rsced.data.arrays import Floats
 from rsced.data.clock import day_starts, gate_closure, minute_of
-from rsced.data.readers.rts_gmlc import read_system
+from rsced.data.readers.systems import read_system
 from rsced.data.samples import Samples, Sites
 from rsced.data.settings import Settings
 from rsced.data.system import System
-from rsced.flows.inputs import Inputs
+from rsced.flows.market.inputs import Inputs
 from rsced.models.clearing.decomposed import Clearer
 from rsced.models.clearing.extensive import clear_extensive
 from rsced.models.clearing.period import Period
@@ -62,9 +62,9 @@ def calibration() -> None:
 def windy_hour(samples: int) -> Period:
     """The hour as the day-ahead market commits it, with the errors of the four wind farms."""
     system, settings = read_system(), Settings(model="cvar-ed", policy_by="site", samples=samples, scenarios=samples)
-    plain = Inputs(system, Settings(model="ed")).horizon("day_ahead", WINDY_DAY).periods
-    online = clear_day_ahead(plain, 24).solutions[HOUR].outcome.period.online
-    period = Inputs(system, settings).horizon("day_ahead", WINDY_DAY).periods[HOUR]
+    plain = Inputs(system, Settings(model="ed")).day_ahead(WINDY_DAY).periods
+    online = clear_day_ahead(plain, 24)[HOUR].outcome.period.online
+    period = Inputs(system, settings).day_ahead(WINDY_DAY).periods[HOUR]
     drawn = period.samples
     assert drawn is not None
     wind, sites = np.flatnonzero(np.array(drawn.sites.kinds) == "wind"), drawn.sites

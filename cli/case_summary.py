@@ -14,6 +14,7 @@ TOTALS = [
     ("Offer segments overstate cost by at most, $/h", "cost_error_bound", False),
     ("Shedding in the worst contingency, MW", "max_shed_mw", True),
     ("Limit violations, MW", "violation_mw", True),
+    ("Losses, MW", "loss_mw", False),
     ("Shortage, MW", "shortage_mw", False),
     ("Over-generation, MW", "overgeneration_mw", False),
 ]

@@ -1,9 +1,10 @@
 """The one-screen summary of a market day."""
 
 import shlex
+from pathlib import Path
 from typing import Any
 
-from .terminal import number, print_table, say
+from .terminal import number, print_table, say, say_notes
 
 MARKET_ROWS = [
     ("Load, MWh", "load_mwh", 0),
@@ -29,10 +30,9 @@ NEXT_QUERY = (
 )
 
 
-def print_day(summary: dict[str, Any]) -> None:
+def print_day(summary: dict[str, Any], report: Path) -> None:
     settings, markets = summary["settings"], summary["markets"]
-    for note in summary["notes"]:
-        say(f"Note: {note}", "dim", stderr=True)
+    say_notes(summary["notes"])
     outages = ", ".join(f"{count} {kind}" for kind, count in summary["contingencies"].items()) or "none"
     gap = markets["day_ahead"]["gap"]
     missed = " (node limit reached)" if gap > settings["mip_gap"] else ""
@@ -45,4 +45,5 @@ def print_day(summary: dict[str, Any]) -> None:
     say()
     rules = [[rule, *(number(row[key]) for key in RULE_COLUMNS.values())] for rule, row in summary["rules"].items()]
     print_table(["Rule, $", *RULE_COLUMNS], rules)
-    say(f'\nTry next: rsced sql --store {shlex.quote(str(summary["store"]))} "{NEXT_QUERY}"', wrap=False)
+    say(f"\nReport: {report}", wrap=False)
+    say(f'Try next: rsced sql --store {shlex.quote(str(summary["store"]))} "{NEXT_QUERY}"', wrap=False)

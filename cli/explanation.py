@@ -12,6 +12,7 @@ def print_explanation(result: dict[str, Any]) -> None:
         say(sentence)
     say()
     rows = [["energy", "", "", "", number(result["energy_usd_per_mwh"], 2)]]
+    rows += [["losses", "", "", "", number(result["loss_usd_per_mwh"], 2)]] * bool(result["loss_usd_per_mwh"])
     for term in result["terms"][:LISTED]:
         shadow = "" if term["shadow_usd_per_mwh"] is None else number(term["shadow_usd_per_mwh"], 2)
         place = [term["contingency"] or "base case", str(term["stage"]), term["branch"] or "all"]

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from ..data.errors import InputError
-from .terminal import print_table, say
+from .terminal import as_text_for_spreadsheets, print_table, say
 
 ROWS_SHOWN = 100
 
@@ -27,7 +27,7 @@ def write_result(frame: pl.DataFrame, form: str) -> None:
     elif form == "csv":
         odd = [name for name, kind in frame.schema.items() if kind.is_nested() or kind in (pl.Duration, pl.Binary)]
         flat = frame.with_columns(pl.Series(name, map(_cell, frame[name].to_list()), pl.String) for name in odd)
-        sys.stdout.write(flat.write_csv(datetime_format="%Y-%m-%d %H:%M:%S%.f"))
+        sys.stdout.write(as_text_for_spreadsheets(flat).write_csv(datetime_format="%Y-%m-%d %H:%M:%S%.f"))
     else:
         left = [at for at, kind in enumerate(frame.dtypes) if not kind.is_numeric()]
         print_table(frame.columns, [[_cell(value) for value in row] for row in frame.head(ROWS_SHOWN).rows()], left)

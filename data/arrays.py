@@ -10,6 +10,7 @@ Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 
 NO_INDEX: Ints = np.zeros(0, dtype=np.intp)
+NOTHING: Floats = np.zeros(0)
 
 
 def sum_by(group: Ints, values: Floats, groups: int) -> Floats:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import NO_INDEX, Bools, Floats, Ints
-from .events import Derate, Listed
+from .arrays import NO_INDEX, NOTHING, Bools, Floats, Ints
+from .commerce import Commerce
+from .events import Derate, Listed, TimedOffer
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Branches:
     emergency_mw: Floats  # the case's own ratings; 0 where it gives none
     drastic_mw: Floats
     outages_per_h: Floats  # nan where the case gives no rate
+    repair_h: Floats  # nan where not given
+    loss_per_mw: Floats  # a flow of f MW loses this times f squared
     closed: Bools  # false during a planned or forced outage
     monitored: Bools | None = None
 
@@ -30,8 +33,8 @@ class Links:
     names: list[str] = field(default_factory=list)
     from_bus: Ints = field(default_factory=NO_INDEX.copy)
     to_bus: Ints = field(default_factory=NO_INDEX.copy)
-    min_mw: Floats = field(default_factory=lambda: np.zeros(0))
-    max_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    min_mw: Floats = field(default_factory=NOTHING.copy)
+    max_mw: Floats = field(default_factory=NOTHING.copy)
 
 
 @dataclass(frozen=True)
@@ -67,12 +70,45 @@ class Commitment:
     committable: Bools
     min_up_h: Floats
     min_down_h: Floats
-    startup_usd: Floats
     shutdown_usd: Floats
+    notice_h: Floats  # that it needs to start during the day
+    edge_mw: Floats  # a limit on its first and last hour, beyond what its ramp sets
+    startup_usd: Floats  # units by hot, warm and cold
+    cools_after_h: Floats  # units by the hours off after which a start is warm, and cold
+    must_run: Bools
+    fast_start: Bools
 
     @classmethod
     def always_on(cls, units: int) -> "Commitment":
-        return cls(np.zeros(units, dtype=bool), *np.zeros((4, units)))
+        no, zero = np.zeros(units, dtype=bool), np.zeros(units)
+        return cls(no, zero, zero, zero, zero, zero + np.inf, np.zeros((units, 3)), np.zeros((units, 2)), no, no)
+
+
+@dataclass(frozen=True)
+class Stores:
+    """Reservoirs of energy. Each feeds one unit, and is filled by inflow or by a unit that draws power."""
+
+    names: list[str] = field(default_factory=list)
+    unit: Ints = field(default_factory=NO_INDEX.copy)
+    charge: Ints = field(default_factory=NO_INDEX.copy)  # -1 for none
+    capacity_mwh: Floats = field(default_factory=NOTHING.copy)
+    initial_mwh: Floats = field(default_factory=NOTHING.copy)
+    efficiency: Floats = field(default_factory=NOTHING.copy)  # of the round trip, taken on charging
+    fill_limit_mw: Floats = field(default_factory=NOTHING.copy)
+    start_mwh: Floats = field(default_factory=NOTHING.copy)  # used up by each start of its unit
+
+
+@dataclass(frozen=True)
+class Product:
+    """A fixed reserve requirement."""
+
+    name: str
+    kind: str  # spinning, regulation or flexibility
+    sign: int
+    minutes: float  # in which a unit must deliver it
+    eligible: Bools
+    mw: float = 0.0  # where no series gives it
+    shortage_price: float = 1000.0
 
 
 @dataclass(frozen=True)
@@ -85,6 +121,7 @@ class Units:
     ramp_mw_per_min: Floats  # inf where there is no limit
     responsive: Bools  # picks up lost generation
     outages_per_h: Floats  # nan where the case gives no rate
+    repair_h: Floats
     offers: Offers
     commitment: Commitment
 
@@ -102,3 +139,8 @@ class Case:
     idle_units: frozenset[str] = frozenset()
     listed: tuple[Listed, ...] = ()
     derates: tuple[Derate, ...] = ()
+    timed_offers: tuple[TimedOffer, ...] = ()
+    stores: Stores = field(default_factory=Stores)
+    products: tuple[Product, ...] = ()
+    commerce: Commerce = field(default_factory=Commerce)
+    places: Floats | None = None  # buses by x and y, for maps

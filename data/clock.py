@@ -4,6 +4,8 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
+from .errors import InputError
+
 Market = Literal["day_ahead", "real_time"]
 MINUTES: dict[Market, int] = {"day_ahead": 60, "real_time": 5}
 EPOCH = datetime(1970, 1, 1)
@@ -28,6 +30,16 @@ def as_local(time: datetime, zone: str) -> datetime:
 
 def now() -> datetime:
     return as_utc(datetime.now(UTC))
+
+
+def parse_day(day: date | str) -> date:
+    try:
+        day = date.fromisoformat(day) if isinstance(day, str) else day.date() if isinstance(day, datetime) else day
+    except ValueError:
+        raise InputError(f"'{day}' is not a date. Write it as YYYY-MM-DD, such as 2020-07-06.") from None
+    if not 1900 <= day.year <= 2200:
+        raise InputError(f"{day} is outside the years 1900 to 2200. Check the date.")
+    return day
 
 
 def midnight(day: date, zone: str) -> datetime:

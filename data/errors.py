@@ -1,7 +1,9 @@
 """The errors that users see. Each message gives the fault and, where there is one, the remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Any, Self
 
 
 class RscedError(Exception):
@@ -20,8 +22,38 @@ class CheckError(RscedError):
     """A result failed a check and was not published."""
 
 
+class StoreError(RscedError):
+    """The store could not be read or written."""
+
+
 class SolverError(RscedError):
     """The solver gave no usable answer."""
+
+
+class Faults:
+    """Gathers the errors of several steps, and raises them as one when its block ends."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if self.found and (error is None or isinstance(error, InputError)):
+            raise InputError("\n".join(dict.fromkeys([*self.found, *([str(error)] if error else [])]))) from None
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.found.append(str(error))
+
+    def of(self, step: Callable[[], Any]) -> Any:
+        """The step's result; None after a fault."""
+        with self.noting():
+            return step()
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -1,7 +1,9 @@
-"""What holds for a while: outages, derates and the probabilities of a user's contingencies."""
+"""What holds for a while: offers, outages, derates and the probabilities of a user's contingencies."""
 
 from dataclasses import dataclass
 from math import inf, nan
+
+from .arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -20,12 +22,35 @@ ALWAYS = Span()
 
 @dataclass(frozen=True)
 class Derate:
-    """A lower limit on one branch or unit. At 0 MW it is out of service."""
+    """A lower limit on one branch or unit; 0 MW is an outage. A later one with the same start replaces it."""
 
     span: Span
     is_branch: bool
     element: int
     limit_mw: float
+    known: float = -inf
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One unit's cost at Pmin and its segments up to Pmax."""
+
+    start_mw: float
+    start_usd_per_h: float
+    width_mw: Floats
+    price_usd_per_mwh: Floats
+    error_usd_per_h: float = 0.0
+
+
+@dataclass(frozen=True)
+class TimedOffer:
+    """Of those that apply to an interval, the last in the case's list counts."""
+
+    span: Span
+    hour: int | None  # of every day, in the market's zone
+    unit: int
+    curve: Curve
+    known: float = -inf
 
 
 @dataclass(frozen=True)

@@ -1,26 +1,14 @@
 """Cost curves to offer segments."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .arrays import Floats
 from .case import Offers
 from .errors import InputError
+from .events import Curve
 
 # Published curves are rounded, so equal slopes can differ in their last digits.
 SLOPE_ROUNDING_USD_PER_MWH = 1e-4
-
-
-@dataclass(frozen=True)
-class Curve:
-    """One unit's cost at Pmin and its segments up to Pmax."""
-
-    start_mw: float
-    start_usd_per_h: float
-    width_mw: Floats
-    price_usd_per_mwh: Floats
-    error_usd_per_h: float = 0.0
 
 
 def flat(pmin_mw: float, pmax_mw: float, price: float, constant_usd_per_h: float = 0.0) -> Curve:
@@ -81,3 +69,8 @@ def stack(curves: list[Curve]) -> Offers:
         price_usd_per_mwh=price,
         error_usd_per_h=float(sum(curve.error_usd_per_h for curve in curves)),
     )
+
+
+def curves_of(offers: Offers) -> list[Curve]:
+    parts = offers.start_mw, offers.start_usd_per_h, offers.width_mw, offers.price_usd_per_mwh
+    return [Curve(*each) for each in zip(*parts, strict=True)]

@@ -8,17 +8,22 @@ import polars as pl
 TEXT, REAL, WHOLE, FLAG = pl.String(), pl.Float64(), pl.Int32(), pl.Boolean()
 DATE, TIME, MONEY = pl.Date(), pl.Datetime("us"), pl.Decimal(18, 2)
 OPERATOR, LOAD_PREFIX = "operator", "load:"
+MERCHANDISE = ("energy", "own_outage", "reserve_up", "reserve_down", "reserve_policy", "uncertainty")  # in the surplus
 
 Tables = dict[str, pl.DataFrame]
 Columns = Mapping[str, tuple[pl.DataType, str]]
 
 KEY: Columns = {
     "run_id": (TEXT, "The run: one day-ahead auction or one five-minute dispatch, in one version."),
-    "market": (TEXT, "`day_ahead` or `real_time`."),
+    "market": (TEXT, "`day_ahead` or `real_time`; `trading` for contingent contracts."),
     "operating_day": (DATE, "The day of delivery."),
     "interval_start": (TIME, "Start of the interval, UTC. In `runs`, the run's first."),
+    "study": (TEXT, "The backtest. NULL in the live books."),
+    "policy": (TEXT, "The policy within the backtest."),
 }
 RULE: Columns = {"rule": (TEXT, "The pricing rule. Rules are alternative books: never add them together.")}
+POSTING: Columns = {"posting": (WHOLE, "0 with the run itself; then the number of each settlement of its day.")}
+RESOURCE: Columns = {"resource": (TEXT, f"A unit's name, or `{LOAD_PREFIX}BUS`.")}
 PLACE: Columns = {
     "contingency": (TEXT, "NULL in the base case."),
     "stage": (WHOLE, "0 base case, 1 immediately after the outage, 2 after recourse, 3 in CVaR beyond the base case."),
@@ -30,10 +35,11 @@ PLACE: Columns = {
 class Table:
     about: str
     own: Columns
+    of_runs: bool = True  # its rows belong to runs, and begin with the key columns
 
     @property
     def columns(self) -> Columns:
-        return {**KEY, **self.own}
+        return {**KEY, **self.own} if self.of_runs else self.own
 
     @property
     def types(self) -> pl.Schema:
@@ -52,13 +58,15 @@ SCHEMA: dict[str, Table] = {
         {
             "status": (
                 TEXT,
-                "`cleared`, or `time_limit` for the best dispatch found in the time. Both passed the checker.",
+                "`cleared`; `time_limit`, the best checked dispatch found; or `fallback`, the one before.",
             ),
-            "version": (WHOLE, "Rises by one each time the market is published again for the day."),
+            "flags": (TEXT, "Any of `late`, `stale_input`, `redispatch` and `repriced`, joined by commas."),
+            "version": (WHOLE, "Rises each time the run is published again."),
             "day_ahead_run_id": (TEXT, "The day-ahead run that this one is, or settles against."),
             "model": (TEXT, "The dispatch model."),
             "alpha": (REAL, "The CVaR level."),
             "gap": (REAL, "Proven relative gap: of the commitment day-ahead, of the dispatch in real time."),
+            "gate": (TIME, "The run used what was known at this time."),
             "published_at": (TIME, "When it was stored, UTC."),
         },
     ),
@@ -74,8 +82,9 @@ SCHEMA: dict[str, Table] = {
             "load_mw": (REAL, "Demand before any shortage."),
             "shortage_mw": (REAL, "Demand that the units' limits could not meet."),
             "overgeneration_mw": (REAL, "Output that the units' limits forced beyond demand."),
-            "reserve_up_mw": (REAL, "Upward reserve bought."),
-            "reserve_down_mw": (REAL, "Downward reserve bought."),
+            "loss_mw": (REAL, "Transmission losses."),
+            "reserve_up_mw": (REAL, "Upward reserve held against contingencies or forecast errors."),
+            "reserve_down_mw": (REAL, "The same, downward."),
             "shed_probability": (REAL, "Probability of a contingency whose recourse sheds load."),
             "expected_shed_mw": (REAL, "Shedding weighted by probability."),
             "max_shed_mw": (REAL, "Shedding in the worst contingency."),
@@ -86,8 +95,13 @@ SCHEMA: dict[str, Table] = {
         "Each unit's schedule.",
         {
             "unit": (TEXT, "The unit."),
+            "participant": (TEXT, "Its owner."),
+            "kind": (TEXT, "`thermal`, `hydro`, `wind`, `solar`, `csp`, `storage` or `bid`."),
             "bus": (TEXT, "Its bus."),
-            "mw": (REAL, "Output."),
+            "mw": (REAL, "Output. Negative for a demand bid, and for a store's `NAME:charge`."),
+            "low_mw": (REAL, "The least that its limits and ramp allowed."),
+            "high_mw": (REAL, "The most."),
+            "ramp_mw": (REAL, "The most that it can move in one interval; NULL for no limit."),
             "online": (FLAG, "Whether it is synchronised."),
             "committed": (FLAG, "Online by the market's decision, and so entitled to make-whole."),
             "reserve_up_mw": (REAL, "Upward reserve."),
@@ -100,6 +114,7 @@ SCHEMA: dict[str, Table] = {
         "Demand at each bus.",
         {
             "bus": (TEXT, "The bus."),
+            "participant": (TEXT, "Who pays for its load."),
             "mw": (REAL, "Demand before any shortage."),
             "unserved_mw": (REAL, "The bus's share of a shortage, which it does not pay for."),
         },
@@ -108,6 +123,8 @@ SCHEMA: dict[str, Table] = {
         "Base-case flows.",
         {
             "branch": (TEXT, "The branch or HVDC link."),
+            "from_bus": (TEXT, "Its first bus."),
+            "to_bus": (TEXT, "Its second."),
             "mw": (REAL, "Flow away from its first bus."),
             "limit_mw": (REAL, "Normal rating; NULL if unlimited."),
         },
@@ -117,9 +134,10 @@ SCHEMA: dict[str, Table] = {
         {
             **RULE,
             "bus": (TEXT, "The bus."),
-            "price_usd_per_mwh": (REAL, "The sum of the next three."),
+            "price_usd_per_mwh": (REAL, "The sum of the next four."),
             "energy_usd_per_mwh": (REAL, "The S-LMP at the reference."),
             "congestion_usd_per_mwh": (REAL, "The part due to base-case limits."),
+            "loss_usd_per_mwh": (REAL, "The part due to marginal losses."),
             "security_usd_per_mwh": (REAL, "The part due to contingencies."),
             "uncertainty_usd_per_h": (REAL, "What the bus's load is charged for its forecast error."),
         },
@@ -148,7 +166,7 @@ SCHEMA: dict[str, Table] = {
             ),
             "reserve_up_usd_per_mwh": (REAL, "For upward reserve."),
             "reserve_down_usd_per_mwh": (REAL, "For downward reserve."),
-            "lost_opportunity_usd_per_h": (REAL, "Energy profit given up by following the dispatch."),
+            "lost_opportunity_usd_per_h": (REAL, "Profit given up in this interval alone. NULL if the rule pays none."),
             "policy_usd_per_h": (REAL, "Paid for its shares of forecast errors."),
             "uncertainty_usd_per_h": (REAL, "Charged for its own forecast error."),
         },
@@ -161,6 +179,7 @@ SCHEMA: dict[str, Table] = {
             "lost_opportunity_usd_per_h": (REAL, "Summed over units."),
             "phase_shift_rent_usd_per_h": (REAL, "The part of the S-LMP surplus due to phase shifters."),
             "transfer_rent_usd_per_h": (REAL, "The part of the S-LMP surplus earned by HVDC links."),
+            "loss_rent_usd_per_h": (REAL, "The part due to marginal losses."),
             "cvar_margin_mw": (
                 REAL,
                 "`cvar-ed`: the least margin in the condition for revenue adequacy; NULL if no line binds.",
@@ -205,15 +224,105 @@ SCHEMA: dict[str, Table] = {
         "Every limit that was exceeded.",
         {**PLACE, "unit": (TEXT, "For a unit's CVaR limit."), "mw": (REAL, "By how much.")},
     ),
+    "offers": Table(
+        "The offer segments of each online unit, within the range left after fixed reserves.",
+        {
+            "unit": (TEXT, "The unit."),
+            "from_mw": (REAL, "Where the segment begins."),
+            "to_mw": (REAL, "Where it ends."),
+            "price_usd_per_mwh": (REAL, "Its price."),
+        },
+    ),
+    "stores": Table(
+        "Stored energy.", {"unit": (TEXT, "The unit that it feeds."), "energy_mwh": (REAL, "As the interval ends.")}
+    ),
+    "requirements": Table(
+        "Fixed reserve requirements.",
+        {
+            "reserve": (TEXT, "The product."),
+            "mw": (REAL, "Required."),
+            "shortage_mw": (REAL, "Not met."),
+            "price_usd_per_mwh": (REAL, "Its marginal cost."),
+        },
+    ),
+    "awards": Table(
+        "Who holds the fixed reserves.",
+        {"reserve": (TEXT, "The product."), "unit": (TEXT, "The unit."), "mw": (REAL, "Held.")},
+    ),
+    "zone_prices": Table(
+        "Prices at hubs and zones.",
+        {**RULE, "zone": (TEXT, "The hub or zone."), "price_usd_per_mwh": (REAL, "The weighted mean over its buses.")},
+    ),
+    "constraints": Table(
+        "The limits that bind, and the rent that S-LMP collects through each.",
+        {
+            **PLACE,
+            "shadow_usd_per_mwh": (REAL, "The limit's own price."),
+            "rent_usd_per_h": (REAL, "Its part of each bus's price, times the net withdrawal there."),
+        },
+    ),
+    "rights": Table(
+        "Financial transmission rights, day-ahead.",
+        {
+            **RULE,
+            "ftr": (TEXT, "The right."),
+            "participant": (TEXT, "Its holder."),
+            "mw": (REAL, "Its size."),
+            "price_usd_per_mwh": (REAL, "Congestion and security at the sink, less those at the source."),
+            "feasible_share": (REAL, "The share of all the hour's rights that passes the feasibility test."),
+        },
+    ),
+    "opportunity": Table(
+        "Lost opportunity cost over the whole day, spread over the intervals in which it arises.",
+        {**POSTING, **RULE, "unit": (TEXT, "The unit."), "usd": (REAL, "Due to it.")},
+    ),
+    "meter": Table(
+        "The readings that settlement used.", {**POSTING, **RESOURCE, "mwh": (REAL, "Produced or consumed.")}
+    ),
+    "assessments": Table(
+        "Backtests: what each outage would do to the dispatch, with all the ramp that online units have.",
+        {
+            "contingency": (TEXT, "Only those that would cost load or overload a line."),
+            "probability": (REAL, "Over the exposure time."),
+            "shed_mw": (REAL, "The least shedding that secures the grid."),
+            "consequential_loss_mw": (REAL, "Load cut off."),
+            "overload_mw": (REAL, "Above the drastic-action limits before recourse, and the emergency ones after."),
+        },
+    ),
+    "buses": Table(
+        "Where the buses lie.", {"bus": (TEXT, "The bus."), "x": (REAL, "Or longitude."), "y": (REAL, "Or latitude.")}
+    ),
+    "states": Table(
+        "What each run hands to the next.", {"state": (TEXT, "Each unit's and store's standing, as JSON.")}
+    ),
+    "inputs": Table(
+        "The files taken in by `rsced ingest` and the inbox.",
+        {
+            "kind": (TEXT, "Such as `forecasts`."),
+            "name": (TEXT, "The file's name."),
+            "hash": (TEXT, "Its SHA-256, and its name under `inputs/`."),
+            "issued_at": (TIME, "When it was issued, for rows that do not say. NULL in the opening position."),
+            "known_at": (TIME, "From when runs may use it. NULL in the opening position."),
+            "learned_at": (TIME, "When it was stored."),
+            "first_at": (TIME, "The first time that it speaks of; NULL if unbounded."),
+            "last_at": (TIME, "The last."),
+            "covers": (TEXT, "The same for files that hold the same series."),
+        },
+        of_runs=False,
+    ),
     "ledger": Table(
         "Double-entry books. Each run sums to exactly zero under each rule.",
         {
             **RULE,
-            "participant": (TEXT, f"A unit's name, `{LOAD_PREFIX}BUS` or `{OPERATOR}`."),
+            "participant": (TEXT, f"An owner, a resource that has none, or `{OPERATOR}`."),
+            **RESOURCE,
             "charge": (TEXT, "What the line is for; see the settlement rules."),
+            "detail": (TEXT, "The reserve product, right or trade, if any."),
             "quantity_mwh": (REAL, "Signed like the amount at a positive price. NULL for a lump sum."),
             "price_usd_per_mwh": (REAL, "NULL for a lump sum."),
             "amount_usd": (MONEY, "Positive means paid to the participant."),
+            **POSTING,
+            "posted_at": (TIME, "When it entered the books, UTC."),
         },
     ),
 }

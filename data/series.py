@@ -39,8 +39,11 @@ class Series:
                 f"{self.source}: the value for {when} became known at {time_of(self.known[row]):%Y-%m-%d %H:%M}, after "
                 f"gate closure at {time_of(by):%Y-%m-%d %H:%M}. Supply one that was known in time."
             )
+        raise InputError(self.lacks(minute))
+
+    def lacks(self, minute: int) -> str:
         first, last = time_of(self.minutes[0]), time_of(self.minutes[-1])
-        raise InputError(
-            f"{self.source}: no row for {when}. Its rows run from {first:%Y-%m-%d} to {last:%Y-%m-%d}. "
-            "Choose a day that it covers, or add the row."
+        return (
+            f"{self.source}: no row for {time_of(minute):%Y-%m-%d %H:%M} UTC. Its rows run from {first:%Y-%m-%d} to "
+            f"{last:%Y-%m-%d}. Choose a day that it covers, or supply the row before gate closure."
         )

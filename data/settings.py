@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from .errors import InputError, suggest
-from .readers.files import read_text
+from .readers.files import decode, read_bytes
 
 
 def _as_list(value: Any) -> Any:
@@ -108,12 +108,42 @@ class Settings(BaseModel):
     """Local time, on the day before, after which no input counts for the day-ahead market."""
     look_ahead_h: int = Field(default=12, ge=0, le=48)
     """Hours past midnight that unit commitment considers."""
+    rt_look_ahead: int = Field(default=0, ge=0, le=48)
+    """Five-minute intervals that each real-time run looks ahead. Only its first binds."""
+    recommit_h: int = Field(default=3, ge=0, le=24)
+    """Hours that the hourly re-commitment covers. 0 turns it off."""
+    fast_starts: bool = True
+    """Start fast-start units in real time before going short."""
+    fixed_reserves: Annotated[tuple[Literal["spinning", "regulation", "flexibility"], ...] | None, Listed] = None
+    """Requirements to hold: `spinning`, `regulation`, `flexibility`. Unset: all of your own, none of RTS-GMLC's."""
+    losses: bool = False
+    """Model marginal losses."""
     rules: Annotated[tuple[str, ...], Listed] = ()
     """The pricing rules to settle under. Unset: all."""
     time_zone: str = "UTC"
     """The market's zone, such as `America/Chicago`. It sets the operating day, and reads times without an offset."""
     date_order: Literal["dmy", "mdy"] | None = None
     """How to read a date such as 01/02/2020: `dmy` or `mdy`. Unset: refuse it, unless its column shows the order."""
+    decimal: Literal["point", "comma"] | None = None
+    """How to read 1,234: as with a decimal `point` or `comma`. Unset: refuse it, unless its file shows the mark."""
+    encoding: str | None = None
+    """The code page of tables that are not Unicode, such as `cp1252`."""
+    stale_minutes: int = Field(default=30, ge=0, le=1440)
+    """Live: how long the last reading may stand in for a missing one. The run is flagged."""
+    stale_forecast_h: float = Field(default=24, gt=0)
+    """The age at gate closure from which a day-ahead forecast is flagged. At three times that it is refused."""
+    draw_outages: bool = False
+    """Let branches and units fail at random, by their rates and repair times and the `seed`."""
+    assess: bool = False
+    """Store what every outage would do to each real-time dispatch. Backtests turn this on."""
+    participants_file: Path | None = None
+    """A table of who owns which units and loads."""
+    zones_file: Path | None = None
+    """A table of hubs and zones."""
+    ftr_file: Path | None = None
+    """A table of financial transmission rights."""
+    meter_file: Path | None = None
+    """A table of meter readings."""
     surplus_to: Literal["operator", "load"] = "operator"
     """Who keeps the surplus or bears the deficit: `operator` or `load`."""
 
@@ -132,13 +162,26 @@ class Settings(BaseModel):
         except (KeyError, ValueError, OSError):
             raise ValueError("It must be a time zone such as Europe/Berlin") from None
 
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return (name and "a".encode(name) and name) or None
+        except (LookupError, ValueError):
+            raise ValueError("It must be a code page such as cp1252") from None
+
     @model_validator(mode="after")
     def _one_probability(self) -> Self:
         if self.outage_probability is not None and self.total_outage_probability is not None:
             raise ValueError("outage_probability and total_outage_probability are both set; keep one")
         if self.forecast_risk and self.model not in ("rsced", "cvar-ed"):
             raise ValueError("forecast_risk needs model=rsced or cvar-ed")
+        if self.method == "extensive" and (self.losses or self.rt_look_ahead):
+            raise ValueError("losses and rt_look_ahead need method=decomposed")
         return self
+
+    def settles_under(self, rule: str) -> bool:
+        return not self.rules or rule in self.rules
 
     @property
     def uses_samples(self) -> bool:
@@ -162,31 +205,34 @@ class Settings(BaseModel):
 
 
 def load_settings(
-    config: str | Path | None = None, overrides: Iterable[str] = (), defaults: Mapping[str, Any] | None = None
+    config: str | Path | None = None,
+    overrides: Iterable[str] = (),
+    defaults: Mapping[str, Any] | None = None,
+    source: str = "defaults",
 ) -> Settings:
     """Settings from `defaults`, then a TOML file, then KEY=VALUE texts. Later ones win."""
-    layers = [("defaults", dict(defaults or {}))]
+    layers = [(source, dict(defaults or {}))]
     if config is not None:
-        layers.append((str(config), _read_toml(Path(config))))
+        layers.append((str(config), read_toml(Path(config))))
     layers.append(("--set", dict(_split(text) for text in overrides)))
     values: dict[str, Any] = {}
     origin: dict[str, str] = {}
     either = {"outage_probability", "total_outage_probability"}
-    for source, layer in layers:
+    for name, layer in layers:
         if either & layer.keys():  # two ways to say one thing: a later layer replaces both
             values = {key: value for key, value in values.items() if key not in either}
         values |= layer
-        origin |= dict.fromkeys(layer, source)
+        origin |= dict.fromkeys(layer, name)
     try:
         return Settings(**values)
     except ValidationError as error:
         raise InputError("\n".join(_describe(fault, origin) for fault in error.errors())) from None
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, content: bytes | None = None) -> dict[str, Any]:
     """A file that it names is looked for beside it."""
     try:
-        values = tomllib.loads(read_text(path))
+        values = tomllib.loads(decode(read_bytes(path) if content is None else content, path))
         return {k: path.parent / v if k.endswith("_file") and isinstance(v, str) else v for k, v in values.items()}
     except tomllib.TOMLDecodeError as error:
         raise InputError(f'{path}: not valid TOML: {error}. Write one key = value a line, text in "quotes".') from None

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
-from typing import Literal
+from datetime import date, datetime
+from typing import Any, Literal
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
 from .case import Case
-from .clock import MINUTES, Market, minute_of
+from .clock import MINUTES, Market, day_starts, minute_of, time_of
 from .errors import InputError
+from .input_file import InputFile
 from .series import Series
 
 Quantity = Literal["load", "pmin", "pmax", "inflow", "requirement"]
@@ -25,17 +26,18 @@ class Profile:
     starts: list[datetime]
     values: dict[Quantity, Floats]
     notes: tuple[str, ...] = ()
-    stale: bool = False
+    stale: Bools | None = None  # by interval: an older value stands in
+    issued: float = np.inf  # the oldest issue used, of those that say
 
 
 @dataclass(frozen=True)
 class System:
     case: Case
     areas: list[str]  # what has a load series: an area or a single bus
-    area_shares: Floats  # areas by buses
+    area_shares: Any  # areas by buses, sparse
     fixed_load_mw: Floats  # by bus: what no series scales
     timelines: dict[Market, Timelines]
-    files: dict[str, bytes] = field(default_factory=dict)  # what was read, by name
+    files: dict[str, InputFile] = field(default_factory=dict)  # what was read, by name
 
     def load_mw(self, profile: Profile) -> Floats:
         return self.fixed_load_mw + profile.values["load"] @ self.area_shares
@@ -53,25 +55,43 @@ class System:
         After the `binding` intervals, values that the data lacks repeat the day before. Among them, the last value
         stands in for a missing one for up to `stale_min`. A unit limit without actuals follows its forecast.
         """
-        minutes, values = np.array([minute_of(start) for start in starts], dtype=np.int64), self._usual(len(starts))
-        binding, lines = len(starts) if binding is None else binding, self.timelines[market]
-        repeated, stale = np.zeros(len(starts), dtype=bool), False
-        held = {key: series for key, series in self.timelines["day_ahead"].items() if key[0] != "requirement"}
-        for (quantity, at), series in (held | lines).items():
-            step = MINUTES[market if (quantity, at) in lines else "day_ahead"]
+        minutes = np.array([minute_of(start) for start in starts], dtype=np.int64)
+        values, lines, issued = self._usual(len(starts)), self.timelines[market], np.inf
+        repeated, stale = np.zeros((2, len(starts)), dtype=bool)
+        every = {key: series for key, series in self.timelines["day_ahead"].items() if key[0] != "requirement"} | lines
+        for key, series in every.items():
+            step = MINUTES[market if key in lines else "day_ahead"]
             wanted = minutes - (minutes - series.minutes[0]) % step if step > MINUTES[market] else minutes
-            found = series.at(wanted, by)
-            for back in range(step, int(stale_min) + 1, step) if np.isnan(found).any() else ():
-                found, stale = np.where(np.isnan(found), series.at(wanted - back, by), found), True
-            repeated |= (lacking := np.isnan(found))
-            if lacking[:binding].any():
-                series.refuse(int(wanted[t := int(lacking.argmax())]), np.broadcast_to(by, len(starts))[t])
-            for t in np.flatnonzero(lacking):
-                found[t] = found[max(t - DAY_MIN // MINUTES[market], 0) if t >= 23 else t - 1]
-            values[quantity][:, at] = found
-        self._require_ordered(values, starts, held | lines)
+            rows = series.rows(wanted, by)
+            stale |= (rows < 0) & bool(stale_min) | (key[0] == "load" and key not in lines)
+            for back in range(step, int(stale_min) + 1, step) if (rows < 0).any() else ():
+                rows = np.where(rows < 0, series.rows(wanted - back, by), rows)
+            if (rows[:binding] < 0).any():
+                series.refuse(int(wanted[t := int(rows.argmin())]), np.broadcast_to(by, len(starts))[t])
+            repeated |= rows < 0
+            for t in np.flatnonzero(rows < 0):
+                rows[t] = rows[max(t - DAY_MIN // MINUTES[market], 0) if t >= 23 else t - 1]
+            values[key[0]][:, key[1]] = series.values[rows]
+            if series.issued is not None:
+                issued = min(issued, series.issued[rows].min(initial=np.inf, where=np.isfinite(series.issued[rows])))
+        self._require_ordered(values, starts, every)
         note = f"The data lacks {repeated.sum()} look-ahead hours, so they repeat the day before."
-        return Profile(list(starts), values, (note,) if repeated.any() else (), stale)
+        return Profile(list(starts), values, (note,) if repeated.any() else (), stale, issued)
+
+    def gaps(self, days: Sequence[date], zone: str, need_actuals: bool = False) -> list[str]:
+        """One line for each source that lacks intervals of these days."""
+        found = {}
+        if need_actuals and not self.timelines["real_time"]:
+            return [f"{self.case.name}: there are no actuals to run real time on. Add a table of actuals."]
+        for market, lines in self.timelines.items():
+            minutes = np.array([minute_of(start) for day in days for start in day_starts(day, market, zone)], np.int64)
+            for series in lines.values():
+                if series.source not in found and len(lacking := minutes[series.rows(minutes) < 0]):
+                    more = f" {len(lacking):,} intervals are missing, the last at {time_of(lacking[-1])}." * (
+                        len(lacking) > 1
+                    )
+                    found[series.source] = series.lacks(int(lacking[0])) + more
+        return list(found.values())
 
     def history(self, market: Market, keys: Sequence[tuple[Quantity, int]], minutes: Ints, by: Floats) -> Floats:
         """Values at times of any shape, with the keys as the last axis; nan where unknown."""
@@ -83,6 +103,8 @@ class System:
             "load": np.zeros(len(self.areas)),
             "pmin": case.units.pmin_mw,
             "pmax": case.units.pmax_mw,
+            "inflow": np.zeros(len(case.stores.names)),
+            "requirement": np.array([product.mw or np.nan for product in case.products]),
         }
         return {quantity: np.tile(values, (count, 1)) for quantity, values in usual.items()}
 

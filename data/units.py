@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from . import offers
-from .arrays import Ints
-from .case import Commitment, Units
+from .arrays import Floats, Ints
+from .case import Commitment, Stores, Units
+
+CHARGING = ":charge"
+COLDER_COSTS_MORE = "is below the cost of a warmer start. A colder start cannot cost less; correct one of them."
 
 
 def new_units(names: Sequence[str], kind: str, bus: Ints, curves: list[offers.Curve]) -> Units:
@@ -23,6 +26,7 @@ def new_units(names: Sequence[str], kind: str, bus: Ints, curves: list[offers.Cu
         ramp_mw_per_min=np.full(count, np.inf),
         responsive=np.zeros(count, dtype=bool),
         outages_per_h=np.full(count, np.nan),
+        repair_h=np.full(count, np.nan),
         offers=stacked,
         commitment=Commitment.always_on(count),
     )
@@ -38,3 +42,17 @@ def with_units(one: Any, other: Any) -> Any:
         width = max(one.shape[1], other.shape[1])
         one, other = (np.pad(part, ((0, 0), (0, width - part.shape[1]))) for part in (one, other))
     return np.concatenate([one, other])
+
+
+def with_stores(units: Units, unit: Ints, charge_mw: Floats, *columns: Floats) -> tuple[Units, Stores]:
+    """A store that can charge gets a second unit, `NAME:charge`, whose output is negative."""
+    names, fills = [units.names[at] for at in unit], charge_mw > 0
+    charge = np.where(fills, len(units.names) + np.cumsum(fills) - 1, -1)
+    if fills.any():
+        curves = [offers.flat(-mw, 0, 0) for mw in charge_mw[fills]]
+        added = new_units(
+            [name + CHARGING for name in np.array(names)[fills]], "storage", units.bus[unit[fills]], curves
+        )
+        units = with_units(units, added)
+    capacity_mwh, initial_mwh, efficiency, *rest = columns
+    return units, Stores(names, unit, charge, capacity_mwh, initial_mwh, np.where(fills, efficiency, 1), *rest)

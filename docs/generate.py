@@ -4,6 +4,8 @@ from pathlib import Path
 
 from rsced.data.schema import KEY, SCHEMA, Columns
 from rsced.data.settings import Settings
+from rsced.data.store.ready_views import READY
+from rsced.flows.live.deployments import prefect_yaml
 
 NOTICE = "<!-- Generated from {} by `make docs`. Edit that file. -->"
 SQL_TYPES = {"String": "VARCHAR", "Float64": "DOUBLE", "Int32": "INTEGER", "Datetime": "TIMESTAMP"}
@@ -18,10 +20,19 @@ def column_rows(columns: Columns) -> list[str]:
 
 
 def data_dictionary() -> list[str]:
-    lines = ["# Data dictionary", "", NOTICE.format("data/schema.py"), "", "Every view begins with these columns.", ""]
+    lines = [
+        "# Data dictionary",
+        "",
+        NOTICE.format("data/schema.py"),
+        "",
+        "The views of runs begin with these columns.",
+        "",
+    ]
     lines += column_rows(KEY)
     for name, table in SCHEMA.items():
         lines += ["", f"## {name}", "", table.about, "", *column_rows(table.own)]
+    lines += ["", "## Ready-made views", "", "| View | Holds |", "|---|---|"]
+    lines += [f"| `{name}` | {view.about} |" for name, view in READY.items()]
     return lines
 
 
@@ -39,7 +50,9 @@ def settings() -> list[str]:
 
 def pages() -> dict[Path, str]:
     made = {"data-dictionary.md": data_dictionary(), "settings.md": settings()}
-    return {Path(__file__).parent / name: "\n".join(lines) + "\n" for name, lines in made.items()}
+    texts = {name: "\n".join(lines) + "\n" for name, lines in made.items()}
+    texts["../prefect.yaml"] = prefect_yaml("rsced-store", Settings())
+    return {Path(__file__).parent / name: text for name, text in texts.items()}
 
 
 if __name__ == "__main__":

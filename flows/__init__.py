@@ -4,39 +4,49 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..data.errors import CheckError, InputError, RscedError
-    from ..data.settings import Settings, load_settings
-    from .auditing import audit
-    from .clearing import clear
-    from .explaining import explain
-    from .queries import sql
-    from .running import demo
+    from ..data.errors import CheckError as CheckError
+    from ..data.errors import InputError as InputError
+    from ..data.errors import RscedError as RscedError
+    from ..data.settings import Settings as Settings
+    from ..data.settings import load_settings as load_settings
+    from .auditing import audit as audit
+    from .clearing import clear as clear
+    from .explaining import explain as explain
+    from .live.ingesting import ingest as ingest
+    from .live.jobs import run as run
+    from .live.serving import serve as serve
+    from .queries import sql as sql
+    from .replaying import replay as replay
+    from .running import demo as demo
+    from .starting import init as init
+    from .statements import statement as statement
+    from .studies.backtesting import backtest as backtest
+    from .validating import validate as validate
 
-_HOMES = {
-    "..data.errors": ("CheckError", "InputError", "RscedError"),
-    "..data.settings": ("Settings", "load_settings"),
-    ".auditing": ("audit",),
-    ".clearing": ("clear",),
-    ".explaining": ("explain",),
-    ".queries": ("sql",),
-    ".running": ("demo",),
+PUBLIC = {
+    **dict.fromkeys(("CheckError", "InputError", "RscedError"), "..data.errors"),
+    **dict.fromkeys(("Settings", "load_settings"), "..data.settings"),
+    "audit": ".auditing",
+    "backtest": ".studies.backtesting",
+    "clear": ".clearing",
+    "demo": ".running",
+    "explain": ".explaining",
+    "ingest": ".live.ingesting",
+    "init": ".starting",
+    "replay": ".replaying",
+    "run": ".live.jobs",
+    "serve": ".live.serving",
+    "sql": ".queries",
+    "statement": ".statements",
+    "validate": ".validating",
 }
-__all__ = [
-    "CheckError",
-    "InputError",
-    "RscedError",
-    "Settings",
-    "audit",
-    "clear",
-    "demo",
-    "explain",
-    "load_settings",
-    "sql",
-]
 
 
 def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(home, __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in PUBLIC:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(PUBLIC[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(PUBLIC)

@@ -13,9 +13,9 @@ from ..data.arrays import Floats
 from ..data.case import Case
 from ..data.errors import InputError
 from ..data.events import ALWAYS
-from ..data.readers.matpower import read_matpower
+from ..data.readers.cases import read_network
+from ..data.readers.extras import with_extras
 from ..data.readers.samples import with_renewables
-from ..data.readers.security import with_security
 from ..data.readers.times import parse_time
 from ..data.samples import Samples
 from ..data.settings import Settings
@@ -26,7 +26,7 @@ from ..models.forecast.reduce import reduce
 from ..models.grid.grid import BASE
 from ..settlement.quote import surplus_of
 from ..settlement.rules import rules_for
-from .checking import inadequacy, require_none, verify
+from .market.checking import inadequacy, require_none, verify
 
 CHECKED_UP_TO = 500_000  # buses times contingencies; the checker factors every network afresh
 
@@ -62,7 +62,7 @@ def clear(
 
 def read_case(path: str | Path, settings: Settings) -> Case:
     rules_for(settings)
-    return with_security(read_matpower(path, settings), settings)
+    return with_extras(read_network(path, settings), {}, settings)
 
 
 def read_renewables(case: Case, path: str | Path | None, settings: Settings) -> tuple[Case, Samples | None]:
@@ -90,7 +90,7 @@ def solve_case(
         raise InputError("The outages or probabilities vary in time. Say which interval to clear with --at.")
     solve, when = clearer_for(settings), None if at is None else parse_time(at, settings)
     start = time.perf_counter()
-    solution = solve(Calendar(case, settings).period(when, samples=samples))
+    solution = solve([Calendar(case, settings).period(when, samples=samples)], None)[0]
     return solution, time.perf_counter() - start
 
 
@@ -116,6 +116,7 @@ def _totals(solution: Solution) -> dict[str, Any]:
         "violation_mw": outcome.violation_mw,
         "shortage_mw": outcome.shortage_mw,
         "overgeneration_mw": outcome.overgeneration_mw,
+        "loss_mw": float(outcome.period.loss_mw.sum()),
         "contingencies": len(grid.contingencies),
         "notes": [*grid.case.notes, *grid.notes],
     }
@@ -158,7 +159,7 @@ def _money(solution: Solution) -> dict[str, Any]:
             "phase_shift_rent": surplus.phase_shift_rent,
             "transfer_rent": surplus.transfer_rent,
         }
-    parts = {"energy": prices.energy, "congestion": prices.congestion, "security": prices.security}
+    parts = {"energy": prices.energy, "congestion": prices.congestion, "security": prices.security, "loss": prices.loss}
     by_unit = {"own_outage": prices.own_outage, "reserve_up": prices.reserve_up, "reserve_down": prices.reserve_down}
     return {
         "prices": {rule: _named(case.buses, quote.bus) for rule, quote in quotes.items()},

@@ -5,10 +5,13 @@ from datetime import date
 from prefect import flow
 
 from ..data.settings import Settings
-from .tasks import run_market
+from .tasks import do_job, run_from_folder
 
 
-@flow(name="day-ahead", flow_run_name="day-ahead {day}")
-def day_ahead(system: str, day: date, store: str, settings: Settings | None = None) -> int:
-    """Commit units for a day, price it, check it, settle it and publish it."""
-    return run_market("day_ahead", system, day, store, settings or Settings())
+@flow(name="day-ahead")
+def day_ahead(store: str, day: date | None = None, system: str | None = None, settings: Settings | None = None) -> None:
+    """Commit, price, check, settle and publish a day: by default tomorrow, on the store's inputs."""
+    if system:
+        run_from_folder("day_ahead", system, day, store, settings)
+    else:
+        do_job("day-ahead", store, day)

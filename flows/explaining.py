@@ -12,7 +12,7 @@ from ..data.readers.times import parse_time
 from ..data.schema import KEY, Tables
 from ..data.settings import Settings
 from ..data.store.store import DEFAULT_STORE, Store
-from .queries import open_views, to_frame
+from .queries import sql
 
 NEEDS = ("intervals", "prices", "price_terms", "violations")
 STAGES = {0: "in normal operation", 1: "immediately after {}", 2: "after recourse for {}"}
@@ -25,10 +25,11 @@ def explain(
     store: str | Path = DEFAULT_STORE,
     case: str | Path | None = None,
     settings: Settings | None = None,
+    policy: str | None = None,
 ) -> dict[str, Any]:
     """Explain a stored interval's S-LMP; or, given a `case`, clear it and explain that."""
-    settings = settings or Settings()
-    tables = _from_case(case, settings, at) if case else _from_store(Store(store), market, at, settings)
+    settings = settings or (Settings() if case else _own_zone(Store(store)))
+    tables = _from_case(case, settings, at) if case else _from_store(Store(store), market, at, settings, policy)
     prices = tables["prices"].filter(bus=str(bus))
     if prices.is_empty():
         raise InputError(f"There is no bus '{bus}'.{suggest(str(bus), tables['prices']['bus'].unique())}")
@@ -50,23 +51,36 @@ def explain(
     return result | {"words": _in_words(result)}
 
 
-def _from_store(store: Store, market: Market, at: str | datetime | None, settings: Settings) -> Tables:
+def _own_zone(store: Store) -> Settings:
+    """A time without an offset is read in the market's zone."""
+    manifests = (store.latest("day_ahead", day) for day in store.days("day_ahead")[-1:])
+    return Settings(time_zone=next((each.made_by.settings["time_zone"] for each in manifests if each), "UTC"))
+
+
+def _from_store(
+    store: Store, market: Market, at: str | datetime | None, settings: Settings, policy: str | None
+) -> Tables:
     if at is None:
         raise InputError("Say which interval, such as --at '2020-07-06 14:00', or give --case.")
     time = parse_time(at, settings)
     where = (
         f"WHERE market = $market AND interval_start <= $at AND $at < interval_start + INTERVAL {MINUTES[market]} MINUTE"
     )
-    with open_views(store) as views:
-        values = {"market": market, "at": time}
-        tables = {name: to_frame(views.sql(f"FROM {name} {where}", params=values)) for name in NEEDS}
+    values = {"market": market, "at": time, "policy": policy}
+    schema = "backtest." * bool(policy)
+    tables = {
+        name: sql(f"FROM {schema}{name} {where} AND ($policy IS NULL OR policy = $policy)", store.root, values)
+        for name in NEEDS
+    }
+    if len(tables["intervals"]) > 1:
+        raise InputError("Several backtests hold that interval. Choose one with --policy.")
     if tables["intervals"].is_empty():
         raise InputError(f"{store.root}: no {market} interval holds {time} UTC. List them with: rsced sql 'FROM runs'")
     return tables
 
 
 def _from_case(case: str | Path, settings: Settings, at: str | datetime | None) -> Tables:
-    from ..settlement.records import tabulate
+    from ..settlement.records.tabulate import tabulate
     from .clearing import read_case, solve_case
 
     solution = solve_case(read_case(case, settings), settings, at)[0]
@@ -84,6 +98,8 @@ def _in_words(result: dict[str, Any]) -> list[str]:
         f"The S-LMP at bus {result['bus']}{when} is {price:,.2f} $/MWh: "
         "{:,.2f} for energy, {:+,.2f} for congestion and {:+,.2f} for security.".format(*parts)
     ]
+    if loss := result["loss_usd_per_mwh"]:
+        words.append(f"Marginal losses make up the other {loss:+,.2f} $/MWh.")
     if mw := result["shortage_mw"]:
         cause = "fall short of load" if mw > 0 else "force output above load"
         words.append(f"The units' limits {cause} by {abs(mw):,.1f} MW, so the price is set at the cap or floor.")

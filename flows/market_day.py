@@ -5,15 +5,18 @@ from datetime import date
 from prefect import flow
 
 from ..data.settings import Settings
+from ..data.store.store import Store
 from .day_ahead import day_ahead
+from .market.settling import settle_day
+from .progress import holding
 from .real_time import real_time
-from .tasks import as_task, ingest, sharing
+from .tasks import SHARED, as_task, ingest, tell
 
 
 @flow(name="market-day", flow_run_name="market-day {day}")
-def market_day(system: str, day: date, store: str, settings: Settings | None = None) -> None:
-    """Run the day-ahead market, then real time."""
-    settings = settings or Settings()
-    with sharing(as_task(ingest, system, day, settings)):
-        day_ahead(system, day, store, settings)
-        real_time(system, day, store, settings)
+def market_day(store: str, day: date, system: str, settings: Settings | None = None) -> None:
+    """Run the day-ahead market, real time and settlement on a system's folder."""
+    with holding(SHARED, inputs := as_task(ingest, system, settings)):
+        day_ahead(store, day, system, settings)
+        real_time(store, day, system, settings)
+        tell(opened := Store(store), filter(None, (settle_day(inputs, opened, each) for each in [day])))

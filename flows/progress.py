@@ -1,11 +1,14 @@
-"""Lets whoever started a run watch it."""
+"""Lets whoever started a run watch it, and decide how its steps are called."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from typing import Any, TypeVar
 
+T = TypeVar("T")
 Watcher = Callable[[str, int, int], None]  # step, parts done, parts in all
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_caller: ContextVar[Callable[..., Any] | None] = ContextVar("caller", default=None)
 
 
 def report(step: str, done: int = 0, total: int = 1) -> None:
@@ -13,10 +16,23 @@ def report(step: str, done: int = 0, total: int = 1) -> None:
         watcher(step, done, total)
 
 
+def step(function: Callable[..., T], *arguments: Any) -> T:
+    """Inside a flow this is a Prefect task, and elsewhere a plain call."""
+    return caller(function, *arguments) if (caller := _caller.get()) else function(*arguments)
+
+
 @contextmanager
-def watched_by(watcher: Watcher | None) -> Iterator[None]:
-    token = _watcher.set(watcher)
+def holding(variable: ContextVar[T], value: T) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _watcher.reset(token)
+        variable.reset(token)
+
+
+def watched_by(watcher: Watcher | None) -> AbstractContextManager[None]:
+    return holding(_watcher, watcher)
+
+
+def steps_called_by(caller: Callable[..., Any]) -> AbstractContextManager[None]:
+    return holding(_caller, caller)

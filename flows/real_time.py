@@ -5,10 +5,13 @@ from datetime import date
 from prefect import flow
 
 from ..data.settings import Settings
-from .tasks import run_market
+from .tasks import do_job, run_from_folder
 
 
-@flow(name="real-time", flow_run_name="real-time {day}")
-def real_time(system: str, day: date, store: str, settings: Settings | None = None) -> int:
-    """Dispatch a day's five-minute intervals on its stored day-ahead run, then check, settle and publish them."""
-    return run_market("real_time", system, day, store, settings or Settings())
+@flow(name="real-time")
+def real_time(store: str, day: date | None = None, system: str | None = None, settings: Settings | None = None) -> None:
+    """Dispatch the scheduled interval and any missed before it; or with `day`, that whole day."""
+    if system:
+        run_from_folder("real_time", system, day, store, settings)
+    else:
+        do_job("real-time", store, day)

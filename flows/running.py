@@ -1,28 +1,22 @@
 """Runs a market day from start to finish, on a server of its own."""
 
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 from typing import Any
 
-from ..data.errors import InputError
-from ..data.readers.rts_gmlc import BUNDLED
-from ..data.settings import Settings, load_settings
+from ..data.clock import parse_day
+from ..data.readers.systems import BUNDLED, settings_for
+from ..data.settings import Settings
 from ..data.store.store import DEFAULT_STORE, Store
-from .progress import Watcher, report, watched_by
-from .queries import summarise
+from .market.inputs import Inputs
+from .market.whole_day import check_day
+from .progress import Watcher, holding, report, watched_by
 from .server import connected_to, starting_server
-from .steps import read_day
+from .summary import summarise
 
 DEMO_DAY = date(2020, 7, 6)
-# Unit outages are the likely ones, and reserve at 30% of the energy offer is cheap enough to be worth holding.
-DEMO_SETTINGS = {"contingencies": "branch,islanding,unit", "alpha": 0.9, "reserve_price_factor": 0.3}
-
-
-def parse_day(day: date | str) -> date:
-    try:
-        return date.fromisoformat(day) if isinstance(day, str) else day.date() if isinstance(day, datetime) else day
-    except ValueError:
-        raise InputError(f"'{day}' is not a date. Write it as YYYY-MM-DD, such as {DEMO_DAY}.") from None
+# Unit outages are the likely ones. At these prices reserve for the largest pays at alpha 0.9, but not at alpha 0.
+DEMO_SETTINGS = {"contingencies": "branch,islanding,unit", "alpha": 0.9, "voll": 3500, "reserve_price_factor": 0.3}
 
 
 def demo(
@@ -33,15 +27,16 @@ def demo(
     progress: Watcher | None = None,
 ) -> dict[str, Any]:
     """Run both markets of one day into a store, and return the day's summary."""
-    day, settings = parse_day(day), settings or load_settings(defaults=DEMO_SETTINGS)
+    day, settings = parse_day(day), settings or settings_for(system, defaults=DEMO_SETTINGS)
     with watched_by(progress), starting_server() as server:
-        inputs = read_day(system, day, settings)
+        report("Read inputs")
+        check_day(inputs := Inputs.read(system, settings), day)
         opened = Store.create(store)
         report("Start Prefect")
         with connected_to(server):
             from .market_day import market_day
-            from .tasks import sharing
+            from .tasks import SHARED
 
-            with sharing(inputs):
-                market_day(str(system), day, str(opened.root.resolve()), settings)
+            with holding(SHARED, inputs):
+                market_day(str(opened.root.resolve()), day, str(system), settings)
     return summarise(opened, day)

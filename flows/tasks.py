@@ -1,22 +1,32 @@
-"""The steps as Prefect tasks, and the order in which a market runs them."""
+"""What the flows share: steps as Prefect tasks, and results as artifacts and events."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from datetime import date
 from typing import Any, TypeVar
 
-from prefect import task
+from prefect import runtime, task
+from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.events import emit_event
+from prefect.logging import get_run_logger
 from prefect.utilities.annotations import quote
 
-from ..data.clock import Market
+from ..data.clock import Market, as_utc, now
+from ..data.errors import InputError
 from ..data.settings import Settings
+from ..data.store.manifest import hash_bytes
 from ..data.store.store import Store
-from . import steps
+from .live import jobs
+from .live.alerts import Event, summary
+from .live.known import Known
+from .market import whole_day
+from .market.inputs import Inputs
+from .market.runs import Published
+from .progress import steps_called_by
 
 T = TypeVar("T")
-_read: ContextVar[steps.Day | None] = ContextVar("read", default=None)
+SHARED: ContextVar[Inputs | None] = ContextVar("shared", default=None)  # so that a day's files are read once
 
 
 def as_task(step: Callable[..., T], *arguments: Any) -> T:
@@ -29,27 +39,42 @@ def as_task(step: Callable[..., T], *arguments: Any) -> T:
     return named(*map(quote, arguments)).unquote()
 
 
-@contextmanager
-def sharing(inputs: steps.Day) -> Iterator[None]:
-    """Flows started inside this block use these inputs, so that a day's files are read once."""
-    token = _read.set(inputs)
-    try:
-        yield
-    finally:
-        _read.reset(token)
+def ingest(system: str, settings: Settings | None) -> Inputs:
+    """Read the system."""
+    return SHARED.get() or Inputs.read(system, settings or Settings())
 
 
-def ingest(system: str, day: date, settings: Settings) -> steps.Day:
-    """Read the system and list its contingencies."""
-    return _read.get() or steps.read_day(system, day, settings)
+def emit(store: Store, event: Event) -> None:
+    resource = {
+        "prefect.resource.id": f"rsced.store.{hash_bytes(bytes(store.root.resolve()))[:12]}",
+        "prefect.resource.name": store.root.name,
+    }
+    labels = {f"rsced.{key}": value for key, value in event.labels.items()}
+    emit_event(f"rsced.{event.name}", resource | labels, payload={"text": event.text})
 
 
-def run_market(market: Market, system: str, day: date, store: str, settings: Settings) -> int:
-    """Returns the version published. A run that would repeat the stored one is skipped."""
-    inputs = as_task(ingest, system, day, settings)
-    run = steps.begin(market, inputs, Store.create(store))
-    if run.unchanged:
-        return run.unchanged.version
-    cleared = as_task(steps.clear, run)
-    as_task(steps.check, run, cleared)
-    return as_task(steps.publish, run, as_task(steps.settle, run, cleared)).version
+def tell(store: Store, results: Iterable[Published | Event]) -> None:
+    with steps_called_by(as_task):
+        for result in results:
+            if isinstance(result, Published):
+                create_markdown_artifact(summary(result), key=result.entry.manifest.market.replace("_", "-"))
+            else:
+                (get_run_logger().warning if result.name.startswith("alert") else get_run_logger().info)(result.text)
+                emit(store, result)
+
+
+def do_job(job: jobs.Job, store: str, day: date | None = None) -> None:
+    """A late run does the work of the time that it was scheduled for."""
+    opened, scheduled = Store(store), runtime.flow_run.scheduled_start_time
+    tell(opened, jobs.do(job, Known(opened), day, as_utc(scheduled) if scheduled else now()))
+
+
+def run_from_folder(market: Market, system: str, day: date | None, store: str, settings: Settings | None) -> None:
+    if day is None:
+        raise InputError("With a system, give the day too.")
+
+    def results() -> Iterable[Published | Event]:
+        if published := whole_day.run_market(market, as_task(ingest, system, settings), opened, day):
+            yield from (published, *jobs.announce(opened, published))
+
+    tell(opened := Store.create(store), results())

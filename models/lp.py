@@ -82,14 +82,20 @@ class Program:
         self.offset = 0.0
         self._dropped: Ints = np.zeros(0, dtype=np.intp)  # sorted; the other rows keep their numbers
         self._columns: list[Floats] = []
+        self._costs: list[Floats] = []
         self._rows: list[tuple[Floats, Floats, Ints, Ints, Floats]] = []
 
     def add_columns(self, cost: Floats | float, low: Floats | float, high: Floats | float, count: int = 1) -> Ints:
         block = np.empty((3, count))
         block[0], block[1], block[2] = cost, low, high
         self._columns.append(block)
+        self._costs.append(block[0])
         self.columns += count
         return np.arange(self.columns - count, self.columns)
+
+    @property
+    def costs(self) -> Floats:
+        return np.concatenate(self._costs)
 
     def add_row(self, columns: Ints, values: Floats, low: float, high: float) -> int:
         keep = np.abs(values) > SMALLEST_ENTRY

@@ -18,6 +18,8 @@ class Quote:
     policy: Floats | None = None  # $/h paid to each unit for its shares of forecast errors
     sites: Floats | None = None  # $/h charged to each site for its error
     lost_opportunity: Floats | None = None  # $/h by unit, where the rule sets it in place of (17)
+    reserve: tuple[Floats, Floats] | None = None  # up and down by unit, where the rule has prices of its own
+    parts: tuple[Floats, Floats, Floats] | None = None  # energy, congestion and loss, where they are not the S-LMP's
 
 
 @dataclass(frozen=True)
@@ -28,18 +30,25 @@ class Surplus:
     lost_opportunity: Floats  # by unit
     phase_shift_rent: float
     transfer_rent: float
+    loss_rent: float
 
     @property
     def after_uplift(self) -> float:
-        """What the theory holds to be non-negative under S-LMP. The two rents can have either sign."""
-        return self.merchandising - self.phase_shift_rent - self.transfer_rent - float(self.lost_opportunity.sum())
+        """What the theory holds to be non-negative under S-LMP. The rents can have either sign."""
+        return (
+            self.merchandising
+            - self.phase_shift_rent
+            - self.transfer_rent
+            - self.loss_rent
+            - float(self.lost_opportunity.sum())
+        )
 
 
 def surplus_of(solution: Solution, quote: Quote) -> Surplus:
     period, plan, prices = solution.outcome.period, solution.outcome.plan, solution.prices
     own_price = quote.unit_energy + quote.own_outage
-    paid = own_price @ plan.dispatch_mw + prices.reserve_up @ plan.reserve_up_mw
-    paid += prices.reserve_down @ plan.reserve_down_mw
+    up, down = quote.reserve or (prices.reserve_up, prices.reserve_down)
+    paid = own_price @ plan.dispatch_mw + up @ plan.reserve_up_mw + down @ plan.reserve_down_mw
     collected = quote.bus @ (period.load_mw - np.maximum(period.unserved_mw, 0))
     collected += sum(0 if usd is None else sign * usd.sum() for usd, sign in ((quote.sites, 1), (quote.policy, -1)))
     return Surplus(
@@ -49,6 +58,7 @@ def surplus_of(solution: Solution, quote: Quote) -> Surplus:
         else quote.lost_opportunity,
         phase_shift_rent=prices.phase_shift_rent_usd_per_h,
         transfer_rent=prices.transfer_rent_usd_per_h,
+        loss_rent=prices.loss_rent_usd_per_h,
     )
 
 
@@ -69,7 +79,7 @@ def uncertainty_charges(solution: Solution, quote: Quote) -> tuple[Floats, Float
 
 def lost_opportunity(solution: Solution, price: Floats) -> Floats:
     """The energy profit that each unit gives up by following its dispatch: (17), on the whole offer curve."""
-    offers, mw = solution.outcome.period.grid.case.units.offers, solution.outcome.plan.dispatch_mw
+    offers, mw = solution.outcome.period.offers, solution.outcome.plan.dispatch_mw
     wanted = offers.start_mw + (offers.width_mw * (offers.price_usd_per_mwh < price[:, None])).sum(axis=1)
     best = np.clip(wanted, solution.low_mw, solution.high_mw)
     return np.maximum(price * (best - mw) - offers.cost_usd_per_h(best) + offers.cost_usd_per_h(mw), 0)

@@ -1,9 +1,9 @@
 """Bad input gets an error that says where and what to do, and changes nothing."""
 
 import pytest
-from helpers import CASES, DAY, paper_system, rsced
+from helpers import CASES, paper_system, rsced
 
-from rsced.flows import InputError, Settings, clear, steps
+from rsced.flows import InputError, clear, validate
 
 THREE_BUS = CASES / "three_bus.m"
 
@@ -40,7 +40,6 @@ def test_commands_exit_with_2(tmp_path, arguments, expected):
         ("1\t3\t110", "1\t3\tNaN", "PD is nan"),
         ("2\t2\t110", "1\t2\t110", "An earlier bus has that number"),
         ("3\t2\t0\t0.75", "3\t7\t0\t0.75", "T_BUS is 7. No bus has that number"),
-        ("0.75", "0", "BR_X is 0"),
         ("\t2\t0\t0\t2\t10\t0;\n", "", "gencost has 2 rows for 3 units"),
         ("2\t0\t0\t2\t10\t0", "1 0 0 3 0 0 10 100 2000 200", "the offer falls from 10"),
         ("mpc.gencost", "mpc.other", "no mpc.gencost table"),
@@ -59,7 +58,7 @@ def test_malformed_cases(tmp_path, old, new, expected):
         ("gen.csv", "B,2,", "B,9,", "gen.csv, row 3, field 'Bus ID': '9' is not a bus"),
         ("gen.csv", "B,2,", "A,2,", "row 3, field 'GEN UID': 'A' is used twice"),
         ("gen.csv", "CT,10,100", "CT,110,100", "exceeds PMax"),
-        ("gen.csv", "PMax MW", "Pmax_MW", "no column 'PMax MW'"),
+        ("gen.csv", "PMax MW", "Pmax", "no column 'PMax MW'"),
         ("branch.csv", "0.1", "x", "row 2, field 'X': 'x' is not a number"),
         ("REAL_TIME.csv", "2020,3,1,7,80.0\n", "", "no row for 2020-03-01 00:30"),
         ("DAY_AHEAD.csv", "2020,3,1,7,", "2020,3,1,6,", "repeats the interval of row 7"),
@@ -70,4 +69,4 @@ def test_malformed_folders(tmp_path, name, old, new, expected):
     path = paper_system(tmp_path) / name
     path.write_text(path.read_text().replace(old, new, 1))
     with pytest.raises(InputError, match=expected):
-        steps.read_day(tmp_path, DAY, Settings())
+        validate(tmp_path)

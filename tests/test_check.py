@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import CASES, DAY, paper_system, thermal, write_system
+from helpers import CASES, paper_system, planned, thermal, write_system
 
 from rsced.data.readers.matpower import read_matpower
-from rsced.data.store.store import Store
-from rsced.flows import CheckError, Settings, load_settings, steps
-from rsced.flows.checking import claim_of, verify
+from rsced.data.readers.systems import read_system
+from rsced.flows import CheckError, load_settings
 from rsced.flows.clearing import solve_case
+from rsced.flows.market import runs
+from rsced.flows.market.checking import claim_of, verify
 from rsced.models.check.network import check_network
 from rsced.models.check.units import check_ramps, check_units
 
@@ -74,7 +75,7 @@ def test_prices_that_run_a_deficit_are_caught(solution):
 def test_ramps_and_minimum_times(solution, tmp_path, mw, expected):
     system = write_system(tmp_path, [50] * 24, units=[thermal("A", 1, 10, 100, 20, ramp=1)])
     case, limits = (
-        steps.read_day(system, DAY, Settings()).calendar.case,
+        read_system(system).case,
         {"pmin_mw": [10], "pmax_mw": [100], "available": [True]},
     )
     claims = [replace(claim_of(solution), dispatch_mw=[each], online=[each > 0], **limits) for each in mw]
@@ -83,9 +84,8 @@ def test_ramps_and_minimum_times(solution, tmp_path, mw, expected):
 
 
 def test_a_market_run_is_checked(tmp_path):
-    inputs = steps.read_day(paper_system(tmp_path / "system"), DAY, Settings(model="ed"))
-    run = steps.begin("day_ahead", inputs, Store.create(tmp_path / "store"))
-    cleared = steps.clear(run)
-    cleared.solutions[5].outcome.plan.dispatch_mw[0] += 1
+    run = planned(paper_system(tmp_path / "system"), tmp_path / "store", model="ed")
+    cleared = runs.clear(run)
+    cleared[5].outcome.plan.dispatch_mw[0] += 1
     with pytest.raises(CheckError, match="05:00: bus 1's island is unbalanced"):
-        steps.check(run, cleared)
+        runs.check(run, cleared)

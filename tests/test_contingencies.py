@@ -11,7 +11,7 @@ from helpers import CASES, pglib, random_case, rsced, run_day, solve, thermal, w
 from test_prices import assert_marginal
 
 from rsced.flows import InputError, Settings, audit, clear, explain, load_settings, sql
-from rsced.flows.checking import verify
+from rsced.flows.market.checking import verify
 from rsced.settlement.rules import RULES
 
 THREE_BUS = CASES / "three_bus.m"
@@ -68,7 +68,7 @@ def test_random_multiple_outages_match_the_full_lp(tmp_path, seed):
     settings = {
         "model": ["rsced", "psced"][seed % 3 == 1],
         "contingency_file": file(tmp_path, " | ".join(["contingency,branch,unit,probability", *rows])),
-        "outage_file": file(tmp_path, f"branch,limit_mw | {seed % 9 + 1}, | 3,30", "outages.csv"),
+        "outage_file": file(tmp_path, f"branch,limit_mw | {seed % 8 + 2}, | 1,30", "outages.csv"),
     }
     fast, full = (solve(path, method=method, **settings) for method in ("decomposed", "extensive"))
     assert len(fast.outcome.period.probability) == 6

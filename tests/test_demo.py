@@ -50,7 +50,8 @@ def test_the_demo_reports_on_one_screen(demo):
     result, store = demo
     assert len(result.stdout.splitlines()) <= 30
     assert all(word in result.stdout for word in ("Production cost", "s-lmp", "n-lmp", "alpha=0.9", "Make-whole"))
-    assert "313_STORAGE_1" in result.stderr
+    assert "114_SYNC_COND_1" in result.stderr
+    assert (store / "reports/2020-07-06.html").stat().st_size > 500_000
     assert len(sql(result.stdout.split('"')[-2], store)) == 5
 
 
@@ -64,7 +65,7 @@ def test_the_demo_day_has_the_reference_load(demo):
 def test_the_demo_day_is_secured_and_its_books_balance(demo):
     store = demo[1]
     kinds = dict(sql("SELECT kind, count(*) FROM contingencies GROUP BY 1", store).rows())
-    assert kinds == {"branch": 118, "islanding": 2, "unit": 93}
+    assert kinds == {"branch": 118, "islanding": 2, "unit": 94}
     assert sql("SELECT count(*), max(gap) <= 0.01 FROM runs", store).row(0) == (289, True)
     assert sql("SELECT min(reserve_up_mw) > 100 FROM intervals WHERE market = 'day_ahead'", store).item()
     sums = "SELECT DISTINCT sum(amount_usd) FROM ledger GROUP BY run_id, rule"

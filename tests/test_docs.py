@@ -27,7 +27,7 @@ def test_links_and_code_names_exist(page):
         assert re.search(rf"\b{name}\b", (ROOT / file).read_text()), f"{file}:{name}"
 
 
-@pytest.mark.parametrize("name", flows.__all__)
+@pytest.mark.parametrize("name", flows.PUBLIC)
 def test_the_public_api_is_listed(name):
     assert getattr(flows, name)
     assert f"`{name}" in (ROOT / "docs/python.md").read_text()

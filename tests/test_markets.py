@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from helpers import DAY, run_day, thermal, write_csv, write_system
 
-from rsced.data.readers.rts_gmlc import read_system
+from rsced.data.readers.systems import read_system
 from rsced.flows import Settings, audit, sql
-from rsced.flows.inputs import Inputs
+from rsced.flows.market.inputs import Inputs
 from rsced.flows.running import DEMO_SETTINGS
 
 
@@ -64,8 +64,7 @@ def test_series_may_come_in_any_order(tmp_path):
     rows = [{"Year": 2020, "Month": 3, "Day": 1, "Period": n + 1, "1": n} for n in reversed(range(24))]
     write_csv(system / "DAY_AHEAD.csv", rows)
     assert [
-        period.load_mw.sum()
-        for period in Inputs(read_system(system), Settings(look_ahead_h=0)).horizon("day_ahead", DAY).periods
+        period.load_mw.sum() for period in Inputs(read_system(system), Settings(look_ahead_h=0)).day_ahead(DAY).periods
     ] == list(range(24))
 
 
@@ -76,8 +75,8 @@ def test_rts_gmlc_offers_and_the_ends_of_the_year():
     cost = case.units.offers.cost_usd_per_h(case.units.pmax_mw)[unit]
     assert cost == pytest.approx((8 * 13114 + 4 * 9456 + 4 * 9476 + 4 * 10352) / 1000 * 10.3494)
     inputs = Inputs(system, Settings())
-    assert inputs.horizon("real_time", date(2020, 1, 1)).binding == 288
-    assert "repeat the day before" in inputs.horizon("day_ahead", date(2020, 12, 31)).notes[-1]
+    inputs.check_covers(date(2020, 1, 1))
+    assert "repeat the day before" in inputs.day_ahead(date(2020, 12, 31)).notes[-1]
 
 
 def test_a_windy_winter_day(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from helpers import CASES, pglib, random_case, solve, write_case
 
 from rsced.flows import Settings, clear, load_settings
-from rsced.flows.checking import verify
+from rsced.flows.market.checking import verify
 from rsced.models.clearing.decomposed import Clearer
 from rsced.models.clearing.period import Period
 from rsced.settlement.quote import surplus_of

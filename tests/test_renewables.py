@@ -10,8 +10,8 @@ from helpers import CASES, pglib, random_case, reference_rows, rsced, write_case
 from test_prices import assert_marginal
 
 from rsced.flows import CheckError, InputError, Settings, clear
-from rsced.flows.checking import verify
 from rsced.flows.clearing import read_case, read_renewables, solve_case
+from rsced.flows.market.checking import verify
 from rsced.models.check.policy import cvar
 from rsced.settlement.quote import surplus_of
 from rsced.settlement.rules import RULES

@@ -8,9 +8,9 @@ import pytest
 from helpers import DAY, run_day, write_csv, write_system
 
 from rsced.data.clock import day_starts, minute_of
-from rsced.data.readers.rts_gmlc import read_system
+from rsced.data.readers.systems import read_system
 from rsced.flows import InputError, Settings, audit, sql
-from rsced.flows.inputs import Inputs
+from rsced.flows.market.inputs import Inputs
 from rsced.models.check.policy import cvar
 from rsced.models.forecast.history import Uncertainty
 from rsced.models.forecast.reduce import reduce
@@ -26,7 +26,7 @@ def system():
 def drawn(system, day=JULY, **settings):
     """Hours by samples by sites."""
     inputs = Inputs(system, Settings(model="cvar-ed", scenarios=1000, **settings))
-    return np.array([period.samples.error_mw for period in inputs.horizon("day_ahead", day).periods[:24]])
+    return np.array([period.samples.error_mw for period in inputs.day_ahead(day).periods[:24]])
 
 
 def with_actuals_halved(system, after):
@@ -76,7 +76,7 @@ def test_too_little_history_is_refused(system):
 @pytest.mark.parametrize("level", [0.9, 0.99])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_few_scenarios_keep_both_tails(system, level, sign):
-    many = Inputs(system, Settings(model="cvar-ed", scenarios=1000)).horizon("day_ahead", JULY).periods[15].samples
+    many = Inputs(system, Settings(model="cvar-ed", scenarios=1000)).day_ahead(JULY).periods[15].samples
     few = reduce(many, Settings(scenarios=20))
     tails = [cvar(sign * each.error_mw.sum(axis=1, keepdims=True), each.weights, level)[0] for each in (few, many)]
     assert len(few.weights) <= 20 and few.weights.sum() == pytest.approx(1)

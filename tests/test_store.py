@@ -9,14 +9,15 @@ import sys
 import duckdb
 import polars as pl
 import pytest
-from helpers import DAY, paper_system, rsced, run_day
+from helpers import paper_system, planned, rsced, run_day
 
 from rsced.data.errors import RscedError
 from rsced.data.store.manifest import Manifest, hash_file
 from rsced.data.store.store import Store
-from rsced.flows import InputError, Settings, audit, sql, steps
+from rsced.flows import InputError, audit, sql
+from rsced.flows.market import runs
 
-DAY_AHEAD = "record/market=day_ahead/day=2020-03-01/0001"
+DAY_AHEAD = "record/market=day_ahead/day=2020-03-01/000001"
 PUBLIC_VIEWS = {
     "runs": "run_id, market, operating_day, status",
     "dispatch": "run_id, market, interval_start, unit, mw",
@@ -62,12 +63,11 @@ def test_inputs_are_kept_under_their_hashes(paper_store):
 
 
 def test_of_two_writers_one_publishes(tmp_path):
-    inputs = steps.read_day(paper_system(tmp_path / "system"), DAY, Settings(model="ed"))
-    run = steps.begin("day_ahead", inputs, Store.create(tmp_path / "store"))
-    tables = steps.settle(run, steps.clear(run))
-    steps.publish(run, tables)
+    run = planned(paper_system(tmp_path / "system"), tmp_path / "store", model="ed")
+    tables = runs.settle(run, runs.clear(run))
+    runs.publish(run, tables, [])
     with pytest.raises(RscedError, match="another process"):
-        steps.publish(run, tables)
+        runs.publish(run, tables, [])
     assert sql("SELECT count(*) FROM history.runs", tmp_path / "store").item() == 1
 
 
@@ -81,19 +81,34 @@ def add_a_cent_and_rehash(store):
     add_a_cent(store)
     manifest = Manifest.read(folder := store / DAY_AHEAD)
     manifest.outputs["ledger.parquet"] = hash_file(folder / "ledger.parquet")
-    (folder / "manifest.json").write_text(manifest.to_text())
+    (folder / "manifest.json").write_text(Manifest(**manifest.model_dump()).to_text())
+
+
+def drop_a_journal_line(store):
+    (store / "journal.jsonl").write_text("".join((store / "journal.jsonl").read_text().splitlines(True)[::2]))
+
+
+def test_a_head_kept_elsewhere_shows_that_the_end_was_cut_off(own_store):
+    head, journal = audit(own_store).head, own_store / "journal.jsonl"
+    shutil.rmtree(own_store / "record/market=settlement")
+    journal.write_text("".join(journal.read_text().splitlines(True)[:-1]))
+    assert audit(own_store).faults == []
+    assert "no longer holds the head" in audit(own_store, head).faults[0]
 
 
 @pytest.mark.parametrize(
     ("damage", "expected"),
     [
         (add_a_cent, "ledger.parquet: changed"),
-        (add_a_cent_and_rehash, "not zero"),
+        (add_a_cent_and_rehash, "not the one in the journal"),
         (lambda store: (store / DAY_AHEAD / "prices.parquet").unlink(), "prices.parquet: missing"),
         (lambda store: (store / DAY_AHEAD / "more.parquet").write_text("x"), "added after"),
         (lambda store: (store / DAY_AHEAD / "manifest.json").write_text("{"), "not a manifest"),
         (lambda store: next((store / "inputs").iterdir()).write_text("x"), "the copy of"),
         (lambda store: shutil.rmtree(store / DAY_AHEAD), "day-ahead run is missing"),
+        (lambda store: shutil.rmtree(store / "record/market=settlement"), "000001: missing"),
+        (lambda store: shutil.copytree(store / DAY_AHEAD, store / f"{DAY_AHEAD[:-1]}2"), "added after"),
+        (drop_a_journal_line, "the line above it was changed or removed"),
     ],
 )
 def test_the_audit_finds_damage(own_store, damage, expected):

@@ -3,6 +3,7 @@
 import codecs
 from pathlib import Path
 
+from .. import limits
 from ..errors import InputError
 
 MARKS = [
@@ -10,31 +11,45 @@ MARKS = [
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
     try:
-        return path.read_bytes()
+        limits.require_within(path.stat().st_size, most, "bytes", path)
+        with path.open("rb") as file:
+            content = file.read() if path.is_file() else file.read(most + 1)  # a pipe has no size
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Give the path of a readable file.") from None
+    except (OSError, ValueError) as error:
+        why = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be read ({why}). Give the path of a readable file.") from None
+    limits.require_within(len(content), most, "bytes", path)
+    return content
 
 
 def decode(content: bytes, path: Path, fallback: str | None = None) -> str:
-    """UTF-8, or what a byte-order mark declares, with plain line ends. Other encodings are never guessed."""
-    encoding = next((name for mark, name in MARKS if content.startswith(mark)), "utf-8-sig")
+    """UTF-8, UTF-16 or what a byte-order mark declares, with plain line ends. A code page is never guessed."""
+    encoding = next((name for mark, name in MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in content[:2] and content[:2].strip(b"\0"):
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        if fallback is None:
-            line = content.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None
-        text = content.decode(fallback)
+        text = _in_code_page(content, path, fallback, content.count(b"\n", 0, error.start) + 1)
+    text = text.rstrip("\x1a")  # an old end-of-file mark
     if "\0" in text:
-        raise InputError(f"{path}: not a text file, or UTF-16 without a byte-order mark. Save it as UTF-8 text.")
+        raise InputError(f"{path}: not a text file. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _in_code_page(content: bytes, path: Path, encoding: str | None, line: int) -> str:
+    try:
+        return content.decode(encoding or "utf-8")
+    except UnicodeError:
+        remedy = "Save the file as UTF-8, or name its code page, as in --set encoding=cp1252."
+        raise InputError(f"{path}, line {line}: not {encoding or 'UTF-8'} text. {remedy}") from None
 
 
 def read_text(path: Path, fallback: str | None = None) -> str:

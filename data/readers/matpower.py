@@ -13,7 +13,8 @@ from .mfile import Matrix, is_number, read_mfile
 
 BUS = {"BUS_I": 0, "BUS_TYPE": 1, "PD": 2, "GS": 4}
 GEN = {"GEN_BUS": 0, "GEN_STATUS": 7, "PMAX": 8, "PMIN": 9}
-BRANCH = {"F_BUS": 0, "T_BUS": 1, "BR_X": 3, "RATE_A": 5, "RATE_B": 6, "RATE_C": 7, "TAP": 8, "SHIFT": 9, "STATUS": 10}
+BRANCH = {"F_BUS": 0, "T_BUS": 1, "BR_R": 2, "BR_X": 3, "RATE_A": 5, "RATE_B": 6, "RATE_C": 7}
+BRANCH |= {"TAP": 8, "SHIFT": 9, "STATUS": 10}
 DCLINE = {"F_BUS": 0, "T_BUS": 1, "STATUS": 2, "PMIN": 9, "PMAX": 10, "LOSS0": 15, "LOSS1": 16}
 RAMP_MINUTES = {18: 30, 16: 1, 17: 10}  # RAMP_30, RAMP_AGC, RAMP_10: the last one given wins
 ISOLATED = 4
@@ -117,6 +118,8 @@ def _branches(branch: _Sheet, position: dict[float, int], base_mva: float) -> tu
         emergency_mw=branch["RATE_B"][on],
         drastic_mw=branch["RATE_C"][on],
         outages_per_h=np.full(on.sum(), np.nan),
+        repair_h=np.full(on.sum(), np.nan),
+        loss_per_mw=branch["BR_R"][on] / base_mva,
         closed=on[on],
     )
     return branches, frozenset(_row_names(~on))
@@ -143,6 +146,7 @@ def _units(
         ramp_mw_per_min=ramp[on],
         responsive=np.ones(on.sum(), dtype=bool),
         outages_per_h=np.full(on.sum(), np.nan),
+        repair_h=np.full(on.sum(), np.nan),
         offers=_offers(gen, costs, on, settings, notes),
         commitment=Commitment.always_on(int(on.sum())),
     )

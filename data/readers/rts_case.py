@@ -4,16 +4,18 @@ import numpy as np
 
 from .. import offers
 from ..arrays import Bools, Floats
-from ..case import Branches, Commitment, Links, Offers, Units
+from ..case import Branches, Commitment, Links, Offers, Stores, Units
 from ..errors import InputError, some
-from ..schema import LOAD_PREFIX, OPERATOR
+from ..units import COLDER_COSTS_MORE, with_stores
+from .naming import require_free_names
 from .security import HOURS_PER_YEAR
 from .table import Table
 
 BASE_MVA = 100
 THERMAL = ["CT", "CC", "STEAM", "NUCLEAR"]
 KINDS = {"HYDRO": "hydro", "ROR": "hydro", "WIND": "wind", "PV": "solar", "RTPV": "solar"}
-NOT_MODELLED = ["CSP", "STORAGE", "SYNC_COND"]
+KINDS |= {"CSP": "csp", "STORAGE": "storage"}
+NOT_MODELLED = ["SYNC_COND"]
 RESPONSIVE = [*THERMAL, "HYDRO"]
 A_BUS = "a bus in bus.csv"
 
@@ -34,6 +36,8 @@ def read_branches(table: Table, buses: dict[str, int]) -> Branches:
         emergency_mw=table.numbers("LTE Rating", blank=0, least=0),
         drastic_mw=table.numbers("STE Rating", blank=0, least=0),
         outages_per_h=table.numbers("Perm OutRate", blank=np.nan, least=0) / HOURS_PER_YEAR,
+        repair_h=table.numbers("Duration", blank=np.nan, least=0),
+        loss_per_mw=table.numbers("R", blank=0) / BASE_MVA,
         closed=np.ones(len(table), dtype=bool),
     )
 
@@ -50,13 +54,12 @@ def read_units(table: Table, buses: dict[str, int], notes: list[str]) -> tuple[U
     kinds = np.array([kind.upper() for kind in table.text("Unit Type")], dtype=str)
     known = [*THERMAL, *KINDS, *NOT_MODELLED]
     table.require(np.isin(kinds, known), "Unit Type", f"is not a known type. Use one of {', '.join(known)}.")
-    taken = (names == OPERATOR) | np.char.startswith(names, LOAD_PREFIX)
-    table.require(~taken, "GEN UID", "is a name that the ledger keeps for the operator or a load. Rename the unit.")
+    require_free_names(table, "GEN UID")
     skipped = np.isin(kinds, NOT_MODELLED)
     if skipped.all():
         raise InputError(f"{table.path}: no unit that can be dispatched. Add one.")
     if skipped.any():
-        notes.append(f"Storage, CSP and synchronous condensers are left out: {some(names[skipped])}.")
+        notes.append(f"Synchronous condensers make no real power and are left out: {some(names[skipped])}.")
     table, kinds = table.where(~skipped), kinds[~skipped]
     thermal = np.isin(kinds, THERMAL)
     pmin, pmax = table.numbers("PMin MW", least=0), table.numbers("PMax MW", least=0)
@@ -73,8 +76,9 @@ def read_units(table: Table, buses: dict[str, int], notes: list[str]) -> tuple[U
         ramp_mw_per_min=np.where(ramp > 0, ramp, np.inf),
         responsive=table.flags("Frequency Responsive", blank=np.isin(kinds, RESPONSIVE)),
         outages_per_h=np.divide(1, mttf_h, out=np.full(len(table), np.nan), where=mttf_h > 0),
+        repair_h=table.numbers("MTTR Hr", blank=np.nan, least=0),
         offers=_offers(table, thermal, pmin, pmax),
-        commitment=_commitment(table, thermal),
+        commitment=_commitment(table, thermal | (kinds == "CSP"), kinds == "CT"),
     )
     return units, frozenset(names[skipped].tolist())
 
@@ -111,14 +115,57 @@ def _heat_curve(mw: Floats, price: Floats, pmin: float, pmax: float, where: str)
     return offers.piecewise(mw, np.cumsum(price * np.diff(mw, prepend=0)), pmin, pmax, where)
 
 
-def _commitment(table: Table, thermal: Bools) -> Commitment:
-    burners = table.where(thermal)
-    fuel_usd = burners.numbers("Start Heat Cold MBTU", least=0) * burners.numbers("Fuel Price $/MMBTU")
-    columns = np.zeros((4, len(table)))
-    columns[:, thermal] = [
-        burners.numbers("Min Up Time Hr", least=0),
-        burners.numbers("Min Down Time Hr", least=0),
-        fuel_usd + burners.numbers("Non Fuel Start Cost $", blank=0, least=0),
-        burners.numbers("Non Fuel Shutdown Cost $", blank=0, least=0),
-    ]
-    return Commitment(thermal, *columns)
+def _commitment(table: Table, committable: Bools, fast: Bools) -> Commitment:
+    """The three start times are the hours off from which a start is hot, warm and cold. If equal, all are cold."""
+    cold = np.zeros(len(table))
+    cold[committable] = table.where(committable).numbers("Start Heat Cold MBTU", least=0)
+    heat = [table.numbers(f"Start Heat {kind} MBTU", blank=np.nan, least=0) for kind in ("Hot", "Warm")]
+    hot_h, warm_h, cold_h = (
+        table.numbers(f"Start Time {kind} Hr", blank=0, least=0) for kind in ("Hot", "Warm", "Cold")
+    )
+    heat = [np.where(np.isnan(mbtu) | ((hot_h == warm_h) & (warm_h == cold_h)), cold, mbtu) for mbtu in heat]
+    table.require(~committable | (heat[0] <= heat[1]) & (heat[1] <= cold), "Start Heat Cold MBTU", COLDER_COSTS_MORE)
+    fuel_usd = np.column_stack([*heat, cold]) * table.numbers("Fuel Price $/MMBTU", blank=0)[:, None]
+    names = ("Min Up Time Hr", "Min Down Time Hr", "Non Fuel Shutdown Cost $", "Non Fuel Start Cost $")
+    up_h, down_h, stop_usd, start_usd = (table.numbers(name, blank=0, least=0) * committable for name in names)
+    starts = (fuel_usd + start_usd[:, None]) * committable[:, None], np.column_stack([warm_h, cold_h])
+    return Commitment(
+        committable,
+        up_h,
+        down_h,
+        stop_usd,
+        cold_h,
+        cold_h + np.inf,
+        *starts,
+        table.flags("Must Run", fast & False),
+        fast,
+    )
+
+
+def read_stores(gen: Table, storage: Table, units: Units) -> tuple[Units, Stores, list[str]]:
+    """Each unit's head reservoir, and the reservoirs' own names."""
+    fed = {name: at for at, name in enumerate(units.names) if units.kinds[at] in ("storage", "csp")}
+    heads = storage.where(
+        np.isin(storage.text("GEN UID"), list(fed)) & (np.char.lower(storage.text("position")) == "head")
+    )
+    if lacking := fed.keys() - set(heads.names("GEN UID")):
+        raise InputError(f"{storage.path}: no head storage for {some(sorted(lacking))}. Add a row.")
+    rows = [gen.text("GEN UID").index(name) for name in heads.text("GEN UID")]
+    capacity, initial, start = (
+        1000 * heads.numbers(c, blank=0, least=0) for c in ("Max Volume GWh", "Initial Volume GWh", "Start Energy")
+    )
+    heads.require(initial <= capacity, "Initial Volume GWh", "exceeds Max Volume GWh. Correct one of them.")
+    efficiency, pump_mw = (
+        gen.numbers("Storage Roundtrip Efficiency", blank=100, least=0),
+        gen.numbers("Pump Load MW", blank=0, least=0),
+    )
+    gen.require(
+        (pump_mw == 0) | (efficiency > 0) & (efficiency <= 100),
+        "Storage Roundtrip Efficiency",
+        "must be a percentage above 0.",
+    )
+    fill_mw = 1000 * heads.numbers("Inflow Limit GWh", blank=np.inf, least=0)
+    unit = heads.positions("GEN UID", fed, "a storage unit")
+    return *with_stores(
+        units, unit, pump_mw[rows], capacity, initial, efficiency[rows] / 100, fill_mw, start
+    ), heads.text("Storage")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import offers
+from .. import limits, offers
 from ..arrays import Floats
 from ..case import Case
 from ..clock import Market, minute_of
@@ -15,23 +15,24 @@ from ..errors import InputError, suggest
 from ..samples import Samples, Sites
 from ..settings import Settings
 from ..units import new_units, with_units
-from .table import Table, read_table
+from .table import Table, finder, read_table
 from .times import read_times
 
-OWN_COLUMNS = ("sample", "weight", "time", "market", "note")
+OWN_COLUMNS = ("sample", "weight", "time", "market", "note", "issued_at")
 
 
 def _site_columns(table: Table, known: Sequence[str], what: str) -> tuple[list[str], Floats]:
-    by_key = {name.lower(): name for name in known}
+    find = finder(known)
     columns = [name for key, name in table.headers.items() if key not in OWN_COLUMNS]
     for name in columns:
-        if name.lower() not in by_key:
+        if find(name) is None:
             raise InputError(
                 f"{table.path}: unknown site '{name}' in the header. It must be {what}.{suggest(name, known)}"
             )
+    limits.require_within(len(table) if not table.has("time") else 0, limits.SAMPLES, "samples", table.path)
     if not columns or not len(table):
         raise InputError(f"{table.path}: no samples. Give one column a site, and one row a sample.")
-    return [by_key[name.lower()] for name in columns], np.column_stack([table.numbers(name) for name in columns])
+    return [find(name) or name for name in columns], np.column_stack([table.numbers(name) for name in columns])
 
 
 def _weights(table: Table, notes: list[str]) -> Floats:
@@ -69,8 +70,7 @@ class Ensemble:
         names, self._mw = _site_columns(table, sites.names, "a unit with a forecast, or load:AREA")
         self._columns = [sites.names.index(name) for name in names]
         self._minutes = read_times(table, "time", settings, keys=table.text("sample", optional=True))
-        self._market = np.array([word.lower() or "day_ahead" for word in table.text("market", optional=True)])
-        table.require(np.isin(self._market, ["day_ahead", "real_time"]), "market", "must be day_ahead or real_time.")
+        self._market = np.array(table.choices("market", ["day_ahead", "real_time"], blank="day_ahead"))
 
     def covers(self, market: Market) -> bool:
         return market in self._market

@@ -1,7 +1,7 @@
 """A user's contingencies, monitored branches, planned outages and derates."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,10 +11,9 @@ from ..case import Case
 from ..errors import InputError, some, suggest
 from ..events import ALWAYS, Chance, Derate, Listed, Span
 from ..settings import Settings
-from .files import read_bytes
 from .mfile import is_number, read_mfile
-from .table import Table, read_table
-from .times import read_times
+from .table import Table
+from .times import read_issues, read_times
 
 HOURS_PER_YEAR = 8760
 IDLE = -1  # in the case file, but out of service or not modelled
@@ -22,16 +21,7 @@ CONTAB_ROWS = {("CT_TBRCH", "BR_STATUS"): "branch", ("CT_TGEN", "GEN_STATUS"): "
 CONTAB_ROWS |= {("3", "11"): "branch", ("2", "8"): "unit"}
 
 
-def with_security(case: Case, settings: Settings, read: Callable[[Path], bytes] = read_bytes) -> Case:
-    """The case with what the settings add to it."""
-    if path := settings.contingency_file:
-        content = read(path)
-        is_contab = path.suffix.lower() == ".m"
-        case = _with_contab(case, path, content) if is_contab else with_list(case, read_table(path, content), settings)
-    if path := settings.monitored_file:
-        case = with_monitored(case, read_table(path, read(path)))
-    if path := settings.outage_file:
-        case = with_derates(case, read_table(path, read(path)), settings)
+def with_responsive(case: Case, settings: Settings) -> Case:
     known = positions(case, "unit")
     for name in settings.non_responsive_units:
         if name not in known:
@@ -79,7 +69,7 @@ def _with_drafts(case: Case, drafts: dict[str, _Draft], *notes: str) -> Case:
 
 
 def with_list(case: Case, table: Table, settings: Settings) -> Case:
-    table.only("contingency", "branch", "unit", "probability", "rate_per_year", "start", "end")
+    table.only("contingency", "branch", "unit", "probability", "rate_per_year", "start", "end", "issued_at")
     probability = table.numbers("probability", blank=np.nan, least=0)
     rate = table.numbers("rate_per_year", blank=np.nan, least=0) / HOURS_PER_YEAR
     table.require(~(probability > 1), "probability", "is above 1. Correct it.")
@@ -89,12 +79,12 @@ def with_list(case: Case, table: Table, settings: Settings) -> Case:
         drafts.setdefault(name, _Draft(table.place(row))).add_chance(
             span, probability[row], rate[row], table.place(row)
         )
-    for row, kind, element in _elements(table, case):
+    for row, kind, element in elements(table, case):
         drafts[names[row]].elements[kind].add(element)
     return _with_drafts(case, drafts)
 
 
-def _with_contab(case: Case, path: Path, content: bytes) -> Case:
+def with_contab(case: Case, path: Path, content: bytes) -> Case:
     """MATPOWER's change table: label, probability, table, row, column, change type, new value."""
     if len(tables := list(read_mfile(path, content)[0].values())) != 1:
         raise InputError(f"{path}: a contab file holds one change table, and this has {len(tables)}.")
@@ -116,7 +106,7 @@ def _with_contab(case: Case, path: Path, content: bytes) -> Case:
 
 
 def with_monitored(case: Case, table: Table) -> Case:
-    table.only("branch")
+    table.only("branch", "issued_at")
     lines = table.positions("branch", positions(case, "branch"), "a branch of the case")
     watched = np.isin(np.arange(len(case.branches.names)), lines)
     branches = replace(case.branches, normal_mw=np.where(watched, case.branches.normal_mw, np.inf), monitored=watched)
@@ -124,14 +114,21 @@ def with_monitored(case: Case, table: Table) -> Case:
     return replace(case, branches=branches, notes=(*case.notes, note))
 
 
-def with_derates(case: Case, table: Table, settings: Settings) -> Case:
-    table.only("branch", "unit", "start", "end", "limit_mw", "issued_at")
-    spans, limit_mw = read_spans(table, settings), table.numbers("limit_mw", blank=0, least=0)
-    found = list(_elements(table, case))
-    for row in sorted(set(range(len(table))) - {row for row, _, _ in found}):
-        raise InputError(f"{table.place(row)}: no branch or unit is named. Fill in one.")
-    derates = [Derate(spans[row], kind == "branch", at, limit_mw[row]) for row, kind, at in found if at != IDLE]
-    return replace(case, derates=(*case.derates, *derates))
+def with_derates(case: Case, tables: Iterable[Table], settings: Settings) -> Case:
+    """In the order issued, so that a later row can amend an earlier one."""
+    derates: list[tuple[float, Derate]] = []
+    for table in tables:
+        table.only("branch", "unit", "start", "end", "limit_mw", "issued_at")
+        spans, limit_mw = read_spans(table, settings), table.numbers("limit_mw", blank=0, least=0)
+        found, (issued, known), seen = list(elements(table, case)), read_issues(table, settings), set()
+        for row in sorted(set(range(len(table))) - {row for row, _, _ in found}):
+            raise InputError(f"{table.place(row)}: no branch or unit is named. Fill in one.")
+        for row, kind, at in (each for each in found if each[2] != IDLE):
+            if (key := (kind, at, spans[row].start, issued[row])) in seen:
+                table.fail(row, kind, "has an earlier row with the same start. Keep one.")
+            seen.add(key)
+            derates.append((issued[row], Derate(spans[row], kind == "branch", at, limit_mw[row], known[row])))
+    return replace(case, derates=(*case.derates, *(derate for _, derate in sorted(derates, key=lambda each: each[0]))))
 
 
 def read_spans(table: Table, settings: Settings) -> list[Span]:
@@ -140,9 +137,9 @@ def read_spans(table: Table, settings: Settings) -> list[Span]:
     return [Span(*ends) for ends in zip(start.tolist(), end.tolist(), strict=True)]
 
 
-def _elements(table: Table, case: Case) -> Iterable[tuple[int, str, int]]:
+def elements(table: Table, case: Case) -> Iterable[tuple[int, str, int]]:
     for kind in ("branch", "unit"):
-        named = np.array([bool(name) for name in table.text(kind, optional=True)], dtype=bool)
+        named = table.filled(kind)
         if named.any():
             found = table.where(named).positions(kind, positions(case, kind), f"a {kind} of the case")
             yield from ((row, kind, at) for row, at in zip(np.flatnonzero(named).tolist(), found.tolist(), strict=True))

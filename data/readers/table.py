@@ -1,26 +1,38 @@
-"""CSV and Parquet tables whose every fault is reported by file, row and field."""
+"""Tables whose every fault is reported by file, row and field."""
 
-import csv
-import io
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import polars as pl
 
 from ..arrays import Bools, Floats, Ints
-from ..errors import InputError, suggest
+from ..errors import InputError, some, suggest
 from ..settings import Settings
-from .files import decode, read_bytes
+from .cells import read_cells
+from .files import read_bytes
 
-BLANKS = ["", "NA", "N/A", "na", "n/a"]
+BLANKS = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-"]
 FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+FLAGS |= {"1.0": True, "y": True, "0.0": False, "n": False}
+# Numbers that can be read only with a decimal comma, and only with a decimal point.
+COMMA = r"^[-+]?(\d*,(\d{1,2}|\d{4,})|(0|\d{4,}|\d{1,3}([. ']\d{3})+),\d+|\d+,\d+[eE][-+]?\d+)$"
+POINT = r"^[-+]?(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,}|\d{1,3}([, ']\d{3})+)\.\d+|\d{1,3}(,\d{3}){2,})$"
 
 
 def _key(name: str) -> str:
-    return " ".join(name.split()).lower()
+    return "_".join(name.replace("_", " ").split()).lower()
+
+
+def finder(known: Iterable[str]) -> Callable[[str], str | None]:
+    """Finds a name as written; else the only one that differs in letter case, or in a spreadsheet's trailing .0."""
+    exact, loose = set(known), {}
+    for name in exact:
+        loose[name.casefold()] = None if name.casefold() in loose else name
+    return lambda name: name if name in exact else loose.get(name.casefold()) or loose.get(name.removesuffix(".0"))
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,9 @@ class Table:
     cells: pl.DataFrame
     rows: Ints  # each row's number in the file
     headers: dict[str, str]  # by key, as the user wrote them
+    decimal: str | None = None  # point or comma, where the settings say
+    known: float = -np.inf  # when the file reached us, in minutes since 1970
+    issued: float = -np.inf  # for rows that do not say
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -46,19 +61,21 @@ class Table:
                 raise InputError(f"{self.path}: unknown column '{name}'.{hint}")
 
     def where(self, keep: Bools) -> "Table":
-        return Table(self.path, self.cells.filter(keep), self.rows[keep], self.headers)
+        return replace(self, cells=self.cells.filter(keep), rows=self.rows[keep], decimal=self._mark)
 
-    def place(self, row: int) -> str:
+    def place(self, row: Any) -> str:
         return f"{self.path}, row {self.rows[row]}"
 
-    def fail(self, row: int, column: str, problem: str) -> NoReturn:
-        value = self._column(column)[int(row)]
+    def fail(self, row: Any, column: str, problem: str) -> NoReturn:
+        value = self._column(column)[int(row)] if self.has(column) else ""
         shown = f"'{value}'" if value else "the empty cell"
         raise InputError(f"{self.place(row)}, field '{column}': {shown} {problem}")
 
     def require(self, good: Bools, column: str, problem: str) -> None:
         if not good.all():
-            self.fail(int(np.argmin(good)), column, problem)
+            bad = np.flatnonzero(~good)
+            more = f" Also at row {some(map(str, self.rows[bad[1:]]))}." if len(bad) > 1 else ""
+            self.fail(int(bad[0]), column, problem + more)
 
     def text(self, column: str, optional: bool = False) -> list[str]:
         """An optional column may be absent or have empty cells."""
@@ -79,12 +96,44 @@ class Table:
         if blank is not None and not self.has(column):
             return np.full(len(self), blank, dtype=float)
         cells = self._column(column)
-        values = cells.cast(pl.Float64, strict=False).to_numpy(writable=True)
-        empty = cells.is_in(BLANKS).to_numpy() if blank is not None else np.zeros(len(self), dtype=bool)
+        values, empty = cells.cast(pl.Float64, strict=False).to_numpy(writable=True), np.zeros(len(self), dtype=bool)
+        if blank is not None and np.isnan(values).any():
+            empty = cells.str.to_lowercase().is_in(BLANKS).to_numpy()
+        if (np.isnan(values) & ~empty).any() or self._mark == "comma":
+            values = self._written_locally(column)
         self.require(np.isfinite(values) | empty, column, "is not a number. Write one such as 12.5.")
         self.require((values >= least) | empty, column, f"is below {least:g}. Correct it.")
         values[empty] = blank
         return values
+
+    @cached_property
+    def _mark(self) -> str | None:
+        """The decimal mark, where the settings or the file's own numbers show it."""
+        if self.decimal or not self._any_cell(",", literal=True):
+            return self.decimal
+        comma, point = self._any_cell(COMMA), self._any_cell(POINT)
+        return None if comma == point else "comma" if comma else "point"
+
+    def _any_cell(self, pattern: str, literal: bool = False) -> bool:
+        return any(
+            self.cells[key].str.contains(pattern, literal=literal).any() for key in self.headers if key != "note"
+        )
+
+    def _written_locally(self, column: str) -> Floats:
+        """Numbers with a decimal comma, thousands separators or a typographic minus."""
+        cells = self._column(column).str.replace_all("[\u00a0\u202f\u2009]", " ").str.replace("^\u2212", "-")
+        if self._mark is None:
+            either = "has a comma that could mark decimals or thousands. Use a point, or set decimal to comma or point."
+            self.require(~cells.str.contains(r"^[-+]?[\d.]*,[\d.,]+$").to_numpy(), column, either)
+        group, mark = ("[. ']", ",") if self._mark == "comma" else ("[, ']", r"\.")
+        grouped = cells.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+({mark}\d*)?$")
+        cells = cells.str.replace_all(group, "").zip_with(grouped, cells)
+        if self._mark == "comma":
+            self.require(
+                ~cells.str.contains(r"\d\.\d").to_numpy(), column, "has a decimal point among commas. Use one."
+            )
+            cells = cells.str.replace(",", ".")
+        return cells.cast(pl.Float64, strict=False).to_numpy(writable=True)
 
     def whole_numbers(self, column: str, least: int, most: int) -> Ints:
         values = self.numbers(column)
@@ -99,11 +148,20 @@ class Table:
 
     def positions(self, column: str, known: Mapping[str, int], what: str) -> Ints:
         """Look each cell up among the names of known elements."""
-        names = self.text(column)
-        for row, name in enumerate(names):
-            if name not in known:
-                self.fail(row, column, f"is not {what}.{suggest(name, known) or ' Correct the name.'}")
-        return np.array([known[name] for name in names], dtype=np.intp)
+        names, find = self.text(column), finder(known)
+        found = {name: find(name) for name in dict.fromkeys(names)}
+        for name in (name for name, match in found.items() if match is None):
+            good = np.array([found[each] is not None for each in names])
+            self.require(good, column, f"is not {what}.{suggest(name, known) or ' Correct the name.'}")
+        return np.array([known[found[name] or name] for name in names], dtype=np.intp)
+
+    def choices(self, column: str, among: Sequence[str], blank: str | None = None) -> list[str]:
+        words = [word.lower() or blank or "" for word in self.text(column, optional=blank is not None)]
+        self.require(np.isin(words, among), column, f"must be one of {', '.join(among)}.")
+        return words
+
+    def filled(self, column: str) -> Bools:
+        return np.array([bool(cell) for cell in self.text(column, optional=True)], dtype=bool)
 
     def _column(self, column: str) -> pl.Series:
         if not self.has(column):
@@ -114,7 +172,8 @@ class Table:
 
 def read_table(path: Path, content: bytes | None = None, settings: Settings | None = None) -> Table:
     content = read_bytes(path) if content is None else content
-    header, cells, first_row = _parquet(path, content) if content.startswith(b"PAR1") else _csv(path, content)
+    header, cells, first_row = read_cells(path, content, settings and settings.encoding)
+    cells.columns = [str(at) for at in range(cells.width)]  # a user's own could be read as patterns
     cells = cells.select(pl.all().str.strip_chars().fill_null(""))
     headers: dict[str, str] = {}
     for name, column in zip(header, cells.columns, strict=True):
@@ -124,42 +183,8 @@ def read_table(path: Path, content: bytes | None = None, settings: Settings | No
             headers[_key(name)] = name.strip()
         elif (cells[column] != "").any():
             raise InputError(f"{path}: column {cells.columns.index(column) + 1} has values but no header. Name it.")
-    named = [pl.col(old).alias(_key(new)) for old, new in zip(cells.columns, header, strict=True) if _key(new)]
-    table = Table(path, cells.select(named), np.arange(len(cells)) + first_row, headers)
+    named = pl.DataFrame({_key(new): cells[old] for old, new in zip(cells.columns, header, strict=True) if _key(new)})
+    decimal = "point" if content.startswith(b"PAR1") else settings and settings.decimal
+    table = Table(path, named, np.arange(len(cells)) + first_row, headers, decimal)
     filled = cells.select(pl.any_horizontal(pl.all() != "")).to_series().to_numpy()
     return table if filled.all() else table.where(filled)
-
-
-def _parquet(path: Path, content: bytes) -> tuple[list[str], pl.DataFrame, int]:
-    try:
-        cells = pl.read_parquet(content).select(pl.all().cast(pl.String))
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(f"{path}: not a readable Parquet table ({error}). Write it again.") from None
-    return cells.columns, cells, 1
-
-
-def _csv(path: Path, content: bytes) -> tuple[list[str], pl.DataFrame, int]:
-    text = decode(content, path)
-    body = text.lstrip("\n")
-    if not body.strip(" \n,;\t"):
-        raise InputError(f"{path}: the file is empty. It needs a header row.")
-    header_row = len(text) - len(body) + 1
-    separator = max(",;\t", key=body.partition("\n")[0].count)
-    try:
-        cells = pl.read_csv(body.encode(), has_header=False, infer_schema=False, separator=separator)
-    except pl.exceptions.PolarsError:
-        raise InputError(f"{path}{_broken_row(body, separator, header_row)}") from None
-    return [name or "" for name in cells.row(0)], cells.slice(1), header_row + 1
-
-
-def _broken_row(body: str, separator: str, header_row: int) -> str:
-    reader = csv.reader(io.StringIO(body), delimiter=separator, strict=True)
-    try:
-        fields = len(next(reader))
-        for row in reader:
-            if len(row) > fields:
-                problem = f"{len(row)} fields, but the header has {fields}"
-                return f", row {reader.line_num + header_row - 1}: {problem}. The header must be the first row."
-    except csv.Error as error:
-        return f", row {reader.line_num + header_row - 1}: {error}. Check the quotation marks."
-    return ": not a CSV table. Check its separators and quotation marks."

@@ -3,10 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import polars as pl
 
 from ..arrays import Floats
 from ..clock import as_utc, minute_of
@@ -64,6 +66,27 @@ def read_times(
             values[row] = repeated[texts[row]]
         seen.add(key)
     return values
+
+
+def read_issues(table: Table, settings: Settings) -> tuple[Floats, Floats]:
+    """For each row: when it was issued, and when it became known to us."""
+    issued = read_times(table, "issued_at", settings, blank=table.issued)
+    return issued, np.maximum(issued, table.known)
+
+
+def read_starts(table: Table, settings: Settings, keys: Sequence[object]) -> Floats:
+    """Interval starts, from `time`, or from `date` and `hour_ending`."""
+    if not table.has("hour_ending"):
+        return read_times(table, "time", settings, keys=keys)
+    twice = "is not an hour from 1 to 24. On a 25-hour day give the repeated hour twice, or use `time` with offsets."
+    table.require(table.numbers("hour_ending") != 25, "hour_ending", twice)
+    hours = table.whole_numbers("hour_ending", 1, 24) - 1
+    texts = [
+        f"{day.removesuffix(' 00:00:00')} {hour:02}:00" for day, hour in zip(table.text("date"), hours, strict=True)
+    ]
+    return read_times(
+        replace(table, cells=table.cells.with_columns(date=pl.Series(texts))), "date", settings, keys=keys
+    )
 
 
 def _evident_order(texts: list[str]) -> str | None:

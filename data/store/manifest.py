@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,12 @@ class Recipe(BaseModel):
     settings: dict[str, Any]
     settings_hash: str
     versions: dict[str, str]  # of code and solver
-    day_ahead: str | None = None  # for real time: the digest of the day-ahead manifest
+    times: dict[str, tuple[float | None, float | None]] = {}  # by file name: issued and known, in minutes since 1970
+    day_ahead: str | None = None  # the digest of the day-ahead manifest
+    starts: tuple[str, int] | None = None  # the first interval, and how many
+    gate: str | None = None
+    before: str | None = None  # the standing that it started from
+    runs: list[str] = []  # for a settlement: the runs that it settles
 
 
 class Manifest(BaseModel):
@@ -45,13 +51,25 @@ class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     market: str
     operating_day: str
-    version: int
-    recipe: Recipe
-    notes: list[str]
+    study: str | None
+    policy: str | None
+    number: int  # among the publications of its market and day
+    live: bool = False  # one of many small ones, to be packed
+    recipe: Recipe | None = None
+    runs: list[str] = []
+    through: str | None = None  # real time: the latest interval published so far
+    notes: list[str] = []
+    packed: list["Manifest"] = []  # the publications whose rows a pack has taken over
     outputs: dict[str, str]  # hash by file name
-    previous: str | None  # the digest of the version before
+    previous: str | None  # the digest of the publication before
 
     @property
+    def made_by(self) -> Recipe:
+        """For a market run or a settlement, which always has one."""
+        assert self.recipe is not None
+        return self.recipe
+
+    @cached_property
     def digest(self) -> str:
         return hash_json(self.model_dump())
 

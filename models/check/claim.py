@@ -29,6 +29,11 @@ class Claim:
     shed_mw: Floats  # by contingency
     recourse: Callable[[Ints], tuple[Floats, Floats]]  # for some contingencies: unit moves and shedding by bus
     violations_mw: dict[tuple[int, int], dict[int, float]]  # by contingency and stage, then line; -1 for none
+    loss_mw: Floats  # by bus
+    held_up_mw: Floats  # by unit, for fixed requirements
+    held_down_mw: Floats
+    inflow_mw: Floats  # by store
+    energy_mwh: Floats
     samples: Samples | None = None
     spill_mw: dict[int, Floats] | None = None  # by forecast scenario, then site
     policy: Floats | None = None  # units by sites: the share of each error that a unit makes up

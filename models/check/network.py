@@ -21,7 +21,7 @@ class _NetworkCheck:
         self.case, self.settings, self.claims = case, settings, claims
         self.closed = case.branches.closed
         self.intact = PowerFlow(case, self.closed)
-        self.served = stack(claims, "load_mw") - stack(claims, "unserved_mw")
+        self.served = stack(claims, "load_mw") - stack(claims, "unserved_mw") + stack(claims, "loss_mw")
         self.mw, self.link, self.online = (stack(claims, name) for name in ("dispatch_mw", "link_mw", "online"))
         self.up, self.down, self.shed = (
             stack(claims, name) for name in ("reserve_up_mw", "reserve_down_mw", "shed_mw")

@@ -38,8 +38,8 @@ def check_policy(
     )
     excess = [cvar(sign * flow_mw, weights, settings.beta) - limit_mw for sign in (1, -1)]
     excess += [
-        cvar(output_mw, weights, settings.gamma) - claim.pmax_mw,
-        cvar(-output_mw, weights, settings.gamma) + claim.pmin_mw,
+        cvar(output_mw, weights, settings.gamma) - claim.pmax_mw + claim.held_up_mw,
+        cvar(-output_mw, weights, settings.gamma) + claim.pmin_mw + claim.held_down_mw,
     ]
     beyond_base = np.concatenate(excess).clip(0).sum() - (abs(weights @ flow_mw) - limit_mw).clip(0).sum()
     if not abs(beyond_base - claim.cvar_violation_mw) <= SLACK_MW:

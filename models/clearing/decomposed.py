@@ -9,14 +9,16 @@ import numpy as np
 from ...data.arrays import Floats
 from ..grid.grid import Grid
 from ..lp import Optimum, OutOfTime, Program, deadline_after, seconds_left
+from .coupling import Coupling, add_coupling
+from .losses import clear_with_losses
 from .master import add_period
 from .period import Period
 from .prices import price_master
 from .recourse import Recourse, network_free, shed_least, solve_recourse
 from .rows import Row
 from .security import Security
-from .shortage import add_ramps, with_shortage
-from .solution import Outcome, Solution
+from .shortage import with_shortage
+from .solution import Outcome, Solution, free_range
 from .state import State
 from .subproblem import RecourseSolver
 
@@ -102,34 +104,41 @@ class Clearer:
         return self.clear_together([period])[0]
 
     def clear_together(
-        self, periods: Sequence[Period], ramp_mw: Floats | None = None, seeds: Sequence[Iterable[Row]] | None = None
+        self, periods: Sequence[Period], coupling: Coupling | None = None, seeds: Sequence[Iterable[Row]] | None = None
     ) -> list[Solution]:
-        """One LP over intervals that ramps tie together."""
+        """One LP over intervals that ramps and storage tie together."""
+        if periods[0].grid.settings.losses:
+            return clear_with_losses(periods, lambda lossy: self._solve(lossy, coupling, seeds))
+        return self._solve(periods, coupling, seeds)
+
+    def _solve(
+        self, periods: Sequence[Period], coupling: Coupling | None, seeds: Sequence[Iterable[Row]] | None
+    ) -> list[Solution]:
         deadline = deadline_after(periods[0].grid.settings.time_limit_s)
         program, securities, balances = Program(presolve="off"), [], []
-        for t, period in enumerate(with_shortage(periods, ramp_mw)):
+        for t, period in enumerate(with_shortage(periods, coupling)):
             columns, balance = add_period(program, period)
             securities.append(Security(program, period, columns))
             securities[-1].carry(seeds[t] if seeds else self._binding.get(period.grid, ()))
             balances.append(balance)
-        add_ramps(program, [security.columns.dispatch for security in securities], ramp_mw)
+        dispatch = [security.columns.dispatch for security in securities]
+        first = program.columns
+        energy = (
+            add_coupling(program, periods, dispatch, coupling) if coupling else np.zeros((len(periods), 0), np.intp)
+        )
+        stored = np.arange(first, program.columns)  # what is left in the stores has a worth too
         found = converge(program, securities, self._solver, deadline)
-        self._binding = {periods[-1].grid: securities[-1].binding(found.optimum.duals)}
+        self._binding = {each.period.grid: each.binding(found.optimum.duals) for each in reversed(securities)}
         outcomes = [Outcome.of(state, shed_least(state, recourse, self._solver)) for state, recourse in found.passes]
         cost = sum(outcome.objective for outcome in outcomes)
-        gap, status = max(cost - found.bound, 0) / max(abs(cost), 1), "cleared" if found.finished else "time_limit"
+        gap = max(cost + float(program.costs[stored] @ found.optimum.values[stored]) - found.bound, 0) / max(
+            abs(cost), 1
+        )
+        status, ramp_mw = "cleared" if found.finished else "time_limit", coupling.ramp_mw if coupling else None
         prices = [price_master(*each, found.optimum) for each in zip(securities, balances, strict=True)]
         return [
-            Solution(outcome, prices[t], gap, *_free_range(outcomes, t, ramp_mw), status)
+            Solution(
+                outcome, prices[t], gap, *free_range(outcomes, t, ramp_mw), status, found.optimum.values[energy[t]]
+            )
             for t, outcome in enumerate(outcomes)
         ]
-
-
-def _free_range(outcomes: list[Outcome], t: int, ramp_mw: Floats | None) -> tuple[Floats, Floats]:
-    """What each unit could have produced in interval t with the intervals beside it unchanged."""
-    low, high = outcomes[t].period.low_mw, outcomes[t].period.high_mw
-    for other in (t - 1, t + 1):
-        if ramp_mw is not None and 0 <= other < len(outcomes):
-            mw, ramp = outcomes[other].plan.dispatch_mw, ramp_mw[min(t, other)]
-            low, high = np.maximum(low, mw - ramp), np.minimum(high, mw + ramp)
-    return low, high

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ...data.arrays import NO_INDEX, Floats
 from ...data.errors import SolverError
 from ..compile import Compiled
 from ..grid.grid import BASE
 from ..lp import Optimum, Program, deadline_after
+from .coupling import Coupling, add_coupling
 from .extensive_model import extensive_model
 from .period import Period, Plan
 from .prices import BALANCE, SMALLEST_PRICE, Prices, Term, assemble, line_rows, with_risk
@@ -16,31 +18,49 @@ from .recourse import shed_least, solve_recourse
 from .rows import FlowRow, flow_form
 from .sample_model import binding_tails
 from .shortage import with_shortage
-from .solution import Outcome, Solution
+from .solution import Outcome, Solution, free_range
 from .state import State
 from .subproblem import RecourseSolver
 
 
-def clear_extensive(period: Period) -> Solution:
+def clear_extensive(period: Period, coupling: Coupling | None = None) -> Solution:
     """The plan's outcome is worked out again by screening, and must cost what the LP says."""
-    (period,) = with_shortage([period])
-    model, program = extensive_model(period), Program()
-    compiled = Compiled(model, program)
-    optimum = program.solve(deadline_after(period.grid.settings.time_limit_s))
-    variables = (model.dispatch, model.link, model.reserve_up, model.reserve_down, model.threshold)
-    dispatch, links, up, down, z = (optimum.values[compiled.columns(variable.values())] for variable in variables)
-    plan = Plan(dispatch, links, up, down, max(float(z[0]), 0.0))
+    (period,) = with_shortage([period], coupling)
+    model, program = extensive_model(period), Program(solver="ipm" if period.has_policy else "choose")
+    compiled, first = Compiled(model, program), program.columns
+    dispatch = [compiled.columns(model.dispatch.values())]
+    energy = add_coupling(program, [period], dispatch, coupling)[0] if coupling else NO_INDEX
+    optimum, solver = program.solve(deadline_after(period.grid.settings.time_limit_s)), RecourseSolver()
+    state = State(period, _plan(period, model, compiled, optimum))
+    outcome = Outcome.of(state, shed_least(state, solve_recourse(state, solver), solver))
+    cost = optimum.objective - program.costs[first:] @ optimum.values[first:]
+    if abs(outcome.objective - cost) > 1e-6 * abs(cost) + 0.05:
+        raise SolverError(f"The full LP costs {cost:.4f} $/h, but its plan {outcome.objective:.4f} $/h.")
+    prices = _prices(period, state.plan, model, compiled, optimum)
+    prices = replace(prices, requirements=optimum.duals[compiled.rows(model.requirement.values())].clip(0))
+    return Solution(outcome, prices, 0.0, *free_range([outcome], 0, None), energy_mwh=optimum.values[energy])
+
+
+def _plan(period: Period, model: Any, compiled: Compiled, optimum: Optimum) -> Plan:
+    def found(variable: Any) -> Floats:
+        return optimum.values[compiled.columns(variable.values())]
+
+    mw, policy = found(model.dispatch), None
     if period.has_policy:
         policy = np.zeros(period.exposure.takes.shape)
-        policy[period.exposure.takes] = optimum.values[compiled.columns(model.policy.values())]
-        plan = replace(plan, policy=policy)
-    usable_up, usable_down = np.minimum(up, period.pmax_mw - dispatch), np.minimum(down, dispatch - period.pmin_mw)
-    state = State(period, replace(plan, reserve_up_mw=usable_up.clip(0), reserve_down_mw=usable_down.clip(0)))
-    solver = RecourseSolver()
-    outcome = Outcome.of(state, shed_least(state, solve_recourse(state, solver), solver))
-    if abs(outcome.objective - optimum.objective) > 1e-6 * abs(optimum.objective) + 0.05:
-        raise SolverError(f"The full LP costs {optimum.objective:.4f} $/h, but its plan {outcome.objective:.4f} $/h.")
-    return Solution(outcome, _prices(period, plan, model, compiled, optimum), 0.0, period.low_mw, period.high_mw)
+        policy[period.exposure.takes] = found(model.policy)
+    plan = Plan(
+        mw,
+        found(model.link),
+        mw,
+        mw,
+        max(found(model.threshold)[0], 0.0),
+        policy,
+        found(model.award).reshape(-1, len(mw)),
+    )
+    up = np.minimum(found(model.reserve_up), period.pmax_mw - mw - plan.held_mw(period, 1))
+    down = np.minimum(found(model.reserve_down), mw - period.pmin_mw - plan.held_mw(period, -1))
+    return replace(plan, reserve_up_mw=up.clip(0), reserve_down_mw=down.clip(0))
 
 
 def _prices(period: Period, plan: Plan, model: Any, compiled: Compiled, optimum: Optimum) -> Prices:
@@ -60,7 +80,7 @@ def _prices(period: Period, plan: Plan, model: Any, compiled: Compiled, optimum:
         rent -= optimum.duals[compiled.rows(block.flow_law.values())] @ pushed_mw[list(block.flow_law)]
     lmp, unit_prices = (optimum.duals[compiled.rows(rows.values())] for rows in (model.load_is, model.output_is))
     up, down = (
-        np.maximum(grid.reserve_offer_usd_per_mwh - optimum.reduced_costs[compiled.columns(reserve.values())], 0)
+        np.maximum(period.reserve_offer - optimum.reduced_costs[compiled.columns(reserve.values())], 0)
         * (period.reserve_cap_mw > 0)
         for reserve in (model.reserve_up, model.reserve_down)
     )

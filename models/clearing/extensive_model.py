@@ -41,7 +41,7 @@ def extensive_model(period: Period) -> Any:
 
 def _first_stage(model: Any, period: Period) -> list[Any]:
     """`demand` and `output` copy load and dispatch, so that the duals of the copies are the prices."""
-    grid, offers, links = period.grid, period.grid.case.units.offers, period.grid.case.links
+    grid, offers, links = period.grid, period.offers, period.grid.case.links
     units, buses = range(len(period.online)), range(grid.network.buses)
     model.dispatch = pyo.Var(units, bounds=lambda _, i: (period.low_mw[i], period.high_mw[i]))
     model.segment = pyo.Var(units, range(offers.width_mw.shape[1]), bounds=lambda _, i, s: (0, offers.width_mw[i, s]))
@@ -59,8 +59,26 @@ def _first_stage(model: Any, period: Period) -> list[Any]:
         model.offer.add(model.dispatch[i] - pyo.quicksum(segments) == float(offers.start_mw[i]))
         costs += [price * mw for price, mw in zip(offers.price_usd_per_mwh[i].tolist(), segments, strict=True)]
         costs.append(float(offers.start_usd_per_h[i]))
-        costs.append(float(grid.reserve_offer_usd_per_mwh[i]) * (model.reserve_up[i] + model.reserve_down[i]))
-    return costs
+        costs.append(float(period.reserve_offer[i]) * (model.reserve_up[i] + model.reserve_down[i]))
+    return costs + _requirements(model, period)
+
+
+def _requirements(model: Any, period: Period) -> list[Any]:
+    """`model.held[sign, unit]` is what a unit holds one way for fixed requirements."""
+    needs, units = period.requirements, range(len(period.online))
+    each = range(len(needs))
+    model.award = pyo.Var(each, units, bounds=lambda _, j, i: (0, needs[j].cap_mw[i]))
+    model.lacking, model.headroom = pyo.Var(each, bounds=(0, None)), pyo.ConstraintList()
+    model.requirement = pyo.Constraint(
+        each, rule=lambda m, j: pyo.quicksum(m.award[j, :]) + m.lacking[j] == needs[j].mw
+    )
+    model.held = pyo.Expression(
+        [1, -1], units, rule=lambda m, s, i: sum(m.award[j, i] for j in each if needs[j].sign == s)
+    )
+    for i in units if needs else ():
+        model.headroom.add(model.dispatch[i] + model.held[1, i] <= float(period.pmax_mw[i]))
+        model.headroom.add(model.dispatch[i] - model.held[-1, i] >= float(period.pmin_mw[i]))
+    return [needs[j].shortage_price * model.lacking[j] for j in each]
 
 
 def _surviving(model: Any, period: Period, k: int) -> tuple[list[list[Any]], list[list[Any]]]:
@@ -98,8 +116,8 @@ def _recourse(model: Any, block: Any, period: Period, k: int, injections: list[l
     for i in units:
         block.within_reserve.add(block.move[i] - model.reserve_up[i] <= 0)
         block.within_reserve.add(block.move[i] + model.reserve_down[i] >= 0)
-        block.within_limits.add(model.dispatch[i] + block.move[i] <= float(period.pmax_mw[i]))
-        block.within_limits.add(model.dispatch[i] + block.move[i] >= float(period.pmin_mw[i]))
+        block.within_limits.add(model.dispatch[i] + block.move[i] + model.held[1, i] <= float(period.pmax_mw[i]))
+        block.within_limits.add(model.dispatch[i] + block.move[i] - model.held[-1, i] >= float(period.pmin_mw[i]))
         injections[grid.case.units.bus[i]].append(block.move[i])
     for bus in buses:
         injections[bus].append(block.shed[bus])

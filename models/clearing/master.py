@@ -19,13 +19,22 @@ class Columns:
     total_down: Ints
     threshold: int
     policy: Ints = field(default_factory=NO_INDEX.copy)  # units by factors; -1 where a unit takes no share
+    awards: Ints = field(default_factory=NO_INDEX.copy)  # requirements by units; -1 where a unit cannot serve
+    requirement_rows: Ints = field(default_factory=NO_INDEX.copy)
 
     def plan(self, values: Floats) -> Plan:
         up, down = (np.maximum(values[columns], 0) for columns in (self.reserve_up, self.reserve_down))
-        policy = np.where(self.policy >= 0, values[self.policy], 0) if self.policy.ndim == 2 else None
-        return Plan(
-            values[self.dispatch], values[self.links], up, down, max(float(values[self.threshold]), 0.0), policy
-        )
+        policy, awards = (np.where(c >= 0, values[c], 0) if c.ndim == 2 else None for c in (self.policy, self.awards))
+        threshold_mw = max(float(values[self.threshold]), 0.0)
+        return Plan(values[self.dispatch], values[self.links], up, down, threshold_mw, policy, awards)
+
+    def held(self, period: Period, sign: int) -> Ints:
+        return held_columns(self.awards, period, sign)
+
+
+def held_columns(awards: Ints, period: Period, sign: int) -> Ints:
+    """The rows of `awards` for one direction."""
+    return awards.reshape(-1, len(period.online))[[need.sign == sign for need in period.requirements]]
 
 
 def add_period(program: Program, period: Period) -> tuple[Columns, Ints]:
@@ -33,23 +42,39 @@ def add_period(program: Program, period: Period) -> tuple[Columns, Ints]:
     grid, links = period.grid, period.grid.case.links
     dispatch = _offers(program, period)
     transfers = program.add_columns(0, links.min_mw, links.max_mw, len(links.names))
-    up, total_up = _reserve(program, period, dispatch, +1)
-    down, total_down = _reserve(program, period, dispatch, -1)
+    awards, needs = _requirements(program, period)
+    up, total_up = _reserve(program, period, dispatch, awards, +1)
+    down, total_down = _reserve(program, period, dispatch, awards, -1)
     threshold = program.add_columns(grid.settings.voll, 0, INF if grid.settings.sheds else 0)
     program.offset += period.imbalance_cost
-    served_mw = grid.network.by_island(period.served_mw)
-    balance = program.add_rows(balance_terms(period, dispatch, transfers), served_mw, served_mw)
+    balance = program.add_rows(balance_terms(period, dispatch, transfers), period.needed_mw, period.needed_mw)
     policy = _policy(program, period.exposure.takes) if period.has_policy else NO_INDEX
-    return Columns(dispatch, transfers, up, down, total_up, total_down, int(threshold[0]), policy), balance
+    return Columns(
+        dispatch, transfers, up, down, total_up, total_down, int(threshold[0]), policy, awards, needs
+    ), balance
 
 
 def balance_terms(period: Period, dispatch: Ints, transfers: Ints) -> list[tuple[Ints, Ints, Floats | float]]:
     grid, links, island = period.grid, period.grid.case.links, period.grid.network.island
     return [
-        (grid.unit_island, dispatch, 1.0),
-        (island[links.to_bus], transfers, 1.0),
-        (island[links.from_bus], transfers, -1.0),
+        (grid.unit_island, dispatch, period.delivery[grid.case.units.bus]),
+        (island[links.to_bus], transfers, period.delivery[links.to_bus]),
+        (island[links.from_bus], transfers, -period.delivery[links.from_bus]),
     ]
+
+
+def _requirements(program: Program, period: Period) -> tuple[Ints, Ints]:
+    if not (needs := period.requirements):
+        return NO_INDEX, NO_INDEX
+    cap_mw = np.array([need.cap_mw for need in needs])
+    awards, each = np.full(cap_mw.shape, -1), np.arange(len(needs))
+    awards[cap_mw > 0] = program.add_columns(0, 0, cap_mw[cap_mw > 0], int((cap_mw > 0).sum()))
+    lacking = program.add_columns(np.array([need.shortage_price for need in needs]), 0, INF, len(needs))
+    terms, mw = (
+        [(np.nonzero(cap_mw > 0)[0], awards[cap_mw > 0], 1.0), (each, lacking, 1.0)],
+        np.array([need.mw for need in needs]),
+    )
+    return awards, program.add_rows(terms, mw, mw)
 
 
 def _policy(program: Program, takes: Bools) -> Ints:
@@ -62,7 +87,7 @@ def _policy(program: Program, takes: Bools) -> Ints:
 
 def _offers(program: Program, period: Period) -> Ints:
     """A unit whose range lies on one segment needs only its own column. Each other is a sum of segments."""
-    offers, low, high = period.grid.case.units.offers, period.low_mw, period.high_mw
+    offers, low, high = period.offers, period.low_mw, period.high_mw
     begin = offers.edges_mw
     width = np.minimum(begin + offers.width_mw, high[:, None]) - np.maximum(begin, low[:, None])
     used = width > 0
@@ -78,17 +103,19 @@ def _offers(program: Program, period: Period) -> Ints:
     return dispatch
 
 
-def _reserve(program: Program, period: Period, dispatch: Ints, sign: int) -> tuple[Ints, Ints]:
+def _reserve(program: Program, period: Period, dispatch: Ints, awards: Ints, sign: int) -> tuple[Ints, Ints]:
     """Reserve one way, within the unit's limit on that side, and its total in each island."""
     grid, islands, cap = period.grid, period.grid.network.islands, period.reserve_cap_mw
     limit_mw = period.pmax_mw if sign > 0 else -period.pmin_mw
     # A cap that the unit's range implies is left out, so that it cannot take the range's dual.
     bound = np.where((cap > 0) & (cap >= period.pmax_mw - period.pmin_mw), INF, cap)
-    reserve = program.add_columns(grid.reserve_offer_usd_per_mwh, 0, bound, len(cap))
+    reserve = program.add_columns(period.reserve_offer, 0, bound, len(cap))
     total = program.add_columns(0, 0, INF, islands)
-    if len(able := np.flatnonzero(cap > 0)):
+    held = held_columns(awards, period, sign)
+    if len(able := np.flatnonzero((cap > 0) | (held >= 0).any(axis=0))):
         each = np.arange(len(able))
         terms = [(each, dispatch[able], float(sign)), (each, reserve[able], 1.0)]
+        terms += [(each[row >= 0], row[row >= 0], 1.0) for row in held[:, able]]
         program.add_rows(terms, np.full(len(able), -INF), limit_mw[able])
     terms = [(grid.unit_island[able], reserve[able], 1.0), (np.arange(islands), total, -1.0)]
     program.add_rows(terms, np.zeros(islands), np.zeros(islands))

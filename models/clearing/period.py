@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...data.arrays import Bools, Floats
+from ...data.case import Offers
 from ...data.samples import Samples
 from ..grid.grid import Grid
 from ..grid.outage import Outage
@@ -25,6 +26,15 @@ class Requirement:
 
 
 @dataclass(frozen=True)
+class Losses:
+    """Linear about an operating point: an island loses what `bus_mw` places, plus factor @ injections + offset."""
+
+    bus_mw: Floats
+    factor: Floats
+    offset_mw: Floats
+
+
+@dataclass(frozen=True)
 class Period:
     """Limits are zero for a unit that is off."""
 
@@ -39,7 +49,11 @@ class Period:
     probability: Floats
     shortage_mw: Floats  # by island; negative in over-generation
     available: Bools  # in service, whether online or not
+    offers: Offers
+    reserve_offer: Floats  # $/MWh
+    inflow_mw: Floats  # by store
     start: datetime | None = None
+    losses: Losses | None = None
     samples: Samples | None = None
     requirements: tuple[Requirement, ...] = ()
 
@@ -51,6 +65,7 @@ class Period:
         limits_mw: tuple[Floats, Floats] | None = None,
         online: Bools | None = None,
         start: datetime | None = None,
+        offers: Offers | None = None,
     ) -> "Period":
         """What is not given comes from the case, with every unit online."""
         units = grid.case.units
@@ -58,12 +73,31 @@ class Period:
         pmin, pmax = (mw * online for mw in limits_mw or (units.pmin_mw, units.pmax_mw))
         load_mw = grid.case.load_mw if load_mw is None else load_mw
         response, balanced = np.maximum(pmax, 0) * units.responsive, np.zeros(grid.network.islands)
-        return cls(grid, load_mw, online, pmin, pmax, pmin, pmax, response, grid.probability, balanced, online, start)
+        offers, settings = offers or units.offers, grid.settings
+        reserve_offer = offers.mean_price_usd_per_mwh().clip(0) * settings.reserve_price_factor * settings.sheds
+        limits, inflow_mw = (pmin, pmax, pmin, pmax), np.zeros(len(grid.case.stores.names))
+        return cls(
+            grid,
+            load_mw,
+            online,
+            *limits,
+            response,
+            grid.probability,
+            balanced,
+            online,
+            offers,
+            reserve_offer,
+            inflow_mw,
+            start,
+        )
 
     def committed(self, online: Bools) -> "Period":
         """With the other units off."""
         limits = {name: getattr(self, name) * online for name in ("pmin_mw", "pmax_mw", "low_mw", "high_mw")}
-        return replace(self, online=self.online & online, response_mw=self.response_mw * online, **limits)
+        needs = tuple(replace(need, cap_mw=need.cap_mw * online) for need in self.requirements)
+        return replace(
+            self, requirements=needs, online=self.online & online, response_mw=self.response_mw * online, **limits
+        )
 
     def within(self, low_mw: Floats, high_mw: Floats) -> "Period":
         """Narrow the base dispatch. Where the two conflict, the limits already there win."""
@@ -81,7 +115,24 @@ class Period:
 
     @cached_property
     def served_mw(self) -> Floats:
-        return self.load_mw - self.unserved_mw
+        """What is drawn at each bus, losses included."""
+        return self.load_mw - self.unserved_mw + self.loss_mw
+
+    @property
+    def loss_mw(self) -> Floats:
+        return self.losses.bus_mw if self.losses else np.zeros(len(self.load_mw))
+
+    @cached_property
+    def delivery(self) -> Floats:
+        """What a MW at each bus adds to its island's balance."""
+        return 1 - self.losses.factor if self.losses else np.ones(len(self.load_mw))
+
+    @cached_property
+    def needed_mw(self) -> Floats:
+        """By island: the right-hand side of the balance."""
+        return self.grid.network.by_island(self.delivery * self.served_mw) + (
+            self.losses.offset_mw if self.losses else 0
+        )
 
     @property
     def imbalance_cost(self) -> float:
@@ -91,7 +142,7 @@ class Period:
 
     @cached_property
     def sheddable_mw(self) -> Floats:
-        return np.maximum(self.served_mw, 0) * self.grid.settings.sheds
+        return np.maximum(self.load_mw - self.unserved_mw, 0) * self.grid.settings.sheds
 
     @cached_property
     def shed_price(self) -> Floats:
@@ -154,3 +205,9 @@ class Plan:
     reserve_down_mw: Floats
     threshold_mw: float  # CVaR's z, in MW of shedding
     policy: Floats | None = None  # units by factors
+    awards_mw: Floats | None = None  # requirements by units
+
+    def held_mw(self, period: Period, sign: int) -> Floats:
+        """By unit: what it holds one way for fixed requirements."""
+        ways = np.array([need.sign == sign for need in period.requirements], dtype=float)
+        return np.zeros(len(self.dispatch_mw)) if self.awards_mw is None else ways @ self.awards_mw

@@ -31,7 +31,10 @@ class TailLimit:
 def excesses(period: Period, plan: Plan, flow_mw: Floats) -> Iterator[tuple[TailLimit, float]]:
     """Each CVaR limit that the plan exceeds, and by how many MW."""
     assert plan.policy is not None
-    exposure, range_mw = period.exposure, {1: period.pmax_mw, -1: -period.pmin_mw}
+    exposure, range_mw = (
+        period.exposure,
+        {1: period.pmax_mw - plan.held_mw(period, 1), -1: -period.pmin_mw - plan.held_mw(period, -1)},
+    )
     sides = [(True, tails, flow_mw, period.grid.limits.base_mw) for tails in exposure.line_tails(plan.policy, flow_mw)]
     sides += [(False, tails, plan.dispatch_mw, range_mw[tails.sign]) for tails in exposure.unit_tails(plan.policy)]
     for is_line, tails, mw, limit_mw in sides:
@@ -80,7 +83,9 @@ class PolicyLimits:
         period, unit, takes = self.period, limit.element, self.period.exposure.takes[limit.element]
         entries = limit.sign * np.append(1, -(period.exposure.mix @ limit.error_mw)[takes])
         room_mw = period.pmax_mw[unit] if limit.sign > 0 else -period.pmin_mw[unit]
-        return np.append(self.columns.dispatch[unit], self.columns.policy[unit, takes]), entries, room_mw
+        held = self.columns.held(period, limit.sign)[:, unit]
+        columns = np.concatenate([[self.columns.dispatch[unit]], self.columns.policy[unit, takes], held[held >= 0]])
+        return columns, np.append(entries, np.ones((held >= 0).sum())), room_mw
 
 
 def policy_prices(

@@ -1,11 +1,11 @@
 """Prices from the master's duals, split by the constraints that cause them."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...data.arrays import NO_INDEX, Floats, Ints, sum_by
+from ...data.arrays import NO_INDEX, NOTHING, Floats, Ints, sum_by
 from ...data.errors import InputError, suggest
 from ..grid.grid import BASE
 from ..lp import Optimum
@@ -37,11 +37,12 @@ class RiskPrices:
 
 @dataclass(frozen=True)
 class Prices:
-    """All in $/MWh. `lmp` is the S-LMP: `energy` plus all the terms."""
+    """All in $/MWh. `lmp` is the S-LMP: `energy` and `loss`, plus all the terms."""
 
     lmp: Floats
     energy: Floats
     congestion: Floats
+    loss: Floats
     terms: list[Term]
     own_outage: Floats  # by unit: its own price less its bus's
     reserve_up: Floats
@@ -49,10 +50,12 @@ class Prices:
     phase_shift_rent_usd_per_h: float
     transfer_rent_usd_per_h: float  # at each link's own worth, which allows for the splits that trip it
     risk: RiskPrices | None = None
+    requirements: Floats = field(default_factory=NOTHING.copy)
+    loss_rent_usd_per_h: float = 0.0  # marginal losses collect more than losses cost
 
     @property
     def security(self) -> Floats:
-        return self.lmp - self.energy - self.congestion
+        return self.lmp - self.energy - self.congestion - self.loss
 
 
 def reference_weights(period: Period, usual: Floats | None = None) -> Floats:
@@ -84,6 +87,7 @@ def assemble(
         return network.by_island(values * weights)[network.island]
 
     own_outage = unit_prices - lmp[period.grid.case.units.bus]
+    loss = (lmp - sum(term.usd_per_mwh for term in terms)) * bool(period.losses)
     short = period.shortage_mw[network.island]
     bound = np.where(short > 0, settings.shortage_price, settings.price_floor)
     lmp = np.where(short == 0, lmp, lmp - mean(lmp, period.load_shares) + bound)
@@ -94,13 +98,13 @@ def assemble(
     ]
     congestion = sum((term.usd_per_mwh for term in terms if term.contingency == BASE), np.zeros(network.buses))
     own_outage[np.abs(own_outage) < SMALLEST_PRICE] = 0
-    return Prices(lmp, mean(lmp, weights), congestion, terms, own_outage, *reserve, *rents)
+    return Prices(lmp, mean(lmp, weights), congestion, loss - mean(loss, weights), terms, own_outage, *reserve, *rents)
 
 
 def price_master(security: Security, balance_rows: Ints, optimum: Optimum) -> Prices:
     """A subproblem's own duals are not the market's: each cut's count by the cut's multiplier in the master."""
     period, grid = security.period, security.period.grid
-    lmp = optimum.duals[balance_rows][grid.network.island]
+    lmp = optimum.duals[balance_rows][grid.network.island] * period.delivery
     unit_prices, terms, rent = lmp[grid.case.units.bus], [], 0.0
     tails = security.policy.weighted(optimum) if security.policy else []
     rows = security.weighted(optimum.duals) + line_rows(tails)
@@ -110,12 +114,16 @@ def price_master(security: Security, balance_rows: Ints, optimum: Optimum) -> Pr
         unit_prices -= weight * form.units
         rent -= weight * form.shift
     # A reserve's reduced cost holds the dual of its headroom row, which is opportunity cost and is paid as such.
-    offer, columns = grid.reserve_offer_usd_per_mwh, security.columns
+    offer, columns = period.reserve_offer, security.columns
     up, down = (
         np.maximum(offer - optimum.reduced_costs[reserve], 0) * (period.reserve_cap_mw > 0)
         for reserve in (columns.reserve_up, columns.reserve_down)
     )
     prices = assemble(period, lmp, unit_prices, terms, (up, down), (rent, optimum.rent(columns.links)))
+    loss_rent = -optimum.duals[balance_rows] @ period.losses.offset_mw - lmp @ period.loss_mw if period.losses else 0
+    prices = replace(
+        prices, requirements=optimum.duals[columns.requirement_rows].clip(0), loss_rent_usd_per_h=float(loss_rent)
+    )
     scenarios = [(row, weight) for row, weight in rows if isinstance(row, Cut) and grid.is_forecast[row.contingency]]
     costs = [weight * period.error_cost(cut.contingency, cut_form(period, cut)[1]) for cut, weight in scenarios]
     return with_risk(prices, period, columns.plan(optimum.values).policy, tails, costs)

@@ -39,6 +39,7 @@ def add_sample_limits(model: Any, period: Period, flows: dict[int, Any]) -> list
             )
         else:
             shares, nominal = {f: model.policy[at, f] for f in factors if exposure.takes[at, f]}, model.dispatch[at]
+            nominal = nominal + sign * model.held[sign, at]
             limit_mw = period.pmax_mw[at] if sign > 0 else -period.pmin_mw[at]
         direct_mw = exposure.samples.error_mw @ exposure.site_flow[at] if is_line else np.zeros(len(factor_mw))
         outcomes = [

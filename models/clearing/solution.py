@@ -1,11 +1,13 @@
 """A cleared interval: the plan, what it costs, what it risks and its prices."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.arrays import NOTHING, Floats
+from ...data.standing import Standing
 from ..grid.grid import BASE
 from ..grid.screen import TOLERANCE_MW, Overloads
 from .period import Period, Plan
@@ -77,7 +79,7 @@ class Outcome:
 
     @cached_property
     def unit_cost(self) -> Floats:
-        return self.period.grid.case.units.offers.cost_usd_per_h(self.plan.dispatch_mw) * self.period.online
+        return self.period.offers.cost_usd_per_h(self.plan.dispatch_mw) * self.period.online
 
     @property
     def energy_cost(self) -> float:
@@ -85,7 +87,7 @@ class Outcome:
 
     @property
     def reserve_cost(self) -> float:
-        return float(self.period.grid.reserve_offer_usd_per_mwh @ (self.plan.reserve_up_mw + self.plan.reserve_down_mw))
+        return float(self.period.reserve_offer @ (self.plan.reserve_up_mw + self.plan.reserve_down_mw))
 
     @property
     def risk_cost(self) -> float:
@@ -102,8 +104,18 @@ class Outcome:
         return float(np.maximum(-self.period.shortage_mw, 0).sum())
 
     @property
+    def reserve_shortage_mw(self) -> Floats:
+        held_mw = 0 if self.plan.awards_mw is None else self.plan.awards_mw.sum(axis=1)
+        return np.maximum(np.array([need.mw for need in self.period.requirements]) - held_mw, 0)
+
+    @property
     def penalty_cost(self) -> float:
-        return self.period.imbalance_cost + self.period.grid.settings.violation_price * self.violation_mw
+        short_usd = self.reserve_shortage_mw @ [need.shortage_price for need in self.period.requirements]
+        return (
+            float(short_usd)
+            + self.period.imbalance_cost
+            + self.period.grid.settings.violation_price * self.violation_mw
+        )
 
     @property
     def objective(self) -> float:
@@ -112,7 +124,7 @@ class Outcome:
     @property
     def consequential_loss_mw(self) -> Floats:
         """By contingency: load at the buses that go dark, which no dispatch can save."""
-        return self.period.grid.dark_buses @ np.maximum(self.period.served_mw, 0)
+        return self.period.grid.dark_buses @ np.maximum(self.period.load_mw - self.period.unserved_mw, 0)
 
     @cached_property
     def _imbalance_mw(self) -> dict[int, float]:
@@ -128,6 +140,11 @@ class Solution:
     low_mw: Floats  # the range in which each unit was free to choose, for its lost opportunity cost
     high_mw: Floats
     status: str = "cleared"  # or time_limit
+    energy_mwh: Floats = field(default_factory=NOTHING.copy)  # by store, as the interval ends
+    relaxed: Prices | None = None  # with the commitment relaxed
+    forward_mw: Floats | None = None  # in real time: each unit's day-ahead position
+    switching_usd: Floats | None = None  # by unit: the cost of starting or stopping
+    standing: Standing | None = None
 
     @property
     def cvar_margin_mw(self) -> float:
@@ -140,3 +157,17 @@ class Solution:
             binds = tails.sign * flow_mw[tails.element] + tails.cvar_mw > limit_mw[tails.element] - 1e-4
             found += (limit_mw[tails.element] - tails.cvar_mw)[binds & np.isin(tails.element, list(lines))].tolist()
         return min(found, default=np.nan)
+
+
+def free_range(outcomes: Sequence[Outcome], t: int, ramp_mw: Floats | None) -> tuple[Floats, Floats]:
+    """What each unit could have produced in interval t, with its awards and the other intervals unchanged."""
+    period, plan, stores = outcomes[t].period, outcomes[t].plan, outcomes[t].period.grid.case.stores
+    low = np.maximum(period.low_mw, period.pmin_mw + plan.held_mw(period, -1))
+    high = np.minimum(period.high_mw, period.pmax_mw - plan.held_mw(period, 1))
+    for other in (t - 1, t + 1):
+        if ramp_mw is not None and 0 <= other < len(outcomes):
+            mw, ramp = outcomes[other].plan.dispatch_mw, ramp_mw[min(t, other)]
+            low, high = np.maximum(low, mw - ramp), np.minimum(high, mw + ramp)
+    stored = np.append(stores.unit, stores.charge[stores.charge >= 0])
+    low[stored] = high[stored] = plan.dispatch_mw[stored]
+    return low, high

@@ -32,7 +32,9 @@ class Uncertainty:
             names=[units.names[at] for at in plants] + [LOAD_PREFIX + system.areas[at] for at in areas],
             kinds=[units.kinds[at] for at in plants] + ["load"] * len(areas),
             unit=np.array(plants + [-1] * len(areas), dtype=np.intp),
-            shares=np.vstack([units.bus[plants, None] == np.arange(len(system.case.buses)), system.area_shares[areas]]),
+            shares=np.vstack(
+                [units.bus[plants, None] == np.arange(len(system.case.buses)), system.area_shares[areas].toarray()]
+            ),
         )
         is_load = self.sites.unit < 0
         self._bounds_mw = np.where(is_load, -np.inf, 0), np.where(is_load, np.inf, units.pmax_mw[self.sites.unit])

@@ -16,6 +16,7 @@ from .scenarios import list_contingencies
 from .screen import Screen
 
 BASE = -1  # in place of a contingency's index
+NO_RESERVE = ("storage", "csp", "bid")
 
 
 def _membership(members: list[Ints], width: int) -> sp.csr_array:
@@ -73,18 +74,15 @@ class Grid:
         return Screen(self.network, self.limits.base_mw, self.losing, patterns, sink=self.capacity_shares)
 
     @cached_property
-    def reserve_offer_usd_per_mwh(self) -> Floats:
-        offer = np.maximum(self.case.units.offers.mean_price_usd_per_mwh(), 0)
-        return offer * (self.settings.reserve_price_factor if self.settings.model == "rsced" else 0)
-
-    @cached_property
     def reserve_cap_mw(self) -> Floats:
-        settings, ramp = self.settings, self.case.units.ramp_mw_per_min
-        if not settings.has_recourse:
-            return np.zeros(len(ramp))
-        if settings.reserve_cap_mw is not None:
-            return np.full(len(ramp), settings.reserve_cap_mw)
-        return ramp * settings.reserve_minutes
+        """Stores and demand bids hold none."""
+        settings, units = self.settings, self.case.units
+        cap = (
+            units.ramp_mw_per_min * settings.reserve_minutes
+            if settings.reserve_cap_mw is None
+            else settings.reserve_cap_mw
+        )
+        return np.where(settings.has_recourse & ~np.isin(units.kinds, NO_RESERVE), cap, 0.0)
 
     def _behind(self, outage: Outage) -> int:
         """The one live bus through which all the lost injection entered, or -1."""

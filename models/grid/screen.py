@@ -5,10 +5,10 @@ MARGIN of its rating are stored. The others matter only for lines already within
 those few lines get their whole row. So nothing is missed, and a pass costs little more than the stored entries.
 """
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from multiprocessing import cpu_count
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,7 +20,7 @@ from .network import Network
 MARGIN = 0.05
 TOLERANCE_MW = 1e-6
 BLOCK_ENTRIES = 400_000  # small enough to stay in the cache
-THREADS = min(os.cpu_count() or 1, 8)
+THREADS = min(cpu_count(), 8)
 DENSE_ENTRIES = 60_000
 
 

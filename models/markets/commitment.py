@@ -13,9 +13,12 @@ import highspy
 import numpy as np
 
 from ...data.arrays import Bools, Floats, Ints
+from ...data.standing import Standing
+from ..clearing.coupling import Coupling, Reservoirs, add_storage
 from ..clearing.decomposed import converge
 from ..clearing.master import Columns
-from ..clearing.period import Period
+from ..clearing.period import Period, Requirement
+from ..clearing.prices import Prices, price_master
 from ..clearing.rows import Row
 from ..clearing.security import Security
 from ..clearing.shortage import with_shortage
@@ -35,16 +38,29 @@ class Schedule:
     gap: float
     rows: list[list[Row]]  # by hour: the rows that bound
     out_of_time: bool
+    energy_mwh: Floats  # by store, as the last binding hour ends
+    relaxed: list[Prices]
 
 
-def commit(periods: Sequence[Period], binding_h: int) -> Schedule:
-    """Hours after `binding_h` are look-ahead: secured like the others, but with commitment left fractional."""
-    search = _Search(periods, binding_h)
+def commit(
+    periods: Sequence[Period],
+    binding_h: int,
+    before: Standing | None,
+    bounds: tuple[Bools, Bools],
+    ends: Reservoirs,
+    quick: bool = False,
+) -> Schedule:
+    """Hours after `binding_h` are look-ahead: secured like the others, but with commitment left fractional.
+
+    If `quick`, the search stays near the first schedule.
+    """
+    search = _Search([_for_commitment(period) for period in periods], binding_h, before, bounds, ends)
     settings = periods[0].grid.settings
     search.restate(search.program.solve())
     relaxed = search.converge()
+    prices = [] if quick else search.prices(relaxed)
     best, bound = search.settle(search.dive(relaxed)), relaxed.objective
-    for attempt in range(1 + FULL_SEARCHES):
+    for attempt in range(1 if quick else 1 + FULL_SEARCHES):
         if _gap(best, bound) <= settings.mip_gap or not search.on.size or not seconds_left(search.deadline):
             break
         found, proven, finished = search.branch(best, near=None if attempt else relaxed)
@@ -52,7 +68,18 @@ def commit(periods: Sequence[Period], binding_h: int) -> Schedule:
         best = min(best, search.settle(found), key=lambda optimum: optimum.objective)
         if attempt and not finished:
             break
-    return search.schedule(best, _gap(best, bound))
+    return search.schedule(best, _gap(best, bound), prices)
+
+
+def _for_commitment(period: Period) -> Period:
+    """Commitment sees a policy only as the headroom that it needs in all. Its line limits come with the pricing."""
+    period = replace(period, low_mw=np.where(period.grid.case.units.commitment.committable, 0, period.low_mw))
+    if not period.has_policy:
+        return period
+    cap_mw, price = (period.pmax_mw - period.pmin_mw) * (period.response_mw > 0), period.grid.settings.violation_price
+    needs = zip((1, -1), period.exposure.system_need_mw(), strict=True)
+    held = tuple(Requirement("policy", sign, mw, cap_mw, price) for sign, mw in needs)
+    return replace(period, samples=None, requirements=period.requirements + held)
 
 
 def _gap(best: Optimum, bound: float) -> float:
@@ -60,27 +87,46 @@ def _gap(best: Optimum, bound: float) -> float:
 
 
 class _Search:
-    def __init__(self, periods: Sequence[Period], binding_h: int) -> None:
-        self.committable = periods[0].grid.case.units.commitment.committable
-        self.settings = periods[0].grid.settings
-        self.periods = with_shortage([replace(p, low_mw=np.where(self.committable, 0, p.low_mw)) for p in periods])
+    def __init__(
+        self,
+        periods: Sequence[Period],
+        binding_h: int,
+        before: Standing | None,
+        bounds: tuple[Bools, Bools],
+        ends: Reservoirs,
+    ) -> None:
+        case, self.settings, self.binding_h = periods[0].grid.case, periods[0].grid.settings, binding_h
+        self.committable, hours = case.units.commitment.committable, range(len(periods))
+        self.periods = with_shortage([period.committed(most) for period, most in zip(periods, bounds[1], strict=True)])
         self.program, self.solver = Program(), RecourseSolver()
         self.deadline = deadline_after(self.settings.time_limit_s)
-        model = commitment_model(self.periods)
+        model = commitment_model(self.periods, before, *bounds)
         compiled = Compiled(model, self.program)
 
         def by_hour(variable: Any) -> Ints:
             return compiled.columns(variable.values()).reshape(len(periods), len(variable) // len(periods))
 
-        self.on_by_hour, self.binding_h = by_hour(model.on), binding_h
+        self.on_by_hour = by_hour(model.on)
         self.on = self.on_by_hour[:binding_h].ravel()
-        self.most = np.array([period.available[self.committable] for period in periods[:binding_h]], float).ravel()
+        self.least, self.most = (each[:binding_h, self.committable].ravel() for each in bounds)
+        data, fed = case.units.commitment, np.isin(np.arange(len(self.committable)), case.stores.unit)
+        self.may_run_dry = np.tile((fed & (data.min_up_h <= 1) & (data.min_down_h <= 1))[self.committable], binding_h)
+        start = np.full(bounds[0].shape, -1)
+        start[:, self.committable] = by_hour(model.start)
+        coupling = Coupling(1, np.zeros((0, 0)), ends, np.zeros((len(periods), len(case.stores.names))))
+        self.energy = add_storage(
+            self.program, self.periods, by_hour(model.dispatch), coupling, start[:, case.stores.unit]
+        )
+        self.balances = [compiled.rows(model.balance[t, :]) for t in hours]
         plan = [model.dispatch, model.link, model.reserve_up, model.reserve_down]
-        totals = [[compiled.columns(v[t, :]) for t in range(len(periods))] for v in (model.total_up, model.total_down)]
+        totals = [[compiled.columns(each[t, :]) for t in hours] for each in (model.total_up, model.total_down)]
         hourly = zip(self.periods, by_hour(model.threshold), *map(by_hour, plan), *totals, strict=True)
         self.securities = [
             Security(self.program, period, Columns(*columns, threshold=int(z[0]))) for period, z, *columns in hourly
         ]
+
+    def prices(self, optimum: Optimum) -> list[Prices]:
+        return [price_master(self.securities[t], self.balances[t], optimum) for t in range(self.binding_h)]
 
     def converge(self) -> Optimum:
         return converge(self.program, self.securities, self.solver, self.deadline).optimum
@@ -93,12 +139,14 @@ class _Search:
             security.restate(replace(period, response_mw=period.response_mw * share))
 
     def dive(self, optimum: Optimum) -> Floats:
-        """Round up the largest fractions and solve again, until none is left."""
-        floor = np.zeros(len(self.on))
+        """Round up the largest fractions and solve again, until none is left. A store's unit rounds to the nearest."""
+        floor, ceiling = np.zeros(len(self.on)), np.ones(len(self.on))
         while (fractional := np.abs(optimum.values[self.on] - 0.5) < 0.5 - WHOLE).any():
             on = optimum.values[self.on]
-            floor[fractional & (on >= min(on[fractional].max() - 1e-9, SURE))] = 1
-            self._bound(floor, np.ones(len(floor)))
+            chosen = fractional & (on >= min(on[fractional].max() - 1e-9, SURE))
+            dry = chosen & self.may_run_dry & (on < 0.5)
+            floor[chosen & ~dry], ceiling[dry] = 1, 0
+            self._bound(floor, ceiling)
             optimum = self.program.solve()
         return optimum.values[self.on]
 
@@ -127,13 +175,17 @@ class _Search:
         finished = milp.getModelStatus() == highspy.HighsModelStatus.kOptimal
         return np.array(milp.getSolution().col_value)[self.on], info.mip_dual_bound, finished
 
-    def schedule(self, best: Optimum, gap: float) -> Schedule:
-        online = np.ones((self.binding_h, len(self.committable)), dtype=bool)
+    def schedule(self, best: Optimum, gap: float, relaxed: list[Prices]) -> Schedule:
+        online = np.array([period.available for period in self.periods[: self.binding_h]])
         online[:, self.committable] = best.values[self.on_by_hour[: self.binding_h]] > 0.5
         duals = best.grown_to(self.program).duals
         rows = [security.binding(duals) for security in self.securities[: self.binding_h]]
-        return Schedule(online, gap, rows, out_of_time=not seconds_left(self.deadline))
+        return Schedule(
+            online, gap, rows, not seconds_left(self.deadline), best.values[self.energy[self.binding_h - 1]], relaxed
+        )
 
     def _bound(self, low: Floats, high: Floats) -> None:
         self.program.flush()
-        self.program.solver.changeColsBounds(len(self.on), self.on.astype(np.int32), low, high * self.most)
+        self.program.solver.changeColsBounds(
+            len(self.on), self.on.astype(np.int32), np.maximum(low, self.least), high * self.most
+        )

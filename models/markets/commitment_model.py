@@ -1,7 +1,7 @@
-"""The unit commitment MILP without its network, in Pyomo.
+"""The unit commitment MILP without its network and storage, in Pyomo.
 
 The three-binary formulation: minimum times as in Rajan and Takriti, start and stop limits on each offer segment as in
-Knueven, Ostrowski and Watson. Flow rows and Benders cuts join it after it is compiled.
+Knueven, Ostrowski and Watson. Flow rows, Benders cuts and storage rows join it after it is compiled.
 """
 
 import math
@@ -10,176 +10,194 @@ from typing import Any
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.arrays import Bools
+from ...data.standing import Standing
+from ..clearing.coupling import last_resort_price
 from ..clearing.period import Period
 from ..compile import pyo
-from .ramping import edge_hour_mw, hourly_ramp_mw
+from .ramping import edge_hour_mw, ramped_from, ramps_mw
 
-IMBALANCE_FACTOR = 20  # times the dearest other penalty, so that imbalance is the last resort
+LISTS = ("reserve_total", "transition", "min_up", "min_down", "start_type", "output", "capacity", "headroom", "ramp")
 
 
-def commitment_model(periods: Sequence[Period]) -> Any:
-    """`periods` are consecutive hours with every unit available. The first hour's commitment is free."""
-    model: Any = pyo.ConcreteModel()
-    costs, ramp_mw = _variables(model, periods), hourly_ramp_mw(periods)
-    for t, period in enumerate(periods):
-        costs += _balance(model, t, period)
-    for unit, committable in enumerate(periods[0].grid.case.units.commitment.committable):
+def commitment_model(periods: Sequence[Period], before: Standing | None, least: Bools, most: Bools) -> Any:
+    """Consecutive hours, with each commitment between `least` and `most`. With no `before`, the first is free."""
+    build = _Builder(periods, before, least, most)
+    for t in range(len(periods)):
+        build.balance(t)
+        build.requirements(t)
+    for unit, committable in enumerate(build.data.committable):
         if committable:
-            costs += _transitions(model, unit, periods)
-            _minimum_times(model, unit, periods)
+            build.transitions(unit)
+            build.minimum_times(unit)
+            build.start_types(unit)
         for t in range(len(periods)):
-            costs += _output(model, t, unit, periods)
-            costs += _reserve(model, t, unit, periods[t])
-        _ramps(model, unit, periods, ramp_mw[:, unit])
-    costs += _requirements(model, periods)
-    model.cost = pyo.Objective(expr=pyo.quicksum(costs))
-    return model
+            build.output(t, unit)
+            build.reserve(t, unit)
+        build.ramps(unit)
+    build.model.cost = pyo.Objective(expr=pyo.quicksum(build.costs))
+    return build.model
 
 
-def _variables(model: Any, periods: Sequence[Period]) -> list[Any]:
-    grid = periods[0].grid
-    units, links, settings = grid.case.units, grid.case.links, grid.settings
-    hours, every = range(len(periods)), range(len(units.names))
-    islands = [(t, island) for t in hours for island in range(periods[t].grid.network.islands)]
-    committable = np.flatnonzero(units.commitment.committable).tolist()
-    model.on = pyo.Var(hours, committable, within=pyo.Binary, bounds=lambda _, t, i: (0, int(periods[t].available[i])))
-    model.start, model.stop = (pyo.Var(hours, committable, bounds=(0, 1)) for _ in range(2))
-    model.dispatch = pyo.Var(hours, every, bounds=lambda _, t, i: (periods[t].low_mw[i], periods[t].high_mw[i]))
-    model.segment = pyo.VarList(bounds=(0, None))
-    model.reserve_up, model.reserve_down = (
-        pyo.Var(hours, every, bounds=lambda _, t, i: (0, periods[t].reserve_cap_mw[i])) for _ in range(2)
-    )
-    model.total_up, model.total_down, model.short, model.long = (pyo.Var(islands, bounds=(0, None)) for _ in range(4))
-    model.link = pyo.Var(hours, range(len(links.names)), bounds=lambda _, t, j: (links.min_mw[j], links.max_mw[j]))
-    caps = {
-        (t, j, i): r.cap_mw[i]
-        for t in hours
-        for j, r in enumerate(periods[t].requirements)
-        for i in np.flatnonzero(r.cap_mw).tolist()
-    }
-    model.award = pyo.Var(list(caps), bounds=lambda _, *key: (0, caps[key]))
-    model.threshold = pyo.Var(hours, bounds=(0, None if settings.sheds else 0))
-    for name in (
-        "balance",
-        "reserve_total",
-        "transition",
-        "min_up",
-        "min_down",
-        "output",
-        "capacity",
-        "headroom",
-        "ramp",
-    ):
-        model.add_component(name, pyo.ConstraintList())
-    return [settings.voll * model.threshold[t] for t in hours]
+class _Builder:
+    def __init__(self, periods: Sequence[Period], before: Standing | None, least: Bools, most: Bools) -> None:
+        self.periods, self.before, self.data = periods, before, periods[0].grid.case.units.commitment
+        self.edge_mw, self.ramp_mw = np.array([edge_hour_mw(period) for period in periods]), ramps_mw(periods, 60)
+        self.available = np.array([period.available for period in periods])
+        first = periods[0].within(periods[0].pmin_mw, periods[0].high_mw)
+        self.first = ramped_from(first, before.online, before.mw, before.mw, 60) if before else None
+        self.model = model = pyo.ConcreteModel()
+        hours, every, links = range(len(periods)), range(least.shape[1]), periods[0].grid.case.links
+        committable, settings = np.flatnonzero(self.data.committable).tolist(), periods[0].grid.settings
+        islands = [(t, island) for t in hours for island in range(periods[t].grid.network.islands)]
+        model.on = pyo.Var(hours, committable, within=pyo.Binary, bounds=lambda _, *at: (int(least[at]), int(most[at])))
+        model.start, model.stop = (pyo.Var(hours, committable, bounds=(0, 1)) for _ in range(2))
+        model.dispatch = pyo.Var(hours, every, bounds=lambda _, t, i: (periods[t].low_mw[i], periods[t].high_mw[i]))
+        model.reserve_up, model.reserve_down = (
+            pyo.Var(hours, every, bounds=lambda _, t, i: (0, periods[t].reserve_cap_mw[i])) for _ in range(2)
+        )
+        model.total_up, model.total_down, model.short, model.long = (
+            pyo.Var(islands, bounds=(0, None)) for _ in range(4)
+        )
+        model.link = pyo.Var(hours, range(len(links.names)), bounds=lambda _, t, j: (links.min_mw[j], links.max_mw[j]))
+        model.threshold = pyo.Var(hours, bounds=(0, None if settings.sheds else 0))
+        model.part, model.balance, model.requirement = (
+            pyo.VarList(bounds=(0, None)),
+            pyo.Constraint(islands),
+            pyo.ConstraintList(),
+        )
+        for name in LISTS:
+            model.add_component(name, pyo.ConstraintList())
+        self.costs: list[Any] = [settings.voll * model.threshold[t] for t in hours]
+        self.held: dict[tuple[int, int, int], list[Any]] = {}  # awards by hour, unit and direction
 
+    def part(self, most: float | None = None, price: float = 0) -> Any:
+        (variable := self.model.part.add()).setub(most)
+        self.costs.append(price * variable)
+        return variable
 
-def _balance(model: Any, t: int, period: Period) -> list[Any]:
-    grid, links, island_of = period.grid, period.grid.case.links, period.grid.network.island
-    penalty = IMBALANCE_FACTOR * max(grid.settings.shortage_price, grid.settings.violation_price)
-    costs = []
-    for island, load in enumerate(grid.network.by_island(period.served_mw).tolist()):
-        here = np.flatnonzero(grid.unit_island == island).tolist()
-        inflow = (island_of[links.to_bus] == island).astype(int) - (island_of[links.from_bus] == island)
-        supply = pyo.quicksum(model.dispatch[t, i] for i in here)
-        supply += pyo.quicksum(int(inflow[j]) * model.link[t, j] for j in np.flatnonzero(inflow).tolist())
-        model.balance.add(supply + model.short[t, island] - model.long[t, island] == load)
-        for each, total in ((model.reserve_up, model.total_up), (model.reserve_down, model.total_down)):
-            model.reserve_total.add(pyo.quicksum(each[t, i] for i in here) == total[t, island])
-        costs.append(penalty * (model.short[t, island] + model.long[t, island]))
-    return costs
+    def on(self, t: int, i: int) -> Any:
+        return self.model.on[t, i] if self.data.committable[i] else int(self.available[t, i])
 
+    def balance(self, t: int) -> None:
+        model, period, grid = self.model, self.periods[t], self.periods[t].grid
+        links, island_of = grid.case.links, grid.network.island
+        for island, load in enumerate(period.needed_mw.tolist()):
+            here = np.flatnonzero(grid.unit_island == island).tolist()
+            inflow = (island_of[links.to_bus] == island).astype(int) - (island_of[links.from_bus] == island)
+            supply = pyo.quicksum(model.dispatch[t, i] for i in here)
+            supply += pyo.quicksum(int(inflow[j]) * model.link[t, j] for j in np.flatnonzero(inflow).tolist())
+            model.balance[t, island] = supply + model.short[t, island] - model.long[t, island] == load
+            for each, total in ((model.reserve_up, model.total_up), (model.reserve_down, model.total_down)):
+                model.reserve_total.add(pyo.quicksum(each[t, i] for i in here) == total[t, island])
+            self.costs.append(last_resort_price(period) / 2 * (model.short[t, island] + model.long[t, island]))
 
-def _transitions(model: Any, i: int, periods: Sequence[Period]) -> list[Any]:
-    data, costs = periods[0].grid.case.units.commitment, []
-    model.start[0, i].setub(0)
-    model.stop[0, i].setub(0)
-    for t in range(1, len(periods)):
-        model.transition.add(model.on[t, i] - model.on[t - 1, i] == model.start[t, i] - model.stop[t, i])
-        costs.append(float(data.startup_usd[i]) * model.start[t, i] + float(data.shutdown_usd[i]) * model.stop[t, i])
-    return costs
+    def requirements(self, t: int) -> None:
+        for need in self.periods[t].requirements:
+            awards = {i: self.part(float(need.cap_mw[i])) for i in np.flatnonzero(need.cap_mw).tolist()}
+            self.model.requirement.add(pyo.quicksum(awards.values()) + self.part(price=need.shortage_price) >= need.mw)
+            for i, award in awards.items():
+                self.held.setdefault((t, i, need.sign), []).append(award)
+                if (
+                    self.data.committable[i]
+                    and need.cap_mw[i] < self.periods[t].pmax_mw[i] - self.periods[t].pmin_mw[i]
+                ):
+                    self.model.headroom.add(award <= float(need.cap_mw[i]) * self.on(t, i))
 
+    def transitions(self, i: int) -> None:
+        model = self.model
+        if self.before is None:
+            model.start[0, i].setub(0)
+            model.stop[0, i].setub(0)
+        for t in range(self.before is None, len(self.periods)):
+            was_on = model.on[t - 1, i] if t else int(self.before is not None and self.before.online[i])
+            model.transition.add(model.on[t, i] - was_on == model.start[t, i] - model.stop[t, i])
+            self.costs += [
+                float(self.data.startup_usd[i, -1]) * model.start[t, i],
+                float(self.data.shutdown_usd[i]) * model.stop[t, i],
+            ]
 
-def _minimum_times(model: Any, i: int, periods: Sequence[Period]) -> None:
-    data = periods[0].grid.case.units.commitment
-    up_h, down_h = (max(math.ceil(hours), 1) for hours in (data.min_up_h[i], data.min_down_h[i]))
-    for t in range(1, len(periods)):
-        starts = pyo.quicksum(model.start[s, i] for s in range(max(t - up_h + 1, 1), t + 1))
-        stops = pyo.quicksum(model.stop[s, i] for s in range(max(t - down_h + 1, 1), t + 1))
-        model.min_up.add(starts <= model.on[t, i])
-        model.min_down.add(stops <= 1 - model.on[t, i])
+    def minimum_times(self, i: int) -> None:
+        """An outage cuts them short."""
+        model, since = self.model, 0
+        up_h, down_h = (max(math.ceil(hours), 1) for hours in (self.data.min_up_h[i], self.data.min_down_h[i]))
+        for t in range(len(self.periods)):
+            since = since if self.available[t, i] else t + 1
+            starts, stops = (range(min(max(t - hours + 1, since), t), t + 1) for hours in (up_h, down_h))
+            model.min_up.add(pyo.quicksum(model.start[s, i] for s in starts) <= model.on[t, i])
+            model.min_down.add(pyo.quicksum(model.stop[s, i] for s in stops) <= 1 - model.on[t, i])
 
+    def start_types(self, i: int) -> None:
+        """A start is charged as cold, less a saving that needs a stop recent enough."""
+        model, cost_usd, before = self.model, self.data.startup_usd[i], self.before
+        off_h = before.since_min[i] / 60 if before and not before.online[i] else np.inf
+        kinds = [
+            (h, cost_usd[n] - cost_usd[-1])
+            for n, h in enumerate(self.data.cools_after_h[i])
+            if cost_usd[n] < cost_usd[-1]
+        ]
+        least_h = max(math.ceil(self.data.min_down_h[i]), 1)
+        for t in range(len(self.periods)):
+            savings = []
+            for within_h, saving_usd in kinds:
+                stops = [model.stop[t - h, i] for h in range(least_h, t + 1) if h < within_h]
+                if stops or off_h + t < within_h:
+                    savings.append(self.part(price=float(saving_usd)))
+                    model.start_type.add(savings[-1] <= pyo.quicksum(stops) + int(off_h + t < within_h))
+            if savings:
+                model.start_type.add(pyo.quicksum(savings) <= model.start[t, i])
 
-def _output(model: Any, t: int, i: int, periods: Sequence[Period]) -> list[Any]:
-    """Dispatch is Pmin plus offer segments, each cut short in an hour of starting or stopping."""
-    period, units = periods[t], periods[t].grid.case.units
-    offers, pmin, pmax = units.offers, float(period.pmin_mw[i]), float(period.pmax_mw[i])
-    committable = bool(units.commitment.committable[i])
-    on = model.on[t, i] if committable else 1
-    edge = float(edge_hour_mw(period.pmin_mw[i], period.pmax_mw[i], units.ramp_mw_per_min[i])) if committable else pmax
-    at_pmin, begin = float(offers.start_usd_per_h[i]), float(offers.start_mw[i])
-    costs, segments = [], []
-    for width, price in zip(offers.width_mw[i].tolist(), offers.price_usd_per_mwh[i].tolist(), strict=True):
-        low, high = max(begin, pmin), min(begin + width, pmax)
-        at_pmin += price * min(max(pmin - begin, 0), width)
-        begin += width
-        if high > low:
-            segments.append(segment := model.segment.add())
-            segment.setub(high - low)
-            costs.append(price * segment)
-            for room in (
-                _room(model, t, i, periods, high - low, high - min(max(edge, low), high)) if committable else []
-            ):
-                model.capacity.add(segment <= room)
-    if committable or segments:
-        model.output.add(model.dispatch[t, i] == pmin * on + pyo.quicksum(segments))
-    return [*costs, at_pmin * on]
+    def output(self, t: int, i: int) -> None:
+        """Dispatch is Pmin plus offer segments, each cut short in an hour of starting or stopping."""
+        period, offers, on = self.periods[t], self.periods[t].offers, self.on(t, i)
+        pmin, pmax, edge = float(period.pmin_mw[i]), float(period.pmax_mw[i]), float(self.edge_mw[t, i])
+        at_pmin, begin, segments = float(offers.start_usd_per_h[i]), float(offers.start_mw[i]), []
+        for width, price in zip(offers.width_mw[i].tolist(), offers.price_usd_per_mwh[i].tolist(), strict=True):
+            low, high = max(begin, pmin), min(begin + width, pmax)
+            at_pmin, begin = at_pmin + price * min(max(pmin - begin, 0), width), begin + width
+            if high > low:
+                segments.append(self.part(high - low, price))
+                for room in self._room(t, i, high - low, high - min(max(edge, low), high)):
+                    self.model.capacity.add(segments[-1] <= room)
+        if self.data.committable[i] or segments:
+            self.model.output.add(self.model.dispatch[t, i] == pmin * on + pyo.quicksum(segments))
+        self.costs.append(at_pmin * on)
 
+    def _room(self, t: int, i: int, width: float, barred: float) -> list[Any]:
+        if not self.data.committable[i]:
+            return []
+        model, full = self.model, width * self.model.on[t, i]
+        if not barred:
+            return [full]
+        may_stop = t + 1 < len(self.periods) and self.available[t + 1, i]
+        starting, stopping = barred * model.start[t, i], barred * model.stop[t + 1, i] if may_stop else 0
+        if self.data.min_up_h[i] > 1:  # it cannot do both in one hour
+            return [full - starting - stopping]
+        return [full - starting, full - stopping]
 
-def _room(model: Any, t: int, i: int, periods: Sequence[Period], width: float, barred: float) -> list[Any]:
-    full = width * model.on[t, i]
-    if not barred:
-        return [full]
-    starting, stopping = barred * model.start[t, i], barred * model.stop[t + 1, i] if t + 1 < len(periods) else 0
-    if periods[t].grid.case.units.commitment.min_up_h[i] > 1:  # it cannot do both in one hour
-        return [full - starting - stopping]
-    return [full - starting, full - stopping]
+    def reserve(self, t: int, i: int) -> None:
+        model, period, on = self.model, self.periods[t], self.on(t, i)
+        cap, pmin, pmax = float(period.reserve_cap_mw[i]), float(period.pmin_mw[i]), float(period.pmax_mw[i])
+        for sign, reserve, limit in ((1, model.reserve_up[t, i], pmax), (-1, model.reserve_down[t, i], -pmin)):
+            if cap or (t, i, sign) in self.held:
+                model.headroom.add(
+                    sign * model.dispatch[t, i] + reserve + pyo.quicksum(self.held.get((t, i, sign), [])) <= limit * on
+                )
+                self.costs.append(float(period.reserve_offer[i]) * reserve)
+            if self.data.committable[i] and 0 < cap < pmax - pmin:
+                model.headroom.add(reserve <= cap * on)
 
-
-def _reserve(model: Any, t: int, i: int, period: Period) -> list[Any]:
-    cap, held = float(period.reserve_cap_mw[i]), {1: [], -1: []}
-    for j, requirement in enumerate(period.requirements):
-        held[requirement.sign] += [model.award[t, j, i]] if requirement.cap_mw[i] > 0 else []
-    if not (cap or held[1] or held[-1]):
-        return []
-    committable = period.grid.case.units.commitment.committable[i]
-    on, pmin, pmax = model.on[t, i] if committable else 1, float(period.pmin_mw[i]), float(period.pmax_mw[i])
-    up, down = model.reserve_up[t, i], model.reserve_down[t, i]
-    model.headroom.add(model.dispatch[t, i] + up + pyo.quicksum(held[1]) <= pmax * on)
-    model.headroom.add(model.dispatch[t, i] - down - pyo.quicksum(held[-1]) >= pmin * on)
-    if committable and 0 < cap < pmax - pmin:
-        model.headroom.add(up <= cap * on)
-        model.headroom.add(down <= cap * on)
-    return [float(period.grid.reserve_offer_usd_per_mwh[i]) * (up + down)]
-
-
-def _requirements(model: Any, periods: Sequence[Period]) -> list[Any]:
-    model.requirement, model.lacking, costs = pyo.ConstraintList(), pyo.VarList(bounds=(0, None)), []
-    for t, period in enumerate(periods):
-        for j, requirement in enumerate(period.requirements):
-            awards = pyo.quicksum(model.award[t, j, i] for i in np.flatnonzero(requirement.cap_mw).tolist())
-            model.requirement.add(awards + (lacking := model.lacking.add()) >= requirement.mw)
-            costs.append(requirement.shortage_price * lacking)
-    return costs
-
-
-def _ramps(model: Any, i: int, periods: Sequence[Period], ramp_mw: Floats) -> None:
-    units = periods[0].grid.case.units
-    for t in np.flatnonzero(np.isfinite(ramp_mw)).tolist():
-        for high, low, switch in ((t + 1, t, model.start), (t, t + 1, model.stop)):
-            allowed: Any = float(ramp_mw[t])
-            if units.commitment.committable[i]:
-                edge = edge_hour_mw(periods[high].pmin_mw[i], periods[high].pmax_mw[i], units.ramp_mw_per_min[i])
-                allowed = allowed * (model.on[t + 1, i] - model.start[t + 1, i]) + float(edge) * switch[t + 1, i]
-            model.ramp.add(model.dispatch[high, i] - model.dispatch[low, i] <= allowed)
+    def ramps(self, i: int) -> None:
+        model = self.model
+        if self.first is not None and self.first.online[i]:
+            model.ramp.add(model.dispatch[0, i] >= float(self.first.low_mw[i]) * self.on(0, i))
+            model.ramp.add(model.dispatch[0, i] <= float(self.first.high_mw[i]))
+        for t in np.flatnonzero(np.isfinite(self.ramp_mw[:, i])).tolist():
+            for high, low, switch in ((t + 1, t, model.start), (t, t + 1, model.stop)):
+                allowed: Any = float(self.ramp_mw[t, i])
+                if self.data.committable[i]:
+                    allowed = (
+                        allowed * (model.on[t + 1, i] - model.start[t + 1, i])
+                        + float(self.edge_mw[high, i]) * switch[t + 1, i]
+                    )
+                model.ramp.add(model.dispatch[high, i] - model.dispatch[low, i] <= allowed)

@@ -1,43 +1,60 @@
 """The day-ahead market: commit units, then price every hour with the commitment fixed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ...data.standing import Standing
+from ..clearing.coupling import Coupling, Reservoirs
 from ..clearing.decomposed import Clearer
-from ..clearing.period import Period, Requirement
+from ..clearing.period import Losses, Period
 from ..clearing.solution import Solution
+from .bounds import commitment_bounds
 from .commitment import commit
-from .ramping import edge_hour_mw, hourly_ramp_mw
+from .ramping import advanced, edge_hour_mw, ramped_from, ramps_mw, switching_usd
+
+LOSS_MARGIN = 1.2
 
 
-@dataclass(frozen=True)
-class DayAhead:
-    solutions: list[Solution]
-    commitment_gap: float
+def clear_day_ahead(hours: Sequence[Period], binding_h: int, before: Standing | None = None) -> list[Solution]:
+    """The hours after `binding_h` are look-ahead. Each solution's gap is that of the commitment."""
+    solutions = _clear(hours, binding_h, before)
+    if hours[0].grid.settings.losses:  # commit again, with the losses found as load
+        found = [solution.outcome.period.loss_mw for solution in solutions]
+        extra = [
+            Losses(LOSS_MARGIN * found[t % binding_h], 0 * found[0], 0 * hour.shortage_mw)
+            for t, hour in enumerate(hours)
+        ]
+        solutions = _clear([replace(hour, losses=mw) for hour, mw in zip(hours, extra, strict=True)], binding_h, before)
+    return solutions
 
 
-def clear_day_ahead(hours: Sequence[Period], binding_h: int) -> DayAhead:
-    """The hours after `binding_h` are look-ahead."""
-    schedule = commit([_for_commitment(hour) for hour in hours], binding_h)
-    around = np.pad(schedule.online, ((1, 1), (0, 0)), mode="edge")
-    periods = []
+def _clear(hours: Sequence[Period], binding_h: int, before: Standing | None) -> list[Solution]:
+    case = hours[0].grid.case
+    stores, dearest = case.stores, np.full(len(case.stores.names), max(hours[0].offers.price_usd_per_mwh.max(), 1))
+    ends = Reservoirs(before.energy_mwh if before else stores.initial_mwh, stores.initial_mwh, dearest, 0 * dearest)
+    schedule = commit(hours, binding_h, before, commitment_bounds(hours, before), ends)
+    standing = before or Standing.fresh(case, schedule.online[0])
+    around, periods = np.vstack([standing.online, schedule.online, schedule.online[-1]]), []
     for t, online in enumerate(schedule.online):
-        period = hours[t].committed(online)
-        edge_mw = edge_hour_mw(period.pmin_mw, period.pmax_mw, period.grid.case.units.ramp_mw_per_min)
-        periods.append(period.within(period.low_mw, np.where(around[t] & around[t + 2], period.high_mw, edge_mw)))
-    solutions = Clearer().clear_together(periods, hourly_ramp_mw(periods), schedule.rows)
-    if schedule.out_of_time:
-        solutions = [replace(solution, status="time_limit") for solution in solutions]
-    return DayAhead(solutions, max(schedule.gap, solutions[0].gap))
-
-
-def _for_commitment(period: Period) -> Period:
-    """Commitment sees a policy only as the headroom that it needs in all. Its line limits come with the pricing."""
-    if not period.has_policy:
-        return period
-    cap_mw, price = (period.pmax_mw - period.pmin_mw) * (period.response_mw > 0), period.grid.settings.violation_price
-    needs = zip((1, -1), period.exposure.system_need_mw(), strict=True)
-    held = tuple(Requirement("policy", sign, mw, cap_mw, price) for sign, mw in needs)
-    return replace(period, samples=None, requirements=period.requirements + held)
+        period, tripped = hours[t].committed(online), ~hours[min(t + 1, binding_h - 1)].available
+        period = ramped_from(period, standing.online, standing.mw, standing.mw, 60) if t == 0 else period
+        steady = around[t] & (around[t + 2] | tripped)
+        periods.append(period.within(period.low_mw, np.where(steady, period.high_mw, edge_hour_mw(period))))
+    drawn_mwh = (around[1:-1] & ~around[:-2])[:, stores.unit] * stores.start_mwh
+    coupling = Coupling(1, ramps_mw(periods, 60), replace(ends, target_mwh=schedule.energy_mwh), drawn_mwh)
+    solutions = []
+    for solution, relaxed in zip(
+        Clearer().clear_together(periods, coupling, schedule.rows), schedule.relaxed, strict=True
+    ):
+        period, mw = solution.outcome.period, solution.outcome.plan.dispatch_mw
+        usd, standing = (
+            switching_usd(case, standing, period.online),
+            advanced(standing, period, mw, solution.energy_mwh, 60),
+        )
+        status, gap = "time_limit" if schedule.out_of_time else solution.status, max(schedule.gap, solution.gap)
+        solutions.append(
+            replace(solution, status=status, gap=gap, relaxed=relaxed, switching_usd=usd, standing=standing)
+        )
+    return solutions

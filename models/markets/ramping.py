@@ -9,39 +9,60 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.arrays import Bools, Floats
+from ...data.case import Case
 from ...data.clock import MINUTES
+from ...data.standing import Standing
 from ..clearing.period import Period
 
 STEP_MIN = MINUTES["real_time"]
 STEPS_AN_HOUR = 60 // STEP_MIN
 
 
-def step_mw(pmin_mw: Floats, ramp_mw_per_min: Floats) -> Floats:
-    return np.maximum(pmin_mw, ramp_mw_per_min * STEP_MIN)
+def step_mw(period: Period) -> Floats:
+    return np.maximum(period.pmin_mw, period.grid.case.units.ramp_mw_per_min * STEP_MIN)
 
 
-def edge_hour_mw(pmin_mw: Floats, pmax_mw: Floats, ramp_mw_per_min: Floats) -> Floats:
-    """The most that a unit can average in the hour in which it starts, or in its last."""
-    ramp = np.minimum(ramp_mw_per_min, pmax_mw)
-    path = [np.minimum(step_mw(pmin_mw, ramp) + n * STEP_MIN * ramp, pmax_mw) for n in range(STEPS_AN_HOUR)]
-    return np.clip(np.mean(path, axis=0), pmin_mw, pmax_mw)
+def edge_hour_mw(period: Period) -> Floats:
+    """The most that each unit can average in the hour in which it starts, or in its last."""
+    units, pmax = period.grid.case.units, period.pmax_mw
+    ramp_mw = np.minimum(units.ramp_mw_per_min, pmax) * STEP_MIN
+    path = np.minimum(step_mw(period) + np.arange(STEPS_AN_HOUR)[:, None] * ramp_mw, pmax)
+    edge = np.clip(np.minimum(path.mean(axis=0), units.commitment.edge_mw), period.pmin_mw, pmax)
+    return np.where(units.commitment.committable, edge, pmax)
 
 
-def hourly_ramp_mw(periods: Sequence[Period]) -> Floats:
-    """The most that each unit can move into the next hour; inf where that cannot bind or the unit switches.
+def ramps_mw(periods: Sequence[Period], minutes: int) -> Floats:
+    """The most that each unit can move into the next interval; inf where that cannot bind or the unit switches.
 
     A limit that moves faster than the ramp, as a wind farm's can, takes the unit with it.
     """
     pmin, pmax, online = (np.array([getattr(p, name) for p in periods]) for name in ("pmin_mw", "pmax_mw", "online"))
     moved = np.maximum(np.abs(np.diff(pmin, axis=0)), np.abs(np.diff(pmax, axis=0)))
-    ramp = np.maximum(60 * periods[0].grid.case.units.ramp_mw_per_min, moved)
+    ramp = np.maximum(minutes * periods[0].grid.case.units.ramp_mw_per_min, moved)
     widest = np.maximum(pmax[1:] - pmin[:-1], pmax[:-1] - pmin[1:])
     return np.where(online[1:] & online[:-1] & (ramp < widest), ramp, np.inf)
 
 
-def intervals_left(online: Bools) -> Floats:
-    """By interval and unit: how many more intervals it stays online after this one; inf if to the end."""
-    left = np.full(online.shape, np.inf)
-    for t in range(len(online) - 2, -1, -1):
-        left[t] = np.where(online[t + 1], left[t + 1] + 1, 0)
-    return left
+def ramped_from(period: Period, was_online: Bools, low_mw: Floats, high_mw: Floats, minutes: int) -> Period:
+    """What each unit can reach from a range of output. nan there means unknown."""
+    units = period.grid.case.units
+    ramp_mw, starting = minutes * units.ramp_mw_per_min, units.commitment.committable & ~was_online
+    first_mw = step_mw(period) if minutes == STEP_MIN else edge_hour_mw(period)
+    free = ~was_online | np.isnan(low_mw)
+    return period.within(
+        np.where(free, -np.inf, low_mw - ramp_mw), np.select([starting, free], [first_mw, np.inf], high_mw + ramp_mw)
+    )
+
+
+def switching_usd(case: Case, before: Standing, online: Bools) -> Floats:
+    """The cost of each start, by how long the unit was off, and of each stop."""
+    data = case.units.commitment
+    coldness = (before.since_min[:, None] >= 60 * data.cools_after_h).sum(axis=1)
+    start_usd = data.startup_usd[np.arange(len(online)), coldness]
+    return start_usd * (online & ~before.online) + data.shutdown_usd * (before.online & ~online)
+
+
+def advanced(before: Standing, period: Period, mw: Floats, energy_mwh: Floats, minutes: int) -> Standing:
+    since_min = np.where(period.online == before.online, before.since_min, 0) + minutes
+    calls = before.called_from, before.called_until
+    return Standing(period.online, mw, period.pmin_mw, period.pmax_mw, since_min, *calls, energy_mwh)

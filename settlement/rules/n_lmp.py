@@ -1,4 +1,4 @@
-"""N-LMP: energy plus base-case congestion. Contingencies leave no other trace in it."""
+"""N-LMP: energy, base-case congestion and any losses. Contingencies leave no other trace in it."""
 
 import numpy as np
 
@@ -7,5 +7,5 @@ from ..quote import Quote
 
 
 def quote(solution: Solution) -> Quote:
-    price, units = solution.prices.energy + solution.prices.congestion, solution.outcome.period.grid.case.units
+    price, units = solution.prices.lmp - solution.prices.security, solution.outcome.period.grid.case.units
     return Quote(price, price[units.bus], np.zeros(len(units.bus)))

@@ -4,18 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
-from ..data.errors import CheckError
-from ..models.check.claim import Claim
-from ..models.check.network import check_network
-from ..models.check.units import check_ramps, check_units
-from ..models.clearing.solution import Solution
-from ..settlement.quote import surplus_of
-from ..settlement.rules import s_lmp
+from ...data.errors import CheckError
+from ...data.standing import Standing
+from ...models.check.claim import Claim
+from ...models.check.network import check_network
+from ...models.check.units import check_ramps, check_stores, check_units
+from ...models.clearing.solution import Solution
+from ...settlement.quote import surplus_of
+from ...settlement.rules import s_lmp
 
 FAULTS_SHOWN = 10
 
 
-def verify(solutions: Sequence[Solution], minutes: int = 60) -> None:
+def verify(solutions: Sequence[Solution], minutes: int = 60, before: Standing | None = None) -> None:
     """Raise CheckError unless these consecutive intervals pass every check."""
     grid, claims = solutions[0].outcome.period.grid, [claim_of(solution) for solution in solutions]
     by_grid = defaultdict(list)
@@ -23,7 +24,8 @@ def verify(solutions: Sequence[Solution], minutes: int = 60) -> None:
         by_grid[solution.outcome.period.grid].append(claim)
     faults = chain(
         check_units(grid.case, grid.settings, claims),
-        check_ramps(grid.case, claims, minutes),
+        check_ramps(grid.case, claims, minutes, before),
+        check_stores(grid.case, claims, minutes, before),
         *(check_network(each.case, each.settings, each.contingencies, its) for each, its in by_grid.items()),
         *map(inadequacy, solutions),
     )
@@ -55,6 +57,11 @@ def claim_of(solution: Solution) -> Claim:
         shed_mw=outcome.recourse.shed_mw,
         recourse=outcome.recourse.actions,
         violations_mw=dict(violations),
+        loss_mw=period.loss_mw,
+        held_up_mw=plan.held_mw(period, 1),
+        held_down_mw=plan.held_mw(period, -1),
+        inflow_mw=period.inflow_mw,
+        energy_mwh=solution.energy_mwh,
         samples=period.samples,
         spill_mw={k: answer.action.spill_mw for k, answer in outcome.recourse.answers.items()},
         policy=None if plan.policy is None else plan.policy @ period.exposure.mix,

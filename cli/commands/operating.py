@@ -1,0 +1,96 @@
+"""Commands that set up and run a market."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from .options import STORE, At, Config, Day, First, Last, Overrides, Renewables, Store
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    case: Annotated[str | None, typer.Option(metavar="CASE", help="Convert this case, or rts-gmlc.")] = None,
+    day: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Where the series begin; today.")] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Write a small working market to edit into your own."""
+    import shlex
+
+    from ... import flows
+    from ..terminal import say, say_notes
+
+    say_notes(flows.init(folder, case, day, flows.load_settings(None, overrides or [])))
+    say(
+        f"Wrote {folder}. Next: rsced ingest {shlex.quote(str(folder))}, then rsced serve (or rsced run day-ahead).",
+        wrap=False,
+    )
+
+
+def validate(
+    path: Annotated[str, typer.Argument(metavar="INPUT", help="A case, a system's folder, or rts-gmlc.")],
+    first: First = None,
+    last: Last = None,
+    config: Config = None,
+    overrides: Overrides = None,
+    renewables: Renewables = None,
+) -> None:
+    """List an input's faults, without solving."""
+    from ... import flows
+    from ...data.readers.systems import settings_for
+    from ..terminal import say
+
+    for line in flows.validate(path, settings_for(path, config, overrides or []), first, last, renewables):
+        say(line, wrap=False)
+
+
+def ingest(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="A market folder, or single tables.")],
+    store: Store = STORE,
+    issued_at: Annotated[str | None, typer.Option(metavar="TIME", help="For rows that do not say; else now.")] = None,
+    known_at: Annotated[str | None, typer.Option(metavar="TIME", help="When loading history: when it came.")] = None,
+) -> None:
+    """Check files and take them into a store."""
+    from ... import flows
+    from ..terminal import say, say_notes
+
+    found = flows.ingest(paths, store, issued_at, known_at)
+    say_notes(found.notes)
+    if found.files:
+        say(f"Stored {', '.join(row['name'] for row in found.files)}.")
+    if found.repeated:
+        say(f"Stored before, so skipped: {', '.join(found.repeated)}.")
+
+
+def run(
+    job: Annotated[Literal["day-ahead", "real-time", "settle", "upkeep", "inbox"], typer.Argument(help="What to do.")],
+    store: Store = STORE,
+    day: Day = None,
+    at: At = None,
+    config: Config = None,
+    overrides: Overrides = None,
+) -> None:
+    """Do one job by hand: by default tomorrow's day-ahead, real time up to now, or whatever is due."""
+    from ... import flows
+    from ...flows.progress import watched_by
+    from ..terminal import say, step_display
+
+    with step_display() as progress, watched_by(progress):
+        events = flows.run(job, store, day, at, config, overrides or [])
+    for event in events:
+        say(("Alert: " if event.name.startswith("alert") else "") + event.text, wrap=False)
+    if not events:
+        say("Nothing was due: the store is up to date.")
+
+
+def serve(
+    store: Store = STORE,
+    port: Annotated[int, typer.Option(help="Of the embedded server and its UI, on loopback.")] = 4200,
+    demo: Annotated[bool, typer.Option("--demo", help="Feed RTS-GMLC onto today's clock.")] = False,
+    name: Annotated[str, typer.Option(help="Of the deployments, where markets share a server.")] = "rsced",
+) -> None:
+    """Run the market unattended, on its schedules and events."""
+    from ... import flows
+    from ..terminal import say
+
+    flows.serve(store, port, demo, name, lambda text: say(text, wrap=False, stderr=True))

@@ -1,0 +1,33 @@
+"""Pages that need nothing from outside. Every text that comes from a user is escaped here."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1f2933; max-width: 1180px; margin: 2rem auto; padding: 0 1rem; }
+h1 { font-size: 1.6rem; } h2 { font-size: 1.1rem; margin: 0; } p { color: #52606d; margin: .25rem 0 .75rem; }
+table { border-collapse: collapse; margin: 0 0 1.5rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e7eb; }
+.text { text-align: left; white-space: nowrap; }
+.grid { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(480px, 100%), 1fr)); gap: 2rem 2.5rem; }
+.grid > * { min-width: 0; overflow-x: auto; } .wide { grid-column: 1 / -1; } .chart { width: 100%; }
+"""
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return (
+            "<tr>"
+            + "".join(f"<{tag}{' class=text' * (at in left)}>{escape(cell)}</{tag}>" for at, cell in enumerate(cells))
+            + "</tr>\n"
+        )
+
+    return f"<table>\n{line('th', headers)}{''.join(line('td', row) for row in rows)}</table>"
+
+
+def page(title: str, parts: Iterable[str]) -> str:
+    """`parts` are HTML already."""
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
+    body = "\n".join([f"<h1>{escape(title)}</h1>", *parts])
+    head += f"<title>{escape(title)}</title><style>{STYLE}</style>"
+    return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>{body}</body></html>'

@@ -1,0 +1,16 @@
+"""The largest inputs accepted. Each is well above real use, and is checked before the memory is spent."""
+
+from .errors import InputError
+
+FILE_BYTES = 1_000_000_000
+CASE_FILE_BYTES = 200_000_000
+CELLS = 200_000_000
+COLUMNS = 200_000
+BUSES = 200_000
+SAMPLES = 100_000
+BACKTEST_DAYS = 3660
+
+
+def require_within(count: float, most: int, what: str, where: object, remedy: str = "Split it, or use less.") -> None:
+    if count > most:
+        raise InputError(f"{where}: {count:,.0f} {what}, above the limit of {most:,}. {remedy}")

@@ -1,0 +1,1 @@
+"""A market folder: plain tables in our own format."""

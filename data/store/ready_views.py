@@ -1,0 +1,62 @@
+"""Views that answer common questions. Each keeps the rules, and the policies of a backtest, apart."""
+
+from dataclasses import dataclass
+
+from ..schema import MERCHANDISE
+
+AS_OF = """
+    CREATE MACRO ledger_as_of(moment) AS TABLE
+    FROM history.ledger WHERE posted_at <= moment AND run_id IN (SELECT run_id FROM ({}))
+"""
+
+
+@dataclass(frozen=True)
+class View:
+    about: str
+    sql: str  # {s} is the schema
+
+
+def _sum(where: str) -> str:
+    return f"coalesce(sum(amount_usd) FILTER ({where}), 0)"
+
+
+READY = {
+    "revenue": View(
+        "Each participant's amounts by day, rule and charge.",
+        "SELECT study, policy, operating_day, rule, participant, charge, sum(amount_usd) AS amount_usd"
+        " FROM {s}.ledger GROUP BY ALL",
+    ),
+    "rule_comparison": View(
+        "By day and rule: what load pays for energy, the surplus, the uplift, rights, and what the operator nets.",
+        f"""SELECT study, policy, operating_day, rule,
+            -{_sum("charge = 'energy' AND starts_with(resource, 'load:')")} AS load_payment_usd,
+            {_sum(f"participant = 'operator' AND charge IN {MERCHANDISE}")} AS merchandising_surplus_usd,
+            -{_sum("participant = 'operator' AND charge = 'lost_opportunity'")} AS lost_opportunity_usd,
+            -{_sum("participant = 'operator' AND charge = 'make_whole'")} AS make_whole_usd,
+            -{_sum("participant = 'operator' AND charge = 'ftr'")} AS ftr_usd,
+            {_sum("participant = 'operator'")} AS operator_usd
+        FROM {{s}}.ledger WHERE participant = 'operator' OR starts_with(resource, 'load:') GROUP BY ALL""",
+    ),
+    "uplift": View(
+        "Lost opportunity cost and make-whole, by day, rule and unit.",
+        "SELECT study, policy, operating_day, rule, participant, resource, charge, sum(amount_usd) AS amount_usd"
+        " FROM {s}.ledger WHERE charge IN ('lost_opportunity', 'make_whole') AND participant != 'operator'"
+        " GROUP BY ALL",
+    ),
+    "congestion_rent": View(
+        "S-LMP rent by day, market, branch and contingency. Real time's is on whole flows, so do not add the markets.",
+        "SELECT study, policy, operating_day, market, branch, contingency,"
+        " sum(rent_usd_per_h / if(market = 'real_time', 12, 1)) AS rent_usd FROM {s}.constraints GROUP BY ALL",
+    ),
+    "spread": View(
+        "Each hour's day-ahead price against the mean real-time one, by rule and bus.",
+        """SELECT *, day_ahead_usd_per_mwh - real_time_usd_per_mwh AS spread_usd_per_mwh FROM (
+            SELECT study, policy, operating_day, rule, bus,
+                time_bucket(INTERVAL 1 HOUR, interval_start, first) AS hour_start,
+                avg(price_usd_per_mwh) FILTER (market = 'day_ahead') AS day_ahead_usd_per_mwh,
+                avg(price_usd_per_mwh) FILTER (market = 'real_time') AS real_time_usd_per_mwh
+            FROM {s}.prices JOIN (
+                SELECT operating_day, min(interval_start) AS first FROM {s}.runs WHERE market = 'day_ahead' GROUP BY 1
+            ) USING (operating_day) GROUP BY ALL)""",
+    ),
+}

@@ -1,0 +1,45 @@
+"""Packs a day's many small publications into one, and clears out what interrupted runs left."""
+
+import shutil
+import time
+from datetime import date
+
+import polars as pl
+
+from ...data.errors import CheckError
+from ...data.store.disk import STAGING
+from ...data.store.store import Store
+from ...data.store.views import LIVE
+from ..auditing import file_faults
+
+ABANDONED_S = 3600
+
+
+def pack(store: Store, market: str, day: date | str) -> int:
+    """Returns how many were packed. The pack keeps their manifests, so the journal still vouches for each."""
+    with store.lock(market):
+        loose = [entry for entry in store.entries(market, day) if entry.manifest.live and not entry.packed][::-1]
+        if faults := [fault for entry in loose for fault in file_faults(entry.folder, entry.manifest)]:
+            raise CheckError("\n  ".join([f"{day} was not packed:", *faults]))
+        if loose:
+            names = {name.removesuffix(".parquet") for entry in loose for name in entry.manifest.outputs}
+            tables = {name: pl.concat([entry.read([name])[name] for entry in loose]) for name in names}
+            store.publish(market, day, store.latest(market, day), tables, packed=[entry.manifest for entry in loose])
+        for folder in store.folders(market, day):
+            if folder.name.endswith(LIVE):
+                store.discard(folder)
+    return len(loose)
+
+
+def unpacked_days(store: Store, market: str) -> list[date]:
+    return [
+        date.fromisoformat(day)
+        for day in store.days(market)
+        if any(f.name.endswith(LIVE) for f in store.folders(market, day))
+    ]
+
+
+def sweep(store: Store) -> None:
+    for path in (store.root / STAGING).glob("tmp*"):
+        if time.time() - path.stat().st_mtime > ABANDONED_S:
+            shutil.rmtree(path, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""Backtests, and the figures that reports draw."""

@@ -1,0 +1,1 @@
+"""Solutions as the rows of the stored tables."""
