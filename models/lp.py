@@ -155,6 +155,19 @@ class Program:
         self.flush()
         self.solver.setOptionValue("time_limit", self.solver.getRunTime() + seconds_left(deadline))  # HiGHS adds up
         run_to_optimum(self.solver)
+        return self._optimum()
+
+    def solve_below(self, most: float) -> Optimum | None:
+        """None if it is infeasible or costs `most` or more, which dual simplex can often tell early."""
+        self.flush()
+        self.solver.setOptionValue("time_limit", INF)
+        self.solver.setOptionValue("objective_bound", most - self.offset)
+        self.solver.run()
+        self.solver.setOptionValue("objective_bound", INF)
+        good = self.solver.getModelStatus() == OPTIMAL and self.solver.getObjectiveValue() + self.offset < most
+        return self._optimum() if good else None
+
+    def _optimum(self) -> Optimum:
         found = self.solver.getSolution()
         objective = self.solver.getObjectiveValue() + self.offset
         duals = np.insert(np.array(found.row_dual), self._dropped - np.arange(len(self._dropped)), 0)

@@ -1,7 +1,7 @@
 """Solves unit commitment with security in every hour.
 
 Rows and cuts are collected on the relaxation, whose cost is a lower bound. A dive from it gives a first schedule,
-which is often within the gap already. If not, HiGHS searches near that schedule, and then the whole MILP. Each
+which is often within the gap already. If not, a slower dive follows, and then HiGHS searches the whole MILP. Each
 schedule is screened with its own GDFs, and what it violates joins the model.
 """
 
@@ -29,7 +29,9 @@ from .commitment_model import commitment_model
 
 WHOLE = 1e-6
 SURE = 0.8  # a dive rounds up all values above this at once
-FULL_SEARCHES = 3
+LEVELS = (0.5, 0, 1)
+SEARCHES = 3
+LEAN = {"mip_find_analytic_centre": False, "mip_heuristic_run_feasibility_jump": False}  # it has a start already
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def commit(
 ) -> Schedule:
     """Hours after `binding_h` are look-ahead: secured like the others, but with commitment left fractional.
 
-    If `quick`, the search stays near the first schedule.
+    If `quick`, there is no branching.
     """
     search = _Search([_for_commitment(period) for period in periods], binding_h, before, bounds, ends)
     settings = periods[0].grid.settings
@@ -60,13 +62,14 @@ def commit(
     relaxed = search.converge()
     prices = [] if quick else search.prices(relaxed)
     best, bound = search.settle(search.dive(relaxed)), relaxed.objective
-    for attempt in range(1 if quick else 1 + FULL_SEARCHES):
+    if _gap(best, bound) > settings.mip_gap and seconds_left(search.deadline):
+        best = _cheaper(best, search.settle(search.probe()))
+    for _ in range(0 if quick else SEARCHES):
         if _gap(best, bound) <= settings.mip_gap or not search.on.size or not seconds_left(search.deadline):
             break
-        found, proven, finished = search.branch(best, near=None if attempt else relaxed)
-        bound = max(bound, proven) if attempt else bound
-        best = min(best, search.settle(found), key=lambda optimum: optimum.objective)
-        if attempt and not finished:
+        found, proven, finished = search.branch(best, bound)
+        best, bound = _cheaper(best, search.settle(found)), max(bound, proven)
+        if not finished:
             break
     return search.schedule(best, _gap(best, bound), prices)
 
@@ -80,6 +83,10 @@ def _for_commitment(period: Period) -> Period:
     needs = zip((1, -1), period.exposure.system_need_mw(), strict=True)
     held = tuple(Requirement("policy", sign, mw, cap_mw, price) for sign, mw in needs)
     return replace(period, samples=None, requirements=period.requirements + held)
+
+
+def _cheaper(one: Optimum, other: Optimum) -> Optimum:
+    return other if other.objective < one.objective else one
 
 
 def _gap(best: Optimum, bound: float) -> float:
@@ -150,29 +157,49 @@ class _Search:
             optimum = self.program.solve()
         return optimum.values[self.on]
 
+    def probe(self) -> Floats:
+        """A slower dive. The unit with the most fractional capacity is rounded at each of a few levels, and the
+        cheapest stays.
+        """
+        floor, ceiling = np.zeros(len(self.on)), np.ones(len(self.on))
+        size_mw = self.periods[0].grid.case.units.pmax_mw[self.committable]
+        self._bound(floor, ceiling)
+        on = self.program.solve().values[self.on]
+        while (fractional := np.abs(on - 0.5) < 0.5 - WHOLE).any():
+            doubt = (np.minimum(on, 1 - on) * fractional).reshape(self.binding_h, -1).sum(axis=0) * size_mw
+            own, best = fractional & (np.arange(len(on)) % len(size_mw) == doubt.argmax()), None
+            for up in {(own & (on >= level)).tobytes(): own & (on >= level) for level in LEVELS}.values():
+                self._bound(np.where(up, 1, floor), np.where(own & ~up, 0, ceiling))
+                if found := self.program.solve_below(best[0].objective if best else np.inf):
+                    best = found, up
+            if best is None:
+                break
+            floor[best[1]], ceiling[own & ~best[1]], on = 1, 0, best[0].values[self.on]
+        self._bound(np.zeros(len(on)) if fractional.any() else on.round(), np.ones(len(on)))
+        return self.dive(self.program.solve()) if fractional.any() else on
+
     def settle(self, on: Floats) -> Optimum:
         """The secure cost of one commitment."""
         self._bound(on.round(), on.round())
         self.restate(self.program.solve())
         return self.converge()
 
-    def branch(self, best: Optimum, near: Optimum | None) -> tuple[Floats, float, bool]:
-        """Run the MILP from `best`. With `near`, a unit moves only if the two disagree on it in some hour."""
-        on = best.values[self.on].round()
-        free = np.ones(len(on), dtype=bool)
-        if near is not None:
-            differs = (np.abs(near.values[self.on] - on) > WHOLE).reshape(self.binding_h, -1)
-            free = np.tile(differs.any(axis=0), self.binding_h)
-        self._bound(np.where(free, 0, on), np.where(free, 1, on))
-        gap = self.settings.mip_gap / 4 if near else self.settings.mip_gap
-        milp = self.program.as_milp(self.on, mip_rel_gap=gap, mip_max_nodes=self.settings.mip_max_nodes)
+    def branch(self, best: Optimum, bound: float) -> tuple[Floats, float, bool]:
+        """Run the MILP from `best`. Returns its commitment, its bound and whether it reached the gap."""
+        on, gap = best.values[self.on].round(), self.settings.mip_gap
+        self._bound(np.zeros(len(on)), np.ones(len(on)))
+        milp = self.program.as_milp(self.on, mip_rel_gap=gap, mip_max_nodes=self.settings.mip_max_nodes, **LEAN)
+        milp.setOptionValue("objective_target", bound + 0.98 * self.settings.mip_gap * abs(bound))
         milp.setOptionValue("time_limit", seconds_left(self.deadline))
         milp.setSolution(len(self.on), self.on.astype(np.int32), on)
         milp.run()
         info = milp.getInfo()
         if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
             return on, -np.inf, False
-        finished = milp.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        finished = milp.getModelStatus() in (
+            highspy.HighsModelStatus.kOptimal,
+            highspy.HighsModelStatus.kObjectiveTarget,
+        )
         return np.array(milp.getSolution().col_value)[self.on], info.mip_dual_bound, finished
 
     def schedule(self, best: Optimum, gap: float, relaxed: list[Prices]) -> Schedule:
