@@ -49,3 +49,12 @@ deployments:
   schedules:
   - {cron: '* * * * *', timezone: UTC}
   triggers: []
+- name: rsced
+  entrypoint: rsced.flows.housekeeping:trades
+  work_pool: {name: rsced}
+  parameters: {store: rsced-store}
+  schedules: []
+  triggers:
+  - type: event
+    expect: [rsced.input.trade]
+    match: {prefect.resource.id: rsced.store.*}

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from ..data.errors import RscedError
-from .commands import clearing, operating, reading, studying
+from .commands import clearing, operating, reading, studying, trading
 
 app = typer.Typer(
     help="Clear, settle and audit an electricity market under risk. Start with: rsced demo",
@@ -23,6 +23,7 @@ PANELS = {
 for panel, commands in PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
+app.add_typer(trading.app, name="trade", rich_help_panel="Study")
 
 
 def main() -> None:

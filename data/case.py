@@ -143,4 +143,5 @@ class Case:
     stores: Stores = field(default_factory=Stores)
     products: tuple[Product, ...] = ()
     commerce: Commerce = field(default_factory=Commerce)
+    priced: bool = True  # false if its file has no costs
     places: Floats | None = None  # buses by x and y, for maps

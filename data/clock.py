@@ -21,7 +21,8 @@ def time_of(minute: float) -> datetime:
 
 def as_utc(time: datetime, zone: str = "UTC") -> datetime:
     """A time without an offset is taken to be in `zone`."""
-    return (time if time.tzinfo else time.replace(tzinfo=ZoneInfo(zone))).astimezone(UTC).replace(tzinfo=None)
+    utc = (time if time.tzinfo else time.replace(tzinfo=ZoneInfo(zone))).astimezone(UTC)
+    return datetime.combine(utc.date(), utc.time())  # a plain datetime, whatever subclass came in
 
 
 def as_local(time: datetime, zone: str) -> datetime:

@@ -22,6 +22,10 @@ class CheckError(RscedError):
     """A result failed a check and was not published."""
 
 
+class RefusalError(RscedError):
+    """The trading desk refused a trade."""
+
+
 class StoreError(RscedError):
     """The store could not be read or written."""
 

@@ -295,6 +295,20 @@ SCHEMA: dict[str, Table] = {
     "states": Table(
         "What each run hands to the next.", {"state": (TEXT, "Each unit's and store's standing, as JSON.")}
     ),
+    "trades": Table(
+        "Accepted contingent trades. Amounts are as proposed: multiply them by `curtailment`.",
+        {
+            "book": (TEXT, "The book."),
+            "trade": (TEXT, "The trade's name."),
+            "number": (WHOLE, "Its place in the book."),
+            "participant": (TEXT, "One who takes part."),
+            "scenario": (TEXT, "The scenario."),
+            "min_mw": (REAL, "Its injection; in an interval trade, the least."),
+            "max_mw": (REAL, "The same; in an interval trade, the most."),
+            "payment_usd": (REAL, "Agreed, to the participant, if the scenario occurs."),
+            "curtailment": (REAL, "The share accepted."),
+        },
+    ),
     "inputs": Table(
         "The files taken in by `rsced ingest` and the inbox.",
         {

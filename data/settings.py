@@ -96,6 +96,10 @@ class Settings(BaseModel):
     """The bus whose price is the energy component. Unset: the load-weighted mean."""
     cost_terms: Literal["all", "linear"] = "all"
     """`linear` keeps only the linear coefficient of polynomial costs."""
+    offers_file: Path | None = None
+    """For one case: a table of offers in place of its own costs, or for a case that has none."""
+    snapshot: int | None = Field(default=None, ge=0)
+    """For PyPSA's export: the snapshot to clear, counted from 0."""
     cost_segments: int = Field(default=20, ge=1, le=1000)
     """Offer segments for each quadratic cost."""
     mip_gap: float = Field(default=0.01, ge=0, lt=1)

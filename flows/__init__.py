@@ -4,11 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..data.errors import CheckError as CheckError
-    from ..data.errors import InputError as InputError
-    from ..data.errors import RscedError as RscedError
-    from ..data.settings import Settings as Settings
-    from ..data.settings import load_settings as load_settings
+    from ..data.errors import (
+        CheckError as CheckError,
+        InputError as InputError,
+        RefusalError as RefusalError,
+        RscedError as RscedError,
+    )
+    from ..data.settings import Settings as Settings, load_settings as load_settings
     from .auditing import audit as audit
     from .clearing import clear as clear
     from .explaining import explain as explain
@@ -21,11 +23,15 @@ if TYPE_CHECKING:
     from .starting import init as init
     from .statements import statement as statement
     from .studies.backtesting import backtest as backtest
+    from .trading.book import Book as Book
+    from .trading.studying import open_book as open_book, simulate_trading as simulate_trading, trade_demo as trade_demo
     from .validating import validate as validate
 
 PUBLIC = {
-    **dict.fromkeys(("CheckError", "InputError", "RscedError"), "..data.errors"),
+    **dict.fromkeys(("CheckError", "InputError", "RefusalError", "RscedError"), "..data.errors"),
     **dict.fromkeys(("Settings", "load_settings"), "..data.settings"),
+    **dict.fromkeys(("open_book", "simulate_trading", "trade_demo"), ".trading.studying"),
+    "Book": ".trading.book",
     "audit": ".auditing",
     "backtest": ".studies.backtesting",
     "clear": ".clearing",
@@ -40,13 +46,10 @@ PUBLIC = {
     "statement": ".statements",
     "validate": ".validating",
 }
+__all__ = list(PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]
 
 
 def __getattr__(name: str) -> Any:
     if name not in PUBLIC:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(PUBLIC[name], __name__), name)
-
-
-def __dir__() -> list[str]:
-    return sorted(PUBLIC)

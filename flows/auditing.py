@@ -9,12 +9,13 @@ from pathlib import Path
 import polars as pl
 
 from ..data.errors import CheckError, RscedError
-from ..data.schema import SCHEMA
+from ..data.schema import KEY, SCHEMA
 from ..data.store.journal import read_journal
 from ..data.store.manifest import NAME, Manifest, hash_file, hash_json
 from ..data.store.store import DEFAULT_STORE, INPUTS, Entry, Store
 from ..data.store.views import EMPTY, RECORD, STUDIES
 from ..settlement import ledger
+from ..settlement.contracts import settle_trades
 from ..settlement.lines import ITEM, as_ledger
 from .market.settling import NEEDS, posting_due
 from .market.stored import StoredDay, gather
@@ -54,6 +55,8 @@ def audit(store: str | Path = DEFAULT_STORE, head: str | None = None) -> Audit:
             )
         except (RscedError, KeyError, pl.exceptions.PolarsError) as error:
             faults += [] if faults else [f"The books of {place[2]} cannot be worked out again: {error}"]
+    for book in sorted({manifest.operating_day for manifest in manifests.values() if manifest.market == "trading"}):
+        lines += 0 if faults else _check_trades(list(opened.entries("trading", book)), faults)
     return Audit(len(journal), len(expected - empties), lines, faults, chain[-1] if chain else None)
 
 
@@ -146,6 +149,18 @@ def _check_books(stored: StoredDay, faults: list[str]) -> int:
     for entry, books, again in checked:
         faults += book_faults(entry, books, again)
     return sum(len(books) for _, books, _ in checked)
+
+
+def _check_trades(entries: list[Entry], faults: list[str]) -> int:
+    """A settled book's last publication names the scenario that occurred."""
+    if not entries[0].manifest.notes:
+        return 0
+    tables = gather(entries, ["trades", "ledger"])
+    key = entries[0].read(["runs"])["runs"].select(list(KEY))
+    faults += book_faults(
+        entries[0], tables["ledger"], settle_trades(tables["trades"], entries[0].manifest.notes[0], key)
+    )
+    return len(tables["ledger"])
 
 
 def book_faults(entry: Entry, books: pl.DataFrame, again: pl.DataFrame) -> Iterator[str]:

@@ -23,3 +23,9 @@ def upkeep(store: str) -> None:
 def inbox(store: str) -> None:
     """Take in the files that have arrived, and announce any work that was missed."""
     do_job("inbox", store)
+
+
+@flow(name="trades")
+def trades(store: str) -> None:
+    """Submit the trade files that have come through the inbox."""
+    do_job("trades", store)

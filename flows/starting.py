@@ -44,6 +44,10 @@ def init(
         raise InputError(f"{folder}: cannot be created ({error.strerror}). Choose another.") from None
     if system:
         write_tables(system, folder)
+        if not system.case.priced:
+            pl.read_csv(folder / "offers.csv", infer_schema=False).with_columns(price_usd_per_mwh=None).write_csv(
+                folder / "offers.csv"
+            )
     else:
         shutil.copytree(str(files("rsced.data") / "example"), folder, dirs_exist_ok=True)
     for market, kind in (("day_ahead", "forecasts"), ("real_time", "actuals")):
@@ -58,11 +62,12 @@ def init(
         if system and system.timelines["day_ahead"]
         else ["The forecasts and actuals are made up; replace them with yours."]
     )
-    return [*(system.case.notes if system else ()), *made_up]
+    unpriced = ["The case has no costs: fill in the prices in offers.csv."] if system and not system.case.priced else []
+    return [*(system.case.notes if system else ()), *made_up, *unpriced]
 
 
 def _one_area(case: str | Path, settings: Settings) -> System:
-    parsed = read_network(case, settings)
+    parsed = read_network(case, settings, costs=False)
     shares = sp.csr_array(np.ones((1, len(parsed.buses))))
     return System(replace(parsed, name="case"), ["all"], shares, 0 * parsed.load_mw, {"day_ahead": {}, "real_time": {}})
 

@@ -42,7 +42,7 @@ def test_commands_exit_with_2(tmp_path, arguments, expected):
         ("3\t2\t0\t0.75", "3\t7\t0\t0.75", "T_BUS is 7. No bus has that number"),
         ("\t2\t0\t0\t2\t10\t0;\n", "", "gencost has 2 rows for 3 units"),
         ("2\t0\t0\t2\t10\t0", "1 0 0 3 0 0 10 100 2000 200", "the offer falls from 10"),
-        ("mpc.gencost", "mpc.other", "no mpc.gencost table"),
+        ("mpc.gencost", "mpc.other", "no costs"),
         ("360;\n];", "360;\n", "Close the table"),
     ],
 )

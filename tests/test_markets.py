@@ -4,17 +4,12 @@ from datetime import date
 
 import numpy as np
 import pytest
-from helpers import DAY, run_day, thermal, write_csv, write_system
+from helpers import DAY, output, run_day, thermal, write_csv, write_system
 
 from rsced.data.readers.systems import read_system
 from rsced.flows import Settings, audit, sql
 from rsced.flows.market.inputs import Inputs
 from rsced.flows.running import DEMO_SETTINGS
-
-
-def output(store, market, unit):
-    query = f"SELECT mw FROM dispatch WHERE market = '{market}' AND unit = '{unit}' ORDER BY interval_start"
-    return sql(query, store)["mw"].to_numpy()
 
 
 def test_a_started_unit_stays_on_for_its_minimum_time(tmp_path):

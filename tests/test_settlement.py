@@ -5,15 +5,10 @@ from decimal import Decimal
 import numpy as np
 import polars as pl
 import pytest
-from helpers import paper_system, run_day, thermal, write_system
+from helpers import amounts, paper_system, run_day, thermal, write_system
 
 from rsced.flows import audit, sql
 from rsced.settlement.money import share_out, to_cents
-
-
-def amounts(store, where):
-    query = f"SELECT participant, sum(amount_usd) FROM ledger WHERE rule = 's-lmp' AND {where} GROUP BY 1"
-    return dict(sql(query, store).rows())
 
 
 def test_a_congested_day_ahead_hour(paper_store):
@@ -31,7 +26,7 @@ def test_five_minute_deviations_settle_a_twelfth_of_an_hour(paper_store):
 def test_make_whole_covers_the_start_and_load_pays_it(paper_store):
     assert amounts(paper_store, "charge = 'make_whole'") == {"B": 100, "operator": -100}
     assert amounts(paper_store, "charge = 'make_whole_share'") == {"load:2": -100, "operator": 100}
-    assert amounts(paper_store, "true")["B"] == 31 * 50 + 100
+    assert amounts(paper_store)["B"] == 31 * 50 + 100
 
 
 def test_make_whole_is_net_of_profit_elsewhere_in_the_day(tmp_path):

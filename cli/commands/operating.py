@@ -63,7 +63,9 @@ def ingest(
 
 
 def run(
-    job: Annotated[Literal["day-ahead", "real-time", "settle", "upkeep", "inbox"], typer.Argument(help="What to do.")],
+    job: Annotated[
+        Literal["day-ahead", "real-time", "settle", "upkeep", "inbox", "trades"], typer.Argument(help="What to do.")
+    ],
     store: Store = STORE,
     day: Day = None,
     at: At = None,

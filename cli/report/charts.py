@@ -134,3 +134,13 @@ def _bars(rows: pl.DataFrame, name: str, color: Any) -> Any:
         .mark_bar()
         .encode(x=USD, y=alt.Y(f"{name}:N", title=None, sort="-x"), color=color, tooltip=tooltip)
     )
+
+
+def welfare_gap(gaps: pl.DataFrame) -> Any:
+    axis = alt.Axis(values=[0, *(10**n for n in range(12))], format="~s")
+    y = alt.Y("usd:Q", title="$", scale=alt.Scale(type="symlog"), axis=axis)
+    return (
+        base(gaps)
+        .mark_line(point=True, color=BLUE)
+        .encode(x=alt.X("trade:Q", title="Trades made", axis=alt.Axis(tickMinStep=1)), y=y)
+    )

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import offers
+from .. import limits, offers
 from ..arrays import Bools, Floats, Ints
 from ..case import Branches, Case, Commitment, Links, Offers, Units
 from ..errors import InputError, some
 from ..settings import Settings
+from .market.network import solvable_reactance
 from .mfile import Matrix, is_number, read_mfile
 
 BUS = {"BUS_I": 0, "BUS_TYPE": 1, "PD": 2, "GS": 4}
@@ -49,10 +50,11 @@ def read_matpower(path: str | Path, settings: Settings | None = None) -> Case:
     tables, scalars = read_mfile(path)
     base_mva = _check_fields(path, tables, scalars)
     notes = _unmodelled(tables)
+    limits.require_within(len(tables["bus"].words), limits.BUSES, "buses", path)
     bus = _Sheet(tables["bus"], BUS)
     live, position = _buses(bus, notes)
-    branches, idle_branches = _branches(_Sheet(tables["branch"], BRANCH), position, base_mva)
-    units, idle_units = _units(_Sheet(tables["gen"], GEN), tables["gencost"], position, settings, notes)
+    branches, idle_branches = _branches(_Sheet(tables["branch"], BRANCH), position, base_mva, notes)
+    units, idle_units = _units(_Sheet(tables["gen"], GEN), tables.get("gencost"), position, settings, notes)
     return Case(
         name=path.stem,
         buses=[f"{number:.0f}" for number in bus["BUS_I"][live]],
@@ -63,13 +65,14 @@ def read_matpower(path: str | Path, settings: Settings | None = None) -> Case:
         notes=tuple(notes),
         idle_branches=idle_branches,
         idle_units=idle_units,
+        priced="gencost" in tables and bool(tables["gencost"].words),
     )
 
 
 def _check_fields(path: Path, tables: dict[str, Matrix], scalars: dict[str, str]) -> float:
-    for name in ("bus", "gen", "branch", "gencost"):
+    for name in ("bus", "gen", "branch"):
         if name not in tables or (name != "branch" and not tables[name].words):
-            raise InputError(f"{path}: no mpc.{name} table. A MATPOWER case needs bus, gen, branch and gencost.")
+            raise InputError(f"{path}: no mpc.{name} table. A MATPOWER case needs bus, gen and branch.")
     if scalars.get("version", "2") != "2":
         raise InputError(f"{path}: case format version {scalars['version']}. Save it as version 2.")
     base = scalars.get("baseMVA", "")
@@ -100,10 +103,11 @@ def _row_names(keep: Bools) -> list[str]:
     return [str(row + 1) for row in np.flatnonzero(keep)]
 
 
-def _branches(branch: _Sheet, position: dict[float, int], base_mva: float) -> tuple[Branches, frozenset[str]]:
+def _branches(
+    branch: _Sheet, position: dict[float, int], base_mva: float, notes: list[str]
+) -> tuple[Branches, frozenset[str]]:
     start, end = branch.buses("F_BUS", position), branch.buses("T_BUS", position)
     on = (branch["STATUS"] > 0) & (start >= 0) & (end >= 0)
-    branch.require(~on | (branch["BR_X"] != 0), "BR_X", "DC flow needs a reactance: give one, or merge the buses.")
     branch.require(~on | (start != end), "T_BUS", "The branch starts at the same bus; correct one end.")
     for field in ("RATE_A", "RATE_B", "RATE_C"):
         branch.require(~on | (branch[field] >= 0), field, "A rating cannot be negative; 0 means unlimited.")
@@ -112,7 +116,7 @@ def _branches(branch: _Sheet, position: dict[float, int], base_mva: float) -> tu
         names=_row_names(on),
         from_bus=start[on],
         to_bus=end[on],
-        susceptance_mw_per_rad=base_mva / (branch["BR_X"] * tap)[on],
+        susceptance_mw_per_rad=base_mva / solvable_reactance((branch["BR_X"] * tap)[on], _row_names(on), notes),
         shift_rad=np.radians(branch["SHIFT"][on]),
         normal_mw=np.where(branch["RATE_A"] == 0, np.inf, branch["RATE_A"])[on],
         emergency_mw=branch["RATE_B"][on],
@@ -126,7 +130,7 @@ def _branches(branch: _Sheet, position: dict[float, int], base_mva: float) -> tu
 
 
 def _units(
-    gen: _Sheet, costs: Matrix, position: dict[float, int], settings: Settings, notes: list[str]
+    gen: _Sheet, costs: Matrix | None, position: dict[float, int], settings: Settings, notes: list[str]
 ) -> tuple[Units, frozenset[str]]:
     bus = gen.buses("GEN_BUS", position)
     on = (gen["GEN_STATUS"] > 0) & (bus >= 0)
@@ -153,7 +157,11 @@ def _units(
     return units, frozenset(_row_names(~on))
 
 
-def _offers(gen: _Sheet, costs: Matrix, on: Bools, settings: Settings, notes: list[str]) -> Offers:
+def _offers(gen: _Sheet, costs: Matrix | None, on: Bools, settings: Settings, notes: list[str]) -> Offers:
+    if costs is None or not costs.words or settings.offers_file:
+        return offers.stack(
+            [offers.flat(low, high, 0) for low, high in zip(gen["PMIN"][on], gen["PMAX"][on], strict=True)]
+        )
     table = costs.numbers(4, ragged=True)
     if len(table) not in (len(on), 2 * len(on)):
         raise InputError(f"{costs.path}: gencost has {len(table)} rows for {len(on)} units. Give one row a unit.")

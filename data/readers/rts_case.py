@@ -7,11 +7,11 @@ from ..arrays import Bools, Floats
 from ..case import Branches, Commitment, Links, Offers, Stores, Units
 from ..errors import InputError, some
 from ..units import COLDER_COSTS_MORE, with_stores
+from .market.network import BASE_MVA, solvable_reactance
 from .naming import require_free_names
 from .security import HOURS_PER_YEAR
 from .table import Table
 
-BASE_MVA = 100
 THERMAL = ["CT", "CC", "STEAM", "NUCLEAR"]
 KINDS = {"HYDRO": "hydro", "ROR": "hydro", "WIND": "wind", "PV": "solar", "RTPV": "solar"}
 KINDS |= {"CSP": "csp", "STORAGE": "storage"}
@@ -20,17 +20,17 @@ RESPONSIVE = [*THERMAL, "HYDRO"]
 A_BUS = "a bus in bus.csv"
 
 
-def read_branches(table: Table, buses: dict[str, int]) -> Branches:
+def read_branches(table: Table, buses: dict[str, int], notes: list[str]) -> Branches:
     start, end = table.positions("From Bus", buses, A_BUS), table.positions("To Bus", buses, A_BUS)
     table.require(start != end, "To Bus", "is also the branch's From Bus. Correct one end.")
     reactance, tap = table.numbers("X"), table.numbers("Tr Ratio", blank=0, least=0)
-    table.require(reactance != 0, "X", "cannot carry a DC flow. Give a reactance, or merge the buses.")
     normal = table.numbers("Cont Rating", least=0)
     return Branches(
         names=table.names("UID"),
         from_bus=start,
         to_bus=end,
-        susceptance_mw_per_rad=BASE_MVA / (reactance * np.where(tap == 0, 1, tap)),
+        susceptance_mw_per_rad=BASE_MVA
+        / solvable_reactance(reactance * np.where(tap == 0, 1, tap), table.text("UID"), notes),
         shift_rad=np.zeros(len(table)),
         normal_mw=np.where(normal == 0, np.inf, normal),
         emergency_mw=table.numbers("LTE Rating", blank=0, least=0),

@@ -75,7 +75,7 @@ def read_rts(folder: Folder, name: str) -> System:
         name=name,
         buses=list(position),
         load_mw=bus.numbers("MW Load") + shunt_mw,
-        branches=rts_case.read_branches(folder.table("branch.csv"), position),
+        branches=rts_case.read_branches(folder.table("branch.csv"), position, notes),
         units=units,
         links=links,
         idle_units=idle_units,

@@ -29,6 +29,7 @@ def deployments(store: str, settings: Settings, name: str = "rsced") -> list[dic
         ),
         ("housekeeping:upkeep", "32 4 * * *", []),
         ("housekeeping:inbox", "* * * * *", []),
+        ("housekeeping:trades", "", [_on("input.trade")]),
     ]
     return [
         {
@@ -37,7 +38,8 @@ def deployments(store: str, settings: Settings, name: str = "rsced") -> list[dic
             "work_pool": {"name": "rsced"},
             "parameters": {"store": store},
             # Five minutes are the same in every zone, and UTC has no hour that comes twice.
-            "schedules": [{"cron": cron, "timezone": "UTC" if cron.startswith("*") else settings.time_zone}],
+            "schedules": [{"cron": cron, "timezone": "UTC" if cron.startswith("*") else settings.time_zone}]
+            * bool(cron),
             "triggers": triggers,
         }
         for entrypoint, cron, triggers in jobs

@@ -8,20 +8,24 @@ from typing import Literal
 from ...data.clock import day_starts, gate_closure, now, parse_day
 from ...data.errors import InputError
 from ...data.readers.times import parse_time
-from ...data.store.store import DEFAULT_STORE, Store
+from ...data.store.store import DEFAULT_STORE, INBOX, Store
 from ..market.runs import Published
 from ..market.stored import StoredDay
+from ..trading.inbox import take_trades
 from . import operating, packing
 from .alerts import Event, events_of
-from .inbox import take_inbox
+from .inbox import TRADES, take_inbox
 from .known import Known
 
-Job = Literal["day-ahead", "real-time", "settle", "upkeep", "inbox"]
+Job = Literal["day-ahead", "real-time", "settle", "upkeep", "inbox", "trades"]
 GRACE = timedelta(minutes=30)
 
 
 def do(job: Job, known: Known, day: date | None, at: datetime) -> Iterator[Published | Event]:
     """`at` is the time that the job was scheduled for."""
+    if job == "trades":
+        yield from take_trades(known.store)
+        return
     if job == "inbox":
         yield from take_inbox(known.store)
         yield from _overdue(Known(known.store), at)
@@ -65,6 +69,8 @@ def _upkeep(known: Known, at: datetime) -> Iterator[Published | Event]:
 
 def _overdue(known: Known, at: datetime) -> Iterator[Event]:
     """Work whose event or schedule was lost."""
+    if any((known.store.root / INBOX / TRADES).glob("*")):
+        yield Event("input.trade", "Trade files are waiting.")
     if known.index.is_empty():
         return
     settings, today = known.settings(), operating.local_day(known, at)

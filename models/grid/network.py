@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 from ...data.arrays import Bools, Floats, Ints, sum_by
 from ...data.case import Case
 from ...data.errors import InputError
+from ...data.floor import Floor
 from .cache import RowCache
 from .topology import Topology, label_islands
 
@@ -18,7 +19,7 @@ DENSE_ENTRIES = 150_000  # up to here the whole shift-factor matrix is cheaper t
 class Network:
     """Flows from injections. What an island's injections leave unbalanced is taken at its first bus."""
 
-    def __init__(self, case: Case, closed: Bools) -> None:
+    def __init__(self, case: Case | Floor, closed: Bools) -> None:
         branches, self.buses, self.lines = case.branches, len(case.buses), len(closed)
         start, end = branches.from_bus, branches.to_bus
         self.island = label_islands(self.buses, start[closed], end[closed])

@@ -1,0 +1,1 @@
+"""Coordinated trading of contingent contracts, after Qin, Rajagopal and Varaiya."""
