@@ -9,13 +9,14 @@ from .events import Curve
 
 # Published curves are rounded, so equal slopes can differ in their last digits.
 SLOPE_ROUNDING_USD_PER_MWH = 1e-4
+CHORD_ERROR, SEGMENTS = 5e-4, (20, 200)
 
 
 def flat(pmin_mw: float, pmax_mw: float, price: float, constant_usd_per_h: float = 0.0) -> Curve:
     return Curve(pmin_mw, constant_usd_per_h + price * pmin_mw, np.array([pmax_mw - pmin_mw]), np.array([price]))
 
 
-def polynomial(coefficients: Floats, pmin_mw: float, pmax_mw: float, segments: int, where: str) -> Curve:
+def polynomial(coefficients: Floats, pmin_mw: float, pmax_mw: float, segments: int | None, where: str) -> Curve:
     """Equal chords of a polynomial, highest power first."""
     padded = np.concatenate([[0.0, 0.0], coefficients])
     if not padded[:-2].any():
@@ -23,13 +24,20 @@ def polynomial(coefficients: Floats, pmin_mw: float, pmax_mw: float, segments: i
     if pmax_mw == pmin_mw:
         slope = float(np.polyval(np.polyder(padded), pmin_mw))
         return flat(pmin_mw, pmax_mw, slope, float(np.polyval(padded, pmin_mw)) - slope * pmin_mw)
-    mw = np.linspace(pmin_mw, pmax_mw, segments + 1)
+    mw = np.linspace(pmin_mw, pmax_mw, (segments or _enough_segments(padded, pmin_mw, pmax_mw)) + 1)
     cost = np.polyval(padded, mw)
     width = np.diff(mw)
     price = np.diff(cost) / width
     _require_rising(price, where)
     curvature = np.abs(np.polyval(np.polyder(padded, 2), mw)).max()
     return Curve(pmin_mw, cost[0], width, price, curvature * width[0] ** 2 / 8)
+
+
+def _enough_segments(polynomial: Floats, pmin_mw: float, pmax_mw: float) -> int:
+    """So that a chord overstates the cost by little, even at a tenth of the unit's range."""
+    curvature = np.abs(np.polyval(np.polyder(polynomial, 2), [pmin_mw, pmax_mw])).max()
+    allowed_usd = CHORD_ERROR * max(abs(np.polyval(polynomial, 0.9 * pmin_mw + 0.1 * pmax_mw)), 1e-6)
+    return int(np.clip(np.nan_to_num((pmax_mw - pmin_mw) * np.sqrt(curvature / 8 / allowed_usd)), *SEGMENTS))
 
 
 def piecewise(mw: Floats, usd_per_h: Floats, pmin_mw: float, pmax_mw: float, where: str) -> Curve:

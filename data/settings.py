@@ -100,8 +100,8 @@ class Settings(BaseModel):
     """For one case: a table of offers in place of its own costs, or for a case that has none."""
     snapshot: int | None = Field(default=None, ge=0)
     """For PyPSA's export: the snapshot to clear, counted from 0."""
-    cost_segments: int = Field(default=20, ge=1, le=1000)
-    """Offer segments for each quadratic cost."""
+    cost_segments: int | None = Field(default=None, ge=1, le=1000)
+    """Offer segments for each quadratic cost. Unset: 20 to 200, by how much it bends."""
     mip_gap: float = Field(default=0.01, ge=0, lt=1)
     """Relative gap at which unit commitment stops."""
     mip_max_nodes: int = Field(default=200, ge=1)

@@ -32,12 +32,12 @@ def new_units(names: Sequence[str], kind: str, bus: Ints, curves: list[offers.Cu
     )
 
 
-def with_units(one: Any, other: Any) -> Any:
-    """Units, or any part of them, joined end to end."""
+def joined(one: Any, other: Any) -> Any:
+    """Units or branches, or any part of them, joined end to end."""
     if is_dataclass(one) and not isinstance(one, type):
-        return replace(one, **{f.name: with_units(getattr(one, f.name), getattr(other, f.name)) for f in fields(one)})
+        return replace(one, **{f.name: joined(getattr(one, f.name), getattr(other, f.name)) for f in fields(one)})
     if not isinstance(one, np.ndarray):
-        return one + other
+        return None if one is None else one + other
     if one.ndim == 2:
         width = max(one.shape[1], other.shape[1])
         one, other = (np.pad(part, ((0, 0), (0, width - part.shape[1]))) for part in (one, other))
@@ -53,6 +53,6 @@ def with_stores(units: Units, unit: Ints, charge_mw: Floats, *columns: Floats) -
         added = new_units(
             [name + CHARGING for name in np.array(names)[fills]], "storage", units.bus[unit[fills]], curves
         )
-        units = with_units(units, added)
+        units = joined(units, added)
     capacity_mwh, initial_mwh, efficiency, *rest = columns
     return units, Stores(names, unit, charge, capacity_mwh, initial_mwh, np.where(fills, efficiency, 1), *rest)

@@ -20,7 +20,10 @@ def prices(store, market, rule="s-lmp", part="price"):
 
 def test_storage_shifts_energy_at_its_efficiency(tmp_path):
     """16 MWh at noon cost 20 MWh of $20 energy, so the store sets a price of $25."""
-    units = "unit,bus,kind,max_mw,committable,storage_mwh,charge_mw,efficiency | A,1,,200,no | B,2,,100,no | S,2,storage,30,,40,10,0.8"
+    units = (
+        "unit,bus,kind,max_mw,committable,storage_mwh,charge_mw,efficiency | A,1,,200,no | B,2,,100,no | "
+        "S,2,storage,30,,40,10,0.8"
+    )
     store = run_market(tmp_path, hours(80, h12=116), units=units)
     for market, steps in (("day_ahead", 1), ("real_time", 12)):
         assert output(store, market, "S").sum() / steps == pytest.approx(16)
@@ -38,7 +41,10 @@ def test_a_store_meets_a_surprise_until_it_is_empty(tmp_path):
 
 def test_a_csp_plant_keeps_its_sun_for_the_peak(tmp_path):
     """60 MWh flow in by day. The start uses 10, and the other 50 replace B's at 20:00."""
-    units = "unit,bus,kind,min_mw,max_mw,start_usd,storage_mwh,start_mwh | A,1,,0,200 | B,2,,0,100 | C,2,csp,20,80,100,200,10"
+    units = (
+        "unit,bus,kind,min_mw,max_mw,start_usd,storage_mwh,start_mwh | A,1,,0,200 | B,2,,0,100 | "
+        "C,2,csp,20,80,100,200,10"
+    )
     store = run_market(tmp_path, {"load:2": hours(80, h20=170), "inflow:C": hours(0, h10=30, h11=30)}, units=units)
     assert output(store, "day_ahead", "C").tolist() == hours(0, h20=50)
     assert output(store, "real_time", "C").sum() / 12 == pytest.approx(50)
@@ -50,7 +56,10 @@ def test_hot_warm_and_cold_starts(tmp_path):
         tmp_path, hours(80, h0=130, h2=130, h6=130, h20=130), units=units + " | A,1,0,200 | B,2,30,100,100,200,400,3,8"
     )
     for market in ("day_ahead", "real_time"):
-        query = f"SELECT start_stop_usd FROM dispatch WHERE market = '{market}' AND start_stop_usd > 0 ORDER BY interval_start"
+        query = (
+            "SELECT start_stop_usd FROM dispatch WHERE market = "
+            f"'{market}' AND start_stop_usd > 0 ORDER BY interval_start"
+        )
         assert sql(query, store).to_series().to_list() == [100, 200, 400]
 
 
@@ -61,7 +70,10 @@ def test_a_must_run_unit_runs_and_is_made_whole(tmp_path):
 
 
 def test_offers_vary_by_hour_and_by_date(tmp_path):
-    offers = "unit,mw,price_usd_per_mwh,hour,start,end | A,200,20,,, | B,100,50,,, | A,200,35,7,, | A,50,10,,{0}09:00,{0}10:00 | A,200,60,,{0}09:00,{0}10:00"
+    offers = (
+        "unit,mw,price_usd_per_mwh,hour,start,end | A,200,20,,, | B,100,50,,, | A,200,35,7,, | "
+        "A,50,10,,{0}09:00,{0}10:00 | A,200,60,,{0}09:00,{0}10:00"
+    )
     store = run_market(tmp_path, 80, offers=offers.format("2020-03-01 "))
     assert prices(store, "day_ahead").tolist() == prices(store, "real_time")[::12].tolist() == hours(20, h7=35, h9=50)
 
@@ -75,12 +87,14 @@ def test_a_demand_bid_buys_while_the_price_is_below_it(tmp_path):
 
 
 def test_a_falling_offer_is_refused_by_unit_and_segment(tmp_path):
-    with pytest.raises(InputError, match="unit A: the offer falls from 20 to 15 .* in segment 2"):
+    with pytest.raises(InputError, match=r"unit A: the offer falls from 20 to 15 .* in segment 2"):
         run_market(tmp_path, 80, offers="unit,mw,price_usd_per_mwh | A,100,20 | A,200,15 | B,100,50")
 
 
 WINDY = {
-    "units": "unit,bus,kind,min_mw,max_mw,start_usd,fast_start,notice_h | A,1,,0,100 | W,2,wind,0,60 | B,2,,10,100,100,{},{}",
+    "units": (
+        "unit,bus,kind,min_mw,max_mw,start_usd,fast_start,notice_h | A,1,,0,100 | W,2,wind,0,60 | B,2,,10,100,100,{},{}"
+    ),
     "offers": OFFERS,
 }
 
@@ -111,17 +125,26 @@ def test_recommitment_gives_a_slower_unit_its_notice(tmp_path):
 
 
 def test_look_ahead_ramps_a_slow_unit_in_time(tmp_path):
-    """Load jumps at noon, as forecast. B moves 5 MW an interval, and only with look-ahead starts to climb before."""
+    """Load jumps at noon, as forecast. B moves 1 MW an interval, and only with look-ahead starts to climb before."""
     units = "unit,bus,max_mw,committable,ramp_mw_per_min | A,2,100,no, | B,2,100,no,0.2"
     load = np.interp(np.arange(288) / 12 + 1 / 24, np.arange(24) + 0.5, forecast := [76] * 12 + [112] * 12)
-    found = [run_market(tmp_path / str(n), forecast, load, units=units, settings={"rt_look_ahead": n}) for n in (0, 10)]
+    found = [
+        run_market(
+            tmp_path / str(n),
+            forecast,
+            load,
+            units=units,
+            settings={"rt_look_ahead": n, "recommit_h": 0, "rules": "s-lmp"},
+        )
+        for n in (0, 12)
+    ]
     assert short_intervals(found[0]) > 0 == short_intervals(found[1])
     assert sql("SELECT count(*) FROM intervals WHERE market = 'real_time'", found[1]).item() == 288
 
 
 @pytest.mark.parametrize("method", ["decomposed", "extensive"])
 def test_fixed_reserve_costs_its_opportunity_and_is_capped_by_its_shortage_price(tmp_path, method):
-    """Only A is in the north. To hold 30 MW it gives up energy at 50 - 20; to hold 120 it would need more than it has."""
+    """Only A is in the north. To hold 30 MW it gives up energy at 50 - 20, and 120 MW is more than it has."""
     tables = {
         "buses": "bus,area | 1,north | 2,south",
         "units": "unit,bus,max_mw,committable | A,1,100,no | B,2,100,no",

@@ -43,7 +43,10 @@ def test_pay_as_bid_pays_each_unit_its_offer(tmp_path):
 
 def test_every_rule_sums_to_zero(block_store):
     found = sql(
-        "SELECT rule, max(abs(usd)) FROM (SELECT rule, sum(amount_usd) AS usd FROM ledger GROUP BY rule, run_id, posting) GROUP BY 1",
+        (
+            "SELECT rule, max(abs(usd)) FROM (SELECT rule, sum(amount_usd) AS usd FROM ledger GROUP BY rule, "
+            "run_id, posting) GROUP BY 1"
+        ),
         block_store,
     )
     assert dict(found.rows()) == dict.fromkeys(["s-lmp", "n-lmp", "caiso", "elmp", "pay-as-bid"], 0)

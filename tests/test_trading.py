@@ -19,7 +19,10 @@ from rsced.models.trading.simulation import contingent_prices, trade_out
 from rsced.models.trading.splitting import split
 
 HEADER = "participant,scenario,mw,payment_usd | "
-TABLE_I = "G1,,50,2600 | G2,windy,100,4000 | G2,breezy,50,2000 | G3,breezy,50,4500 | Load,windy,-150,-6600 | Load,breezy,-150,-9100"
+TABLE_I = (
+    "G1,,50,2600 | G2,windy,100,4000 | G2,breezy,50,2000 | G3,breezy,50,4500 | Load,windy,-150,-6600 | "
+    "Load,breezy,-150,-9100"
+)
 
 
 @pytest.fixture
@@ -185,7 +188,10 @@ def test_interval_trades_are_safe_in_every_corner_and_no_more(tmp_path, seed):
     floor.max_mw[:], floor.min_mw[:], floor.day_ahead[:], floor.failed[1] = 1e4, -1e4, False, []
     desk, corners, shares = Desk(floor), [], []
     for n, size_mw in enumerate((5, 500)):
-        who, high = rng.choice(14, 3, replace=False), np.tile([[size_mw], [size_mw], [0.0]], 3)
+        who, high = (
+            rng.choice(np.unique(floor.bus, return_index=True)[1], 3, replace=False),
+            np.tile([[size_mw], [size_mw], [0.0]], 3),
+        )
         shares.append(desk.submit(Trade(str(n), who, np.tile([[0.0], [0], [-2 * size_mw]], 3), high, 0 * high))[0])
         corners.append(
             [

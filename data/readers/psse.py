@@ -180,7 +180,7 @@ def _transformer(raw: _Raw, head: _Record) -> Iterator[Line]:
 def _tap(raw: _Raw, head: _Record, n: int, winding: _Record) -> float:
     """In per unit of the bus's voltage."""
     code, bus_kv = head.number(4, 1), raw.kv[abs(int(head.number(n)))]
-    given, nominal_kv = winding.number(0, bus_kv if code == 2 else 1), winding.number(1, 0)
+    given, nominal_kv = winding.number(0, 0) or (bus_kv if code == 2 else 1), winding.number(1, 0)
     if given <= 0 or (not bus_kv and (code == 2 or (code == 3 and nominal_kv))):
         raise InputError(
             f"{winding.place}: the turns ratio needs a positive WINDV and the bus's base voltage. Add them."

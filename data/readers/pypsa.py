@@ -10,7 +10,7 @@ from ..arrays import Floats, sum_by
 from ..case import Branches, Case, Links, Units
 from ..errors import InputError, some
 from ..settings import Settings
-from ..units import new_units, with_units
+from ..units import joined, new_units
 from .files import read_bytes
 from .market.network import BASE_MVA, solvable_reactance
 from .table import Table, read_table
@@ -74,7 +74,7 @@ def read_pypsa(folder: Path, settings: Settings) -> Case:
         notes.append("Shunt conductance is left out, as in PyPSA's own optimisation.")
     if unread := [name for name in LEFT_OUT if (folder / f"{name}.csv").exists()]:
         notes.append(f"Not modelled in one interval: {some(unread)}.")
-    both = with_units(*(_branches(each, position, kv, notes) for each in (lines, transformers)))
+    both = joined(*(_branches(each, position, kv, notes) for each in (lines, transformers)))
     if len(set(both.names)) < len(both.names):
         both = replace(both, names=[*lines.names, *(f"transformer {name}" for name in transformers.names)])
     places = np.column_stack([buses.numbers(axis, np.nan) for axis in "xy"])

@@ -14,7 +14,7 @@ from ..clock import Market, minute_of
 from ..errors import InputError, suggest
 from ..samples import Samples, Sites
 from ..settings import Settings
-from ..units import new_units, with_units
+from ..units import joined, new_units
 from .table import Table, finder, read_table
 from .times import read_times
 
@@ -59,7 +59,7 @@ def with_renewables(case: Case, path: Path, settings: Settings) -> tuple[Case, S
     shares = (bus[:, None] == np.arange(len(case.buses))).astype(float)
     sites = Sites(buses, names, len(case.units.names) + np.arange(len(bus)), shares)
     samples = Samples(sites, output_mw - forecast_mw, weights, np.arange(len(table)) + 1)
-    return replace(case, units=with_units(case.units, added), notes=tuple(notes)), samples
+    return replace(case, units=joined(case.units, added), notes=tuple(notes)), samples
 
 
 class Ensemble:

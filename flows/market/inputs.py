@@ -87,8 +87,8 @@ class Inputs:
     def outlook(self, day: date, gate: datetime | None, now: datetime, count: int, minutes: int) -> list[Period]:
         """The next intervals as they look `now`."""
         by, first = minute_of(max(now, gate or now)), midnight(day, self.settings.time_zone)
-        hour = now - (now - first) % timedelta(hours=1)
-        hours = [hour + timedelta(hours=n) for n in range(count * minutes // 60 + 3)]
+        hour = max(now - (now - first) % timedelta(hours=1) - timedelta(hours=1), first)
+        hours = [hour + timedelta(hours=n) for n in range(count * minutes // 60 + 4)]
         actual = self.system.profile("real_time", [now], by, stale_min=self.settings.stale_minutes * self.live)
         profile = corrected(self.case, self.system.profile("day_ahead", hours, by, binding=1), actual, count, minutes)
         return self._periods(day, profile, minutes, [time_of(by)] * count, [])

@@ -42,8 +42,8 @@ SHORTAGES = (
     f"SELECT policy, shortage_mw AS mw, 1.0::DOUBLE AS weight FROM backtest.intervals WHERE {REAL} ORDER BY mw DESC"
 )
 BOOKS = f"""
-    SELECT policy, rule, sum(COLUMNS('_usd$'))::DOUBLE FROM backtest.rule_comparison WHERE {CHOSEN} GROUP BY ALL
-    ORDER BY rule != 's-lmp', rule != 'n-lmp', rule
+    SELECT policy, rule, sum(COLUMNS('_usd$'))::DOUBLE FROM backtest.rule_comparison WHERE {CHOSEN}
+    GROUP BY policy, rule ORDER BY rule != 's-lmp', rule != 'n-lmp', rule
 """
 POLICIES = """
     SELECT study, policy, any_value(model) AS model, any_value(alpha) AS alpha, min(published_at) AS began

@@ -12,14 +12,16 @@ from ..clearing.shortage import with_shortage
 from .bounds import commitment_bounds
 from .commitment import commit
 from .forward import Forward
-from .ramping import step_mw, switching_usd
+from .ramping import STEP_MIN, ramped_from, switching_usd
+
+KEPT_H = 0.5
 
 
 def recommit(hours: Sequence[Period], minute: float, forward: Forward, standing: Standing) -> Standing:
     """If the units that are due on look too few for these hours, solve the commitment again. It only adds units."""
     case, times = hours[0].grid.case, minute + 60 * np.arange(len(hours))
     stop = np.where(standing.online, forward.stop_minute(case, standing, standing.since_min, minute), -np.inf)
-    due = np.array([forward.wanted(standing, time) | (time < stop) for time in times])
+    due = np.array([forward.wanted(standing, time) | (time < stop) for time in times + 60 - STEP_MIN])
     least, most = commitment_bounds(hours, replace(standing, mw=standing.mw + np.nan))
     firm = ~np.isin(np.arange(due.shape[1]), case.stores.unit)
     supply_mw = [
@@ -40,21 +42,22 @@ def recommit(hours: Sequence[Period], minute: float, forward: Forward, standing:
 
 
 def fast_starts(period: Period, running: Period, minute: float, standing: Standing) -> Standing:
-    """Call the cheapest fast-start units that cover a shortage in `running`: `period` as its units can run."""
+    """Cover a shortage in `running`, which is `period` as its units can run, in the cheapest way.
+
+    Any unit that is on its way off can be kept on, and a fast-start unit that is off can be started.
+    """
     grid, data = period.grid, period.grid.case.units.commitment
-    ready = (
-        data.fast_start
-        & period.available
-        & ~running.online
-        & ~standing.online
-        & (standing.since_min >= 60 * data.min_down_h)
-    )
-    if not ready.any():
+    if not (lacking_mw := with_shortage([running])[0].shortage_mw.clip(0)).any():
         return standing
-    lacking_mw, gives_mw = with_shortage([running])[0].shortage_mw.copy(), np.minimum(step_mw(period), period.pmax_mw)
-    run_h, chosen = np.maximum(data.min_up_h, 1), np.zeros(len(ready), dtype=bool)
-    cost_usd = switching_usd(grid.case, standing, ready) + run_h * period.offers.cost_usd_per_h(gives_mw)
-    for unit in sorted(np.flatnonzero(ready & (gives_mw > 0)), key=lambda unit: cost_usd[unit] / gives_mw[unit]):
+    able = standing.online | (data.fast_start & (standing.since_min >= 60 * data.min_down_h))
+    able &= data.committable & period.available & ~np.isin(np.arange(len(able)), grid.case.stores.unit)
+    reach_mw = ramped_from(period.committed(able), standing.online, standing.mw, standing.mw, STEP_MIN).high_mw
+    gives_mw, chosen = reach_mw - running.high_mw, np.zeros(len(able), dtype=bool)
+    run_h = np.where(standing.online, KEPT_H, np.maximum(data.min_up_h, KEPT_H))
+    cost_usd = switching_usd(grid.case, standing, able | standing.online) + run_h * period.offers.cost_usd_per_h(
+        reach_mw
+    )
+    for unit in sorted(np.flatnonzero(able & (gives_mw > 1e-6)), key=lambda unit: cost_usd[unit] / gives_mw[unit]):
         if lacking_mw[grid.unit_island[unit]] > 0:
             chosen[unit] = True
             lacking_mw[grid.unit_island[unit]] -= gives_mw[unit]
