@@ -6,10 +6,11 @@ from pathlib import Path
 
 from measure import RSCED, header, peer, process, row
 
+DAY = ["--from", "2020-07-06", "--to", "2020-07-06"]
 RUNS = {
-    "Demo, first start": [],
-    "Demo": [],
-    "psced, branch outages": ["--set", "model=psced", "--set", "contingencies=branch"],
+    "Demo, first start": ["demo"],
+    "Demo": ["demo"],
+    "Backtest, psced": ["backtest", "rts-gmlc", *DAY, "--set", "model=psced", "--set", "contingencies=branch"],
 }
 
 
@@ -21,8 +22,8 @@ def main() -> None:
     header("Run", "Seconds", "Peak MB", "Times Prescient's speed")
     row("Prescient, without its start-up and file reading", theirs, "", 1.0)
     with tempfile.TemporaryDirectory() as folder:
-        for n, (title, settings) in enumerate(RUNS.items()):
-            ours = process([*RSCED, "demo", "--store", f"{folder}/{n}", *settings], XDG_CACHE_HOME=folder)
+        for n, (title, command) in enumerate(RUNS.items()):
+            ours = process([*RSCED, *command, "--store", f"{folder}/{n}"], XDG_CACHE_HOME=folder)
             assert ours.status == 0, ours.errors
             row(title, ours.seconds, round(ours.peak_mb), theirs / ours.seconds)
 

@@ -1,5 +1,6 @@
 """The `rsced` command. Each command imports what it needs when it runs, so that help is instant."""
 
+import gc
 import os
 import sys
 
@@ -29,6 +30,7 @@ app.add_typer(trading.app, name="trade", rich_help_panel="Study")
 def main() -> None:
     # Matrices here are small or sparse, and idle BLAS threads only take a core from the solver.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)  # imports and models make millions of small objects, and few cycles
     try:
         app(prog_name="rsced")
     except RscedError as error:

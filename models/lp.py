@@ -7,9 +7,8 @@ from typing import Any
 
 import highspy
 import numpy as np
-import scipy.sparse as sp
 
-from ..data.arrays import Floats, Ints
+from ..data.arrays import Floats, Ints, sum_by
 from ..data.errors import SolverError
 
 INF = highspy.kHighsInf
@@ -108,8 +107,12 @@ class Program:
         """Each term gives entries as rows (counted from 0 within this batch), columns and values."""
         row = np.concatenate([term[0] for term in terms])
         column = np.concatenate([term[1] for term in terms])
-        value = np.concatenate([np.broadcast_to(term[2], len(term[0])) for term in terms])
-        return self.add_matrix(sp.csr_array((value, (row, column)), shape=(len(low), self.columns)), low, high)
+        value = np.concatenate([term[2] * np.ones(len(term[0])) for term in terms])
+        places, which = np.unique(row * self.columns + column, return_inverse=True)  # far cheaper than a SciPy matrix
+        counts = np.bincount(places // self.columns, minlength=len(low))
+        self._rows.append((low, high, counts, places % self.columns, sum_by(which, value, len(places))))
+        self.rows += len(low)
+        return np.arange(self.rows - len(low), self.rows)
 
     def add_matrix(self, matrix: Any, low: Floats, high: Floats) -> Ints:
         self._rows.append((low, high, np.diff(matrix.indptr), matrix.indices, matrix.data))

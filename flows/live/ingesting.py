@@ -116,7 +116,10 @@ def _describe(file: InputFile, settings: Settings) -> dict[str, Any]:
             starts = read_starts(table, settings, keys)
             first, last = (
                 starts.min(),
-                (starts + table.numbers("minutes", blank=60 if table.has("hour_ending") or file.kind == "forecasts" else 5)).max(),
+                (
+                    starts
+                    + table.numbers("minutes", blank=60 if table.has("hour_ending") or file.kind == "forecasts" else 5)
+                ).max(),
             )
             names = set(table.text("series")) if table.has("series") else set(table.headers)
             covers = None if file.kind == "meter" else hash_json(sorted(names))[:16]
