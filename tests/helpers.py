@@ -202,7 +202,7 @@ def amounts(store, where="true", rule="s-lmp"):
     return dict(sql(query, store).rows())
 
 
-def wait_for(condition, seconds=150):
+def wait_for(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "it did not happen in time"

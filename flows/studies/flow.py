@@ -5,7 +5,6 @@ from typing import Any
 
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
-from prefect.utilities.annotations import quote
 
 from ...data.errors import RscedError
 from .policies import Block
@@ -25,9 +24,9 @@ def run_blocks(blocks: list[Block], workers: int, cluster: str | None) -> None:
     def backtest(study: str) -> None:
         if workers == 1 and not cluster:
             for block in blocks:
-                run_block(quote(block))  # type: ignore[arg-type]
+                run_block(block)
         else:
-            for future in [run_block.submit(quote(block)) for block in longest_first]:  # type: ignore[arg-type]
+            for future in [run_block.submit(block) for block in longest_first]:
                 future.result()
 
     options: dict[str, Any] = {"task_runner": _dask(workers, cluster)} if workers > 1 or cluster else {}
