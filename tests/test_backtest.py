@@ -1,5 +1,6 @@
 """Backtests of the example market, here and on Dask, and their report."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -195,7 +196,7 @@ def test_the_report_draws_every_chart_offline(study, tmp_path, about):
     page = write_report(store, output=tmp_path / "report.html")
     options = [
         "--headless",
-        "--no-sandbox",
+        *(["--no-sandbox"] if os.geteuid() == 0 else []),
         "--disable-gpu",
         f"--user-data-dir={tmp_path}/browser",
         "--virtual-time-budget=20000",

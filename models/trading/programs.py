@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...data.arrays import Floats, Ints
+from ...data.arrays import Floats, Ints, sum_by
 from ...data.floor import Floor, Preferences
 from ..grid.topology import label_islands
 from ..lp import INF, Program
@@ -41,7 +41,7 @@ def best_trade(desk: Desk, wants: Preferences, who: Ints, announced: Sequence[Lo
     floor, program, held_mw = desk.floor, Program(), desk.position_mw[0, who]
     columns, bus, balances = add_positions(program, floor, wants, who), floor.bus[who], []
     for s, network in enumerate(desk.networks):
-        total = np.bincount(network.island[bus], held_mw[:, s], network.islands)
+        total = sum_by(network.island[bus], held_mw[:, s], network.islands)
         balances.append(program.add_rows([(network.island[bus], columns[:, s], 1.0)], total, total))
     rows = [
         program.add_row(

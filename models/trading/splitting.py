@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...data.arrays import Floats, Ints
+from ...data.arrays import Floats, Ints, sum_by
 from ...data.errors import InputError
 from ...data.floor import Trade
 from ..grid.network import Network
@@ -47,7 +47,8 @@ def _paths(network: Network, bus: Ints, mw: Floats) -> Iterator[tuple[int, int, 
         raise InputError(
             "The network has a loop, where bilateral trades need not be feasible. Only a radial one can be split."
         )
-    for (start, end), flow in zip(ends.tolist(), network.transfer(np.bincount(bus, mw, network.buses)), strict=True):
+    flows_mw = network.transfer(sum_by(bus, mw, network.buses))
+    for (start, end), flow in zip(ends.tolist(), flows_mw, strict=True):
         onward[start][end] += flow
         onward[end][start] -= flow
     while mw[seller := int(mw.argmax())] > 1e-7:
