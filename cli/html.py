@@ -8,7 +8,7 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1f2933; max-width: 1180px;
 h1 { font-size: 1.6rem; } h2 { font-size: 1.1rem; margin: 0; } p { color: #52606d; margin: .25rem 0 .75rem; }
 table { border-collapse: collapse; margin: 0 0 1.5rem; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e7eb; }
-.text { text-align: left; white-space: nowrap; }
+.text { text-align: left; white-space: pre; }
 .grid { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(480px, 100%), 1fr)); gap: 2rem 2.5rem; }
 .grid > * { min-width: 0; overflow-x: auto; } .wide { grid-column: 1 / -1; } .chart { width: 100%; }
 """

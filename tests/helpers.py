@@ -2,12 +2,15 @@
 
 import csv
 import os
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager, suppress
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -136,17 +139,28 @@ def paper_system(folder):
     return write_system(folder, hourly, actual)
 
 
+@cache
+def _empty_store():
+    folder = tempfile.TemporaryDirectory()
+    return folder, Store.create(Path(folder.name, "store")).root
+
+
+def store_at(path):
+    """A copy of an empty store is ten times quicker than a new one."""
+    return Store(path if path.exists() else shutil.copytree(_empty_store()[1], path))
+
+
 def run_day(system, store, day=DAY, **settings):
     """Both markets through the flows' own steps, without Prefect."""
     inputs = Inputs.read(system, Settings(**settings))
     whole_day.check_day(inputs, day)
-    whole_day.run_day(inputs, Store.create(store), day)
+    whole_day.run_day(inputs, store_at(store), day)
     return store
 
 
 def planned(system, store, market="day_ahead", **settings):
     inputs = Inputs.read(system, Settings(**settings))
-    return Run.plan(market, inputs, Store.create(store), DAY, day_starts(DAY, market, "UTC"))
+    return Run.plan(market, inputs, store_at(store), DAY, day_starts(DAY, market, "UTC"))
 
 
 def write_rows(path, text):

@@ -1,58 +1,60 @@
 """Backtests of the example market, here and on Dask, and their report."""
 
+import io
 import os
 import re
 import shutil
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from datetime import timedelta
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from helpers import DAY, background, output, rsced, run_market, wait_for, write_market, write_rows
 
 from rsced.cli.report import write_report
+from rsced.cli.study_summary import print_study
 from rsced.data.readers.systems import read_system
 from rsced.data.store.store import Store
 from rsced.flows import InputError, Settings, audit, backtest, init, replay, sql, statement
 from rsced.flows.market.inputs import Inputs
 from rsced.flows.market.whole_day import run_day
 from rsced.flows.server import free_port
-from rsced.flows.studies.policies import Block
+from rsced.flows.studies.policies import Block, blocks_of, policies_from
+from rsced.flows.studies.results import study_results
 from rsced.models.forecast.outages import drawn_outages
+from rsced.models.markets.real_time import RealTime
 
 LAST = DAY + timedelta(days=1)
+STUDY, VARIED = "../<b>x", "alpha=0,0.9"
+SETTINGS = ["rules=s-lmp,n-lmp", "voll=3500", "draw_outages=true"]
 BOOKS = "SELECT * EXCLUDE (posted_at) FROM backtest_history.ledger ORDER BY ALL"
 BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 
 
 def command(market, store, *more):
-    chosen = ["--vary", "alpha=0,0.9", "--set", "rules=s-lmp,n-lmp", "--set", "voll=3500", "--set", "draw_outages=true"]
-    return [
-        "backtest",
-        market,
-        "--from",
-        DAY,
-        "--to",
-        LAST,
-        "--store",
-        store,
-        "--study",
-        "../<b>x",
-        "--block-days",
-        1,
-        *chosen,
-        *more,
-    ]
+    days = ["--from", DAY, "--to", LAST, "--block-days", 1]
+    chosen = ["--vary", VARIED, *(part for each in SETTINGS for part in ("--set", each))]
+    return ["backtest", market, *days, "--store", store, "--study", STUDY, *chosen, *more]
+
+
+def blocks(market, store):
+    policies = policies_from(market, None, SETTINGS, [VARIED])
+    return blocks_of(str(market), str(Store.create(store).root), STUDY, policies, [DAY, LAST], 1, "")
 
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
+    """The study of `command`, run in this process, and its summary."""
     folder = tmp_path_factory.mktemp("study")
     init(folder / "market", day=DAY)
-    result = rsced(*command(folder / "market", folder / "store", "--workers", 1))
-    assert result.returncode == 0, result.stderr
-    return folder / "market", folder / "store", result.stdout
+    for block in blocks(folder / "market", folder / "store"):
+        block.run()
+    with redirect_stdout(io.StringIO()) as printed:
+        print_study(study_results(folder / "store"))
+    return folder / "market", folder / "store", printed.getvalue()
 
 
 def test_caution_costs_more_and_sheds_less(study):
@@ -100,15 +102,17 @@ def test_two_workers_one_killed_give_the_same_books(study, tmp_path):
     assert sql(BOOKS, store).equals(sql(BOOKS, reference))
 
 
-def test_an_interrupted_backtest_resumes_on_local_workers(study, tmp_path):
+@pytest.mark.parametrize("workers", [2, pytest.param(1, marks=pytest.mark.slow)])
+def test_an_interrupted_backtest_resumes(study, tmp_path, monkeypatch, workers):
+    """Two days are done, one has only its day-ahead market and one has not begun."""
     market, reference, printed = study
-    store = tmp_path / "store"
-    with background(
-        sys.executable, "-m", "rsced.cli", *command(market, store, "--workers", 1), stderr=subprocess.DEVNULL
-    ) as first:
-        wait_for(lambda: list(store.glob("studies/*/*/market=real_time/*/*")))
-        first.kill()
-    result = rsced(*command(market, store, "--workers", 2))
+    first, second, third, _ = blocks(market, store := tmp_path / "store")
+    first.run()
+    second.run()
+    monkeypatch.setattr(RealTime, "step", Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
+        third.run()
+    result = rsced(*command(market, store, "--workers", workers))
     assert result.stdout.split("Next")[0] == printed.split("Next")[0], result.stderr
     assert sql(BOOKS, store).equals(sql(BOOKS, reference))
 

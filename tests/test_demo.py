@@ -73,6 +73,7 @@ def test_the_demo_day_is_secured_and_its_books_balance(demo):
     assert audit(store).faults == []
 
 
+@pytest.mark.slow
 def test_the_demo_runs_when_installed_from_a_git_url(source, tmp_path):
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org"]
     for step in (["init"], ["add", "."], ["commit", "--no-verify", "-m", "Copy"]):

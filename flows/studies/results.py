@@ -32,6 +32,10 @@ DAILY = f"""
             sum(probability * overload_mw) / 12 AS expected_overload_mwh
         FROM backtest.assessments WHERE {REAL} GROUP BY ALL
     ) USING (policy, operating_day)
+    LEFT JOIN (
+        SELECT policy, operating_day, sum(mw - shortage_mw) / count(DISTINCT interval_start) AS fixed_reserve_mw
+        FROM backtest.requirements WHERE {REAL} GROUP BY ALL
+    ) USING (policy, operating_day)
     ORDER BY ALL
 """
 HARM = f"""
@@ -104,7 +108,7 @@ def study_results(
 
 def _means(own: pl.DataFrame, baseline: pl.DataFrame) -> dict[str, float | None]:
     """Each day counts as one draw. Differences are taken day by day, since all policies meet the same days."""
-    columns = {name: own[name].to_numpy() for name in own.columns if name.endswith(("_mwh", "_up_mw", "cost_usd"))}
+    columns = {name: own[name].to_numpy() for name in own.columns if name.endswith(("_mwh", "_mw", "cost_usd"))}
     columns["extra_cost_usd"] = own["cost_usd"].to_numpy() - baseline["cost_usd"].to_numpy()
     found: dict[str, float | None] = {name: float(values.mean()) for name, values in columns.items()}
     for name in ("cost_usd", "extra_cost_usd", "unserved_mwh", "overload_mwh"):

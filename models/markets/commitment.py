@@ -23,9 +23,7 @@ from ..clearing.rows import Row
 from ..clearing.security import Security
 from ..clearing.shortage import with_shortage
 from ..clearing.subproblem import RecourseSolver
-from ..compile import Compiled
 from ..lp import Optimum, Program, deadline_after, seconds_left
-from .commitment_model import commitment_model
 
 WHOLE = 1e-6
 SURE = 0.8  # a dive rounds up all values above this at once
@@ -102,6 +100,9 @@ class _Search:
         bounds: tuple[Bools, Bools],
         ends: Reservoirs,
     ) -> None:
+        from ..compile import Compiled  # Pyomo takes a second to import, and most five-minute runs need none of it
+        from .commitment_model import commitment_model
+
         case, self.settings, self.binding_h = periods[0].grid.case, periods[0].grid.settings, binding_h
         self.committable, hours = case.units.commitment.committable, range(len(periods))
         self.periods = with_shortage([period.committed(most) for period, most in zip(periods, bounds[1], strict=True)])
