@@ -13,16 +13,18 @@ from test_formats import RAW_35
 
 from rsced.data.clock import day_starts
 from rsced.data.readers.cases import read_network
-from rsced.data.readers.systems import read_system
+from rsced.data.readers.systems import read_system, settings_for
 from rsced.data.readers.table import read_table
 from rsced.data.readers.times import read_times
 from rsced.flows import InputError, Settings, init, validate
+from rsced.flows.trading.floors import floor_of
 
 CLEAN = "unit,max_mw,min_mw\nZürich,1250.5,\n007,-0.25,3\n"
 SAVED = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-le"),
+    "separate accents": CLEAN.replace("ü", "u\u0308").encode(),
     "windows": CLEAN.replace("\n", "\r\n").encode(),
     "decimal comma": CLEAN.replace(",", ";").replace(".", ",").replace("1250", "1.250").encode(),
     "thousands": CLEAN.replace("1250.5", '"1,250.5"').replace("-0", "\u22120").encode(),
@@ -68,6 +70,37 @@ def test_what_is_ambiguous_is_refused_until_a_setting_says(tmp_path, content, ex
     with pytest.raises(InputError, match=expected):
         contents(read_table(tmp_path, content))
     assert contents(read_table(tmp_path, content, Settings(**remedy)))[1][0] in (1250.5, 1.25)
+
+
+@pytest.mark.parametrize(
+    ("table", "rows", "expected"),
+    [
+        ("buses", "bus,load_mw | 1,5 | 2,7.5 | Total,12.5", "row 4: this is a row of totals"),
+        ("buses", "bus,area | 1,West | 2,west", "row 3, field 'area': 'west' differs .* only in letter case"),
+        ("contingencies", "contingency,unit | plant,A | Plant,B", "only in letter case"),
+        ("outages", "unit,start | A,43903.25", "spreadsheet's day number"),
+    ],
+)
+def test_slips_that_would_change_the_market_are_refused(tmp_path, table, rows, expected):
+    with pytest.raises(InputError, match=expected):
+        validate(write_market(tmp_path, 80, **{table: rows}))
+
+
+def test_no_file_in_a_folder_is_passed_over_in_silence(tmp_path):
+    market = write_market(tmp_path, 80, participants="participant,unit,bus | North,A, | South,,2 | Total,B,")
+    (market / "settings.toml").rename(market / "Settings.TOML")
+    (market / "outages.xls").touch()
+    assert settings_for(market).model == "ed"
+    assert "outages.xls" in validate(market)[-1]
+
+
+def test_trading_tables_come_in_any_format(tmp_path):
+    tables = shutil.copytree(CASES.parents[1] / "data/two_bus", tmp_path / "tables")
+    pl.read_csv(tables / "scenarios.csv").write_parquet(tables / "Scenarios.parquet")
+    with pytest.raises(InputError, match="more than one table of scenarios"):
+        floor_of(tables / "network.m", tables)
+    (tables / "scenarios.csv").unlink()
+    assert floor_of(tables / "network.m", tables)[0].scenarios == ["windy", "breezy"]
 
 
 def minute(text):

@@ -44,13 +44,13 @@ def with_participants(case: Case, table: Table) -> Case:
     resources = read_resources(table, case)
     for row in np.flatnonzero(~pl.Series(resources, dtype=pl.String).is_first_distinct().to_numpy()):
         raise InputError(f"{table.place(row)}: {resources[row]} has an owner already. Keep one.")
-    owners = dict(zip(resources, table.text("participant"), strict=True))
+    owners = dict(zip(resources, table.labels("participant"), strict=True))
     return replace(case, commerce=replace(case.commerce, owners=owners))
 
 
 def with_zones(case: Case, table: Table) -> Case:
     table.only("zone", "bus", "weight", "issued_at")
-    names, buses = np.array(table.text("zone")), table.positions("bus", bus_positions(case), "a bus of the case")
+    names, buses = np.array(table.labels("zone")), table.positions("bus", bus_positions(case), "a bus of the case")
     table.require(~np.isin(names, case.buses), "zone", "is also the name of a bus. Choose another.")
     weights, zones = table.numbers("weight", blank=np.nan, least=0), dict(case.commerce.zones)
     for name in dict.fromkeys(names.tolist()):
@@ -69,7 +69,7 @@ def with_rights(case: Case, table: Table, settings: Settings) -> Case:
     ends = ([zones[at] for at in table.positions(end, index, "a bus, hub or zone")] for end in ("source", "sink"))
     columns = (
         table.names("ftr"),
-        table.text("participant"),
+        table.labels("participant"),
         *ends,
         table.numbers("mw", least=0),
         read_spans(table, settings),

@@ -4,7 +4,8 @@ import codecs
 from pathlib import Path
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, some
+from ..input_file import TABLES
 
 MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,6 +30,20 @@ def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
     return content
 
 
+def files_in(folder: Path) -> list[Path]:
+    """Without hidden files, or the lock files that spreadsheets leave."""
+    return sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] not in ".~")
+
+
+def table_in(folder: Path, name: str) -> Path:
+    """The table of this name, in whatever format and letter case. If there is none, the path of a CSV file."""
+    files = files_in(folder) if folder.is_dir() else []
+    found = [path for path in files if path.stem.lower() == name and path.suffix.lower() in TABLES]
+    if len(found) > 1:
+        raise InputError(f"{folder}: more than one table of {name} ({some([p.name for p in found])}). Keep one.")
+    return found[0] if found else folder / f"{name}.csv"
+
+
 def decode(content: bytes, path: Path, fallback: str | None = None) -> str:
     """UTF-8, UTF-16 or what a byte-order mark declares, with plain line ends. A code page is never guessed."""
     encoding = next((name for mark, name in MARKS if content.startswith(mark)), "utf-8")
@@ -48,8 +63,9 @@ def _in_code_page(content: bytes, path: Path, encoding: str | None, line: int) -
     try:
         return content.decode(encoding or "utf-8")
     except UnicodeError:
-        remedy = "Save the file as UTF-8, or name its code page, as in --set encoding=cp1252."
-        raise InputError(f"{path}, line {line}: not {encoding or 'UTF-8'} text. {remedy}") from None
+        other = "" if path.suffix.lower() == ".toml" else ", or name its code page, as in --set encoding=cp1252"
+        problem = f"not {encoding or 'UTF-8'} text. Save the file as UTF-8{other}."
+        raise InputError(f"{path}, line {line}: {problem}") from None
 
 
 def read_text(path: Path, fallback: str | None = None) -> str:

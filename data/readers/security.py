@@ -74,7 +74,7 @@ def with_list(case: Case, table: Table, settings: Settings) -> Case:
     rate = table.numbers("rate_per_year", blank=np.nan, least=0) / HOURS_PER_YEAR
     table.require(~(probability > 1), "probability", "is above 1. Correct it.")
     table.require(np.isnan(probability) | np.isnan(rate), "rate_per_year", "stands beside a probability. Keep one.")
-    drafts, names = {}, table.text("contingency")
+    drafts, names = {}, table.labels("contingency")
     for row, (name, span) in enumerate(zip(names, read_spans(table, settings), strict=True)):
         drafts.setdefault(name, _Draft(table.place(row))).add_chance(
             span, probability[row], rate[row], table.place(row)

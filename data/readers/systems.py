@@ -9,7 +9,7 @@ from ..errors import InputError, some
 from ..input_file import TABLES, InputFile, kind_of
 from ..settings import Settings, load_settings, read_toml
 from ..system import System
-from .files import read_bytes
+from .files import files_in, read_bytes
 from .market.folder import read_market
 from .rts_gmlc import POINTERS, Folder, read_rts
 
@@ -18,9 +18,11 @@ BUNDLED = "rts-gmlc"
 
 def folder_files(root: Path) -> tuple[dict[str, InputFile], list[str]]:
     """The files whose names give a kind, and notes on the tables that do not."""
-    paths = sorted(path for path in root.iterdir() if path.is_file() and path.name[0] not in ".~")
+    paths = files_in(root)
     others = [path.name for path in paths if not kind_of(path) and path.suffix.lower() in TABLES]
     notes = [f"Not read, as their names begin with no known kind: {some(others)}."] if others else []
+    if foreign := [path.name for path in paths if not kind_of(path) and kind_of(path.with_name(f"{path.name}.csv"))]:
+        notes.append(f"Not read, as they are not CSV, Parquet or xlsx: {some(foreign)}.")
     return {path.name: InputFile(path, read_bytes(path)) for path in paths if kind_of(path)}, notes
 
 
@@ -61,8 +63,8 @@ def settings_for(
     defaults: Mapping[str, Any] | None = None,
 ) -> Settings:
     """A market folder's own settings.toml takes the place of the demo's `defaults`, and lies beneath the rest."""
-    path = Path(system) / "settings.toml"
-    if system == BUNDLED or not path.is_file():
+    files = [] if system == BUNDLED or not Path(system).is_dir() else files_in(Path(system))
+    if not (path := next((each for each in files if kind_of(each) == "settings"), None)):
         return load_settings(config, overrides, defaults)
     kept = {key: value for key, value in (defaults or {}).items() if key == "assess"}
     return load_settings(config, overrides, kept | read_toml(path), str(path))

@@ -1,5 +1,6 @@
 """Tables whose every fault is reported by file, row and field."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from .cells import read_cells
 from .files import read_bytes
 
 BLANKS = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-"]
+TOTALS = ("total", "totals", "grand total", "sum")
 FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 FLAGS |= {"1.0": True, "y": True, "0.0": False, "n": False}
 # Numbers that can be read only with a decimal comma, and only with a decimal point.
@@ -84,11 +86,22 @@ class Table:
         values = self._column(column)
         if not optional:
             self.require((values != "").to_numpy(), column, "needs a value. Fill it in.")
-        return values.to_list()
+        return values.str.normalize("NFC").to_list()  # an accent can be written in two ways
+
+    def labels(self, column: str, optional: bool = False) -> list[str]:
+        """Names that group rows, where one that differs only in letter case is more likely a slip than a new group."""
+        values, first = self.text(column, optional), {}
+        good = np.array([first.setdefault(name.casefold(), name) == name for name in values], dtype=bool)
+        self.require(good, column, "differs from an earlier name only in letter case. Spell them alike, or apart.")
+        return values
 
     def names(self, column: str) -> list[str]:
         values = self.text(column)
-        self.require(self._column(column).is_first_distinct().to_numpy(), column, "is used twice. Make names unique.")
+        self.require(
+            pl.Series(values, dtype=pl.String).is_first_distinct().to_numpy(),
+            column,
+            "is used twice. Make names unique.",
+        )
         return values
 
     def numbers(self, column: str, blank: float | None = None, least: float = -np.inf) -> Floats:
@@ -173,6 +186,7 @@ class Table:
 def read_table(path: Path, content: bytes | None = None, settings: Settings | None = None) -> Table:
     content = read_bytes(path) if content is None else content
     header, cells, first_row = read_cells(path, content, settings and settings.encoding)
+    header = [unicodedata.normalize("NFC", name) for name in header]
     cells.columns = [str(at) for at in range(cells.width)]  # a user's own could be read as patterns
     cells = cells.select(pl.all().str.strip_chars().fill_null(""))
     headers: dict[str, str] = {}
@@ -187,4 +201,13 @@ def read_table(path: Path, content: bytes | None = None, settings: Settings | No
     decimal = "point" if content.startswith(b"PAR1") else settings and settings.decimal
     table = Table(path, named, np.arange(len(cells)) + first_row, headers, decimal)
     filled = cells.select(pl.any_horizontal(pl.all() != "")).to_series().to_numpy()
-    return table if filled.all() else table.where(filled)
+    _refuse_totals(table := table if filled.all() else table.where(filled))
+    return table
+
+
+def _refuse_totals(table: Table) -> None:
+    """A spreadsheet's last row of sums would pass for one more bus or product."""
+    if len(table) > 2 and any(cell.lower().rstrip(":") in TOTALS for cell in table.cells.row(-1)):
+        for column in table.cells.cast(pl.Float64, strict=False).fill_null(0):
+            if column[-1] and np.isclose(column[:-1].to_numpy().sum(), column[-1]):
+                raise InputError(f"{table.place(-1)}: this is a row of totals. Delete it.")

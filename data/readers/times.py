@@ -25,6 +25,7 @@ STAMP = re.compile(
     r"\s*(?P<offset>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
 )
 NOT_A_TIME = "is not a time. Write one such as 2020-07-06 14:00, or 2020-07-06T14:00-05:00."
+SERIAL = "looks like a spreadsheet's day number. Format the column as dates, such as 2020-07-06 14:00."
 AMBIGUOUS = "could be day first or month first. Write dates as 2020-07-06, or set date_order to dmy or mdy."
 
 
@@ -97,7 +98,7 @@ def _evident_order(texts: list[str]) -> str | None:
 
 def _parse(text: str, order: str | None) -> datetime:
     if not (found := STAMP.fullmatch(" ".join(text.lower().split()))):
-        raise ValueError(NOT_A_TIME)
+        raise ValueError(SERIAL if re.fullmatch(r"\d{5}([.,]\d+)?", text) else NOT_A_TIME)
     year, month, day = (found["y"], found["m"], found["d"]) if found["y"] else _date_parts(found, order)
     hour, minute, second = (float(found[part] or 0) for part in ("hour", "minute", "second"))
     if found["half"]:

@@ -47,7 +47,7 @@ def _require_whole(table: Table, probability: Floats, whose: str = "") -> None:
 
 def read_floor(case: Case, participants: Table, scenarios: Table) -> Floor:
     scenarios.only("scenario", "probability", "branch")
-    index = _index(scenarios.text("scenario"))
+    index = _index(scenarios.labels("scenario"))
     which, chance = (
         np.array([index[name] for name in scenarios.text("scenario")], dtype=np.intp),
         scenarios.numbers("probability"),
@@ -59,7 +59,7 @@ def read_floor(case: Case, participants: Table, scenarios: Table) -> Floor:
     ]
     participants.only("participant", "bus", "timing", "scenario", "min_mw", "max_mw")
     require_free_names(participants, "participant", loads=True)
-    names = _index(participants.text("participant"))
+    names = _index(participants.labels("participant"))
     who = np.array([names[name] for name in participants.text("participant")], dtype=np.intp)
     bus = _first_of(
         participants, who, participants.positions("bus", bus_positions(case), "a bus of the network"), "bus"
@@ -130,7 +130,7 @@ def read_trades(table: Table, floor: Floor) -> list[Trade]:
     table.only("book", "trade", "participant", "scenario", "mw", "min_mw", "max_mw", "payment_usd")
     if not len(table):
         raise InputError(f"{table.path}: no trade. Give a row for each participant.")
-    names, trades = np.array(table.text("trade") if table.has("trade") else [table.path.stem] * len(table)), []
+    names, trades = np.array(table.labels("trade") if table.has("trade") else [table.path.stem] * len(table)), []
     for name in dict.fromkeys(names.tolist()):
         rows = table.where(names == name)
         who, mw = (

@@ -10,6 +10,7 @@ from ...data.clock import as_local
 from ...data.errors import InputError
 from ...data.floor import Floor, Preferences
 from ...data.readers.cases import read_network
+from ...data.readers.files import table_in
 from ...data.readers.systems import is_system, read_system
 from ...data.readers.table import read_table
 from ...data.readers.times import parse_time
@@ -36,12 +37,16 @@ def floor_of(
     if tables is not None:
         case = read_system(source, settings).case if is_system(source) else read_network(source, settings, costs=False)
         floor = read_floor(
-            case, *(read_table(Path(tables, f"{name}.csv"), None, settings) for name in ("participants", "scenarios"))
+            case, *(read_table(table_in(Path(tables), name), None, settings) for name in ("participants", "scenarios"))
         )
         if not with_costs:
             return floor, None, delivery
-        beliefs = read_table(path, None, settings) if (path := Path(tables, "beliefs.csv")).exists() else None
-        return floor, read_preferences(floor, read_table(Path(tables, "costs.csv"), None, settings), beliefs), delivery
+        beliefs = read_table(path, None, settings) if (path := table_in(Path(tables), "beliefs")).exists() else None
+        return (
+            floor,
+            read_preferences(floor, read_table(table_in(Path(tables), "costs"), None, settings), beliefs),
+            delivery,
+        )
     if delivery is None or not is_system(source):
         raise InputError("Give --tables DIR with the participants and scenarios, or a system and the hour --at.")
     inputs = Inputs.read(

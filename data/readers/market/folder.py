@@ -39,7 +39,7 @@ def read_market(name: str, files: dict[str, InputFile], notes: list[str], settin
     (bus,) = tables["buses"]
     bus.only(*BUS, "issued_at")
     limits.require_within(len(bus), limits.BUSES, "buses", bus.path)
-    position, areas = {each: at for at, each in enumerate(bus.names("bus"))}, bus.text("area", optional=True)
+    position, areas = {each: at for at, each in enumerate(bus.names("bus"))}, bus.labels("area", optional=True)
     bus.require(~np.isin(areas, list(position)), "area", "is also the name of a bus. Choose another.")
     with Faults() as faults:
         branches = faults.of(lambda: read_branches(tables["branches"][0], position, notes))
