@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+import tempfile
 from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
@@ -84,24 +85,27 @@ def reference(path: Path, limit_s: float) -> tuple[float, float]:
     return found.upper_bound, found.lower_bound
 
 
+def compare(data: Any, limit_s: float) -> list[Any]:
+    seconds, (cost, gap) = best_of(1, lambda: ours(data, limit_s))
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "instance.json")).write_text(json.dumps(data))
+        their_s, (theirs, bound) = best_of(1, lambda: reference(path, limit_s))
+    their_cells = [f"{theirs:,.0f}", f"{1 - bound / theirs:.2%}", their_s]
+    return [f"{cost:,.0f}", f"{gap:.2%}", seconds, *their_cells, f"{cost / theirs - 1:+.2%}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limit", type=float, default=90, help="seconds for each solve")
-    limit_s = parser.parse_args().limit
+    parser.add_argument("--limit", type=float, default=75, help="seconds for each solve")
+    why = "the reference takes reserve out of a unit's ramp and we do not, so only without it are the problems the same"
+    parser.add_argument("--no-reserve", action="store_true", help=why)
+    arguments = parser.parse_args()
     header("Instance", "Ours, $", "Our gap", "Seconds", "Reference, $", "Its gap", "Seconds", "Difference")
     for path in sorted((FOLDER / "rts_gmlc").glob("*.json")):
-        seconds, (cost, gap) = best_of(1, lambda path=path: ours(json.loads(path.read_text()), limit_s))
-        their_s, (theirs, bound) = best_of(1, lambda path=path: reference(path, limit_s))
-        row(
-            path.stem,
-            f"{cost:,.0f}",
-            f"{gap:.2%}",
-            seconds,
-            f"{theirs:,.0f}",
-            f"{1 - bound / theirs:.2%}",
-            their_s,
-            f"{cost / theirs - 1:+.2%}",
-        )
+        data = json.loads(path.read_text())
+        if arguments.no_reserve:
+            data["reserves"] = [0] * len(data["reserves"])
+        row(path.stem, *compare(data, arguments.limit))
 
 
 if __name__ == "__main__":
