@@ -3,7 +3,6 @@
 import argparse
 import json
 import sys
-import tempfile
 from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
@@ -62,7 +61,10 @@ def case_of(data: Any) -> tuple[Case, Standing]:
 
 def ours(data: Any, limit_s: float) -> tuple[float, float]:
     case, before = case_of(data)
-    calendar, periods = Calendar(case, Settings(model="ed", mip_gap=GAP, time_limit_s=limit_s)), []
+    calendar, periods = (
+        Calendar(case, Settings(model="ed", reserve_shares_ramp=True, mip_gap=GAP, time_limit_s=limit_s)),
+        [],
+    )
     for t, (load, reserve) in enumerate(zip(data["demand"], data["reserves"], strict=True)):
         values: Any = {"pmin": case.units.pmin_mw.copy(), "pmax": case.units.pmax_mw.copy(), "requirement": [reserve]}
         for quantity, key in (("pmin", "power_output_minimum"), ("pmax", "power_output_maximum")):
@@ -85,11 +87,9 @@ def reference(path: Path, limit_s: float) -> tuple[float, float]:
     return found.upper_bound, found.lower_bound
 
 
-def compare(data: Any, limit_s: float) -> list[Any]:
-    seconds, (cost, gap) = best_of(1, lambda: ours(data, limit_s))
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "instance.json")).write_text(json.dumps(data))
-        their_s, (theirs, bound) = best_of(1, lambda: reference(path, limit_s))
+def compare(path: Path, limit_s: float) -> list[Any]:
+    seconds, (cost, gap) = best_of(1, lambda: ours(json.loads(path.read_text()), limit_s))
+    their_s, (theirs, bound) = best_of(1, lambda: reference(path, limit_s))
     their_cells = [f"{theirs:,.0f}", f"{1 - bound / theirs:.2%}", their_s]
     return [f"{cost:,.0f}", f"{gap:.2%}", seconds, *their_cells, f"{cost / theirs - 1:+.2%}"]
 
@@ -97,15 +97,10 @@ def compare(data: Any, limit_s: float) -> list[Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--limit", type=float, default=75, help="seconds for each solve")
-    why = "the reference takes reserve out of a unit's ramp and we do not, so only without it are the problems the same"
-    parser.add_argument("--no-reserve", action="store_true", help=why)
-    arguments = parser.parse_args()
+    limit_s = parser.parse_args().limit
     header("Instance", "Ours, $", "Our gap", "Seconds", "Reference, $", "Its gap", "Seconds", "Difference")
     for path in sorted((FOLDER / "rts_gmlc").glob("*.json")):
-        data = json.loads(path.read_text())
-        if arguments.no_reserve:
-            data["reserves"] = [0] * len(data["reserves"])
-        row(path.stem, *compare(data, arguments.limit))
+        row(path.stem, *compare(path, limit_s))
 
 
 if __name__ == "__main__":

@@ -102,6 +102,7 @@ SCHEMA: dict[str, Table] = {
             "low_mw": (REAL, "The least that its limits and ramp allowed."),
             "high_mw": (REAL, "The most."),
             "ramp_mw": (REAL, "The most that it can move in one interval; NULL for no limit."),
+            "shared_ramp_mw": (REAL, "What its fixed reserves take of that, under `reserve_shares_ramp`."),
             "online": (FLAG, "Whether it is synchronised."),
             "committed": (FLAG, "Online by the market's decision, and so entitled to make-whole."),
             "reserve_up_mw": (REAL, "Upward reserve."),

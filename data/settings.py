@@ -120,6 +120,8 @@ class Settings(BaseModel):
     """Start fast-start units in real time before going short."""
     fixed_reserves: Annotated[tuple[Literal["spinning", "regulation", "flexibility"], ...] | None, Listed] = None
     """Requirements to hold: `spinning`, `regulation`, `flexibility`. Unset: all of your own, none of RTS-GMLC's."""
+    reserve_shares_ramp: bool = False
+    """Day-ahead, a unit's output plus its upward fixed reserves must be within its ramp, start and stop limits."""
     losses: bool = False
     """Model marginal losses."""
     rules: Annotated[tuple[str, ...], Listed] = ()
@@ -162,7 +164,7 @@ class Settings(BaseModel):
     @classmethod
     def _known_zone(cls, name: str) -> str:
         try:
-            return ZoneInfo(name).key
+            return ZoneInfo("UTC" if name.upper() == "UTC" else name).key
         except (KeyError, ValueError, OSError):
             raise ValueError("It must be a time zone such as Europe/Berlin") from None
 

@@ -43,7 +43,7 @@ def settings() -> list[str]:
     lines += ["| Key | Default | Meaning |", "|---|---|---|"]
     for name, field in Settings.model_fields.items():
         value = ",".join(field.default) if isinstance(field.default, tuple) else field.default
-        default = "unset" if value in (None, "") else f"`{str(value).lower()}`"
+        default = "unset" if value in (None, "") else f"`{str(value).lower() if isinstance(value, bool) else value}`"
         lines.append(f"| `{name}` | {default} | {' '.join((field.description or '').split())} |")
     return lines
 

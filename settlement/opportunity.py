@@ -49,32 +49,36 @@ class _Moves:
 
     def __init__(self, dispatch: pl.DataFrame, offers: pl.DataFrame) -> None:
         low = pl.when("joined").then(-np.inf).otherwise("low_mw")
-        high = pl.when(pl.col("joined") & pl.col("goes_on")).then(np.inf).otherwise("high_mw")
+        reach = pl.col("high_mw") - pl.col("shared_ramp_mw")
+        high = pl.when(pl.col("joined") & pl.col("goes_on")).then(np.inf).otherwise(reach)
         begin, end, mw = pl.max_horizontal("from_mw", low), pl.min_horizontal("to_mw", high), pl.col("mw")
         up = offers.select("index", "price_usd_per_mwh", sign=1.0, room=end - pl.max_horizontal(begin, mw))
         down = offers.select("index", "price_usd_per_mwh", sign=-1.0, room=pl.min_horizontal(end, mw) - begin)
         moves = pl.concat([up, down]).filter(pl.col("room") > 1e-7)
         self.at, self.offer, self.sign, self.room_mw = (moves[name].to_numpy() for name in moves.columns)
         self.at, self.size = self.at.astype(np.intp), len(dispatch)
-        self.ramp_mw = np.where(dispatch["joined"], dispatch["ramp_mw"].fill_null(np.inf), np.inf)
-        self.step_mw = np.diff(dispatch["mw"].to_numpy(), prepend=0)
+        ramp_mw = np.where(dispatch["joined"], dispatch["ramp_mw"].fill_null(np.inf), np.inf)
+        step_mw = np.diff(dispatch["mw"].to_numpy(), prepend=0)
+        ramp_mw = np.maximum(ramp_mw, np.abs(step_mw))
+        # How much further than in the dispatch each step may rise, and fall.
+        self.rise_mw = (ramp_mw - dispatch["shared_ramp_mw"].to_numpy() - step_mw).clip(0)
+        self.fall_mw = ramp_mw + step_mw
         self.unit = dispatch["unit"].rle_id().to_numpy().astype(np.intp)
 
     def gains(self, price: Floats) -> Floats:
         """In $/h, for each row of the dispatch. Only units whose free choice would break a ramp enter the LP."""
         gain = self.sign * (price[self.at] - self.offer)
         moved_mw = np.where(gain > 1e-7, self.room_mw, 0)
-        step_mw = self.step_mw + np.diff(sum_by(self.at, self.sign * moved_mw, self.size), prepend=0)
-        bound = np.isin(self.unit, self.unit[np.abs(step_mw) > np.maximum(self.ramp_mw, np.abs(self.step_mw)) + 1e-7])
+        step_mw = np.diff(sum_by(self.at, self.sign * moved_mw, self.size), prepend=0)
+        bound = np.isin(self.unit, self.unit[(step_mw > self.rise_mw + 1e-7) | (-step_mw > self.fall_mw + 1e-7)])
         if (tied := bound[self.at]).any():
-            program, rows = Program(), np.flatnonzero(bound & np.isfinite(self.ramp_mw))
+            program, rows = Program(), np.flatnonzero(bound & np.isfinite(self.rise_mw))
             columns = program.add_columns(-gain[tied], 0, self.room_mw[tied], int(tied.sum()))
             row_of, terms = np.full(self.size + 1, -1), []
             row_of[rows] = np.arange(len(rows))
             for later, sign in ((0, 1), (1, -1)):
                 row = row_of[self.at[tied] + later]
                 terms.append((row[row >= 0], columns[row >= 0], sign * self.sign[tied][row >= 0]))
-            ramp_mw = np.maximum(self.ramp_mw, np.abs(self.step_mw))[rows]
-            program.add_rows(terms, -ramp_mw - self.step_mw[rows], ramp_mw - self.step_mw[rows])
+            program.add_rows(terms, -self.fall_mw[rows], self.rise_mw[rows])
             moved_mw[tied] = program.solve().values
         return sum_by(self.at, gain * moved_mw, self.size)

@@ -76,11 +76,13 @@ def test_ramps_and_minimum_times(solution, tmp_path, mw, expected):
     system = write_system(tmp_path, [50] * 24, units=[thermal("A", 1, 10, 100, 20, ramp=1)])
     case, limits = (
         read_system(system).case,
-        {"pmin_mw": [10], "pmax_mw": [100], "available": [True]},
+        {"pmin_mw": [10], "pmax_mw": [100], "available": [True], "shared_ramp_mw": [0]},
     )
     claims = [replace(claim_of(solution), dispatch_mw=[each], online=[each > 0], **limits) for each in mw]
     found = list(check_ramps(case, claims, 5))
     assert [expected in fault for fault in found] == ([True] if expected else [])
+    if not expected:
+        assert "by 2 MW" in next(check_ramps(case, [replace(each, shared_ramp_mw=[2]) for each in claims], 5))
 
 
 def test_a_market_run_is_checked(tmp_path):

@@ -173,6 +173,22 @@ def test_fixed_reserve_commits_a_unit(tmp_path):
     assert sql("SELECT DISTINCT sum(mw) FROM awards GROUP BY run_id, interval_start", store).item() == 30
 
 
+@pytest.mark.parametrize(("shares", "a_mw", "reserve_price"), [(False, 130, 0), (True, 110, 30)])
+def test_reserve_can_come_out_of_the_ramp(tmp_path, shares, a_mw, reserve_price):
+    """Load steps up by 50 MW at noon. A ramps 60 MW an hour, and holds 30 MW of reserve."""
+    tables = {
+        "buses": "bus,area | 1,north | 2,south",
+        "branches": "branch,from_bus,to_bus,reactance_pu | L,1,2,0.1",
+        "units": "unit,bus,max_mw,ramp_mw_per_min,committable | A,1,200,1,yes | B,2,100,,no",
+        "reserves": "reserve,mw,minutes,area | slow,30,60,north",
+    }
+    store = run_market(tmp_path, [80] * 12 + [130] * 12, settings={"reserve_shares_ramp": shares}, **tables)
+    assert output(store, "day_ahead", "A")[11:14].tolist() == [80, a_mw, 130]
+    dearest = "SELECT max(price_usd_per_mwh) FROM requirements WHERE market = 'day_ahead'"
+    assert sql(dearest, store).item() == reserve_price
+    assert not any(amounts(store, "market = 'day_ahead' AND charge = 'lost_opportunity'").values())
+
+
 def test_marginal_losses_on_paper(tmp_path):
     """The line loses 0.0004 f^2, half at each end. So f = 80 + loss / 2, and a MW more costs (1 + r f) / (1 - r f)."""
     branches = "branch,from_bus,to_bus,reactance_pu,resistance_pu | L,1,2,0.1,0.04"

@@ -60,6 +60,7 @@ def claim_of(solution: Solution) -> Claim:
         loss_mw=period.loss_mw,
         held_up_mw=plan.held_mw(period, 1),
         held_down_mw=plan.held_mw(period, -1),
+        shared_ramp_mw=plan.shared_mw(period),
         inflow_mw=period.inflow_mw,
         energy_mwh=solution.energy_mwh,
         samples=period.samples,

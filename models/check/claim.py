@@ -32,6 +32,7 @@ class Claim:
     loss_mw: Floats  # by bus
     held_up_mw: Floats  # by unit, for fixed requirements
     held_down_mw: Floats
+    shared_ramp_mw: Floats  # the part of that held up which its ramp must reach too
     inflow_mw: Floats  # by store
     energy_mwh: Floats
     samples: Samples | None = None

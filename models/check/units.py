@@ -42,13 +42,15 @@ def check_ramps(case: Case, claims: Sequence[Claim], minutes: int, before: Stand
     pmin, pmax = (np.vstack([getattr(first, name), stack(claims, name)]) for name in ("pmin_mw", "pmax_mw"))
     rate, names, known = case.units.ramp_mw_per_min, case.units.names, ~np.isnan(mw[:-1])
     allowed = np.maximum(rate * minutes, np.maximum(abs(np.diff(pmin, axis=0)), abs(np.diff(pmax, axis=0))))
-    moved = np.where(known & online[1:] & online[:-1], abs(np.diff(mw, axis=0)), 0)
+    shared = stack(claims, "shared_ramp_mw")
+    top = mw + np.vstack([0 * shared[0], shared[0] * bool(before), shared[1:]])
+    moved = np.where(known & online[1:] & online[:-1], np.maximum(top[1:] - mw[:-1], mw[:-1] - mw[1:]), 0)
     yield from faults(claims, moved - allowed, names, "unit {} ramps too fast")
     edge = np.maximum(pmin, 5 * rate) + (rate * (minutes - 5) / 2 if minutes > 5 else 0)
     chosen = (stack(claims, "available") > 0) & case.units.commitment.committable  # an outage stops a unit at once
-    yield from faults(claims, np.where(chosen & ~online[:-1], mw[1:] - edge[1:], 0), names, "unit {} starts too fast")
+    yield from faults(claims, np.where(chosen & ~online[:-1], top[1:] - edge[1:], 0), names, "unit {} starts too fast")
     stops = known & chosen & ~online[1:]
-    yield from faults(claims, np.where(stops, mw[:-1] - edge[:-1], 0), names, "unit {} stops too fast")
+    yield from faults(claims, np.where(stops, top[:-1] - edge[:-1], 0), names, "unit {} stops too fast")
     yield from _minimum_times(case, claims, online, chosen, minutes, before)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints
 from ..lp import INF, Program
+from .master import Columns
 from .period import Period
 
 LAST_RESORT = 20  # times the dearest other penalty
@@ -46,6 +47,17 @@ def add_coupling(program: Program, periods: Sequence[Period], dispatch: Sequence
             terms = [(each, dispatch[t + 1][units], 1.0), (each, dispatch[t][units], -1.0)]
             program.add_rows(terms, -limit[units], limit[units])
     return add_storage(program, periods, np.array(dispatch), coupling)
+
+
+def share_ramps(program: Program, periods: Sequence[Period], columns: Sequence[Columns], ramp_mw: Floats) -> None:
+    """Output plus upward awards stays within what the unit can reach."""
+    for t, (period, own) in enumerate(zip(periods, columns, strict=True)):
+        if period.shares_ramp and len(held := own.held(period, 1)):
+            each, no_floor = np.arange(len(own.dispatch)), np.full(len(own.dispatch), -INF)
+            terms = [(each, own.dispatch, 1.0), *((each[row >= 0], row[row >= 0], 1.0) for row in held)]
+            program.add_rows(terms, no_floor, np.where(period.high_mw < period.pmax_mw, period.high_mw, INF))
+            if t:
+                program.add_rows([*terms, (each, columns[t - 1].dispatch, -1.0)], no_floor, ramp_mw[t - 1])
 
 
 def add_storage(

@@ -9,7 +9,7 @@ import numpy as np
 from ...data.arrays import Floats
 from ..grid.grid import Grid
 from ..lp import Optimum, OutOfTime, Program, deadline_after, seconds_left
-from .coupling import Coupling, add_coupling
+from .coupling import Coupling, add_coupling, share_ramps
 from .losses import clear_with_losses
 from .master import add_period
 from .period import Period
@@ -127,6 +127,8 @@ class Clearer:
             add_coupling(program, periods, dispatch, coupling) if coupling else np.zeros((len(periods), 0), np.intp)
         )
         stored = np.arange(first, program.columns)  # what is left in the stores has a worth too
+        if coupling:
+            share_ramps(program, periods, [security.columns for security in securities], coupling.ramp_mw)
         found = converge(program, securities, self._solver, deadline)
         self._binding = {each.period.grid: each.binding(found.optimum.duals) for each in reversed(securities)}
         outcomes = [Outcome.of(state, shed_least(state, recourse, self._solver)) for state, recourse in found.passes]

@@ -56,6 +56,7 @@ class Period:
     losses: Losses | None = None
     samples: Samples | None = None
     requirements: tuple[Requirement, ...] = ()
+    shares_ramp: bool = False  # upward awards come out of the ramp into this interval
 
     @classmethod
     def of(
@@ -211,3 +212,7 @@ class Plan:
         """By unit: what it holds one way for fixed requirements."""
         ways = np.array([need.sign == sign for need in period.requirements], dtype=float)
         return np.zeros(len(self.dispatch_mw)) if self.awards_mw is None else ways @ self.awards_mw
+
+    def shared_mw(self, period: Period) -> Floats:
+        """By unit: what its awards take of its ramp."""
+        return self.held_mw(period, 1) * period.shares_ramp

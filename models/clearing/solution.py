@@ -163,11 +163,14 @@ def free_range(outcomes: Sequence[Outcome], t: int, ramp_mw: Floats | None) -> t
     """What each unit could have produced in interval t, with its awards and the other intervals unchanged."""
     period, plan, stores = outcomes[t].period, outcomes[t].plan, outcomes[t].period.grid.case.stores
     low = np.maximum(period.low_mw, period.pmin_mw + plan.held_mw(period, -1))
-    high = np.minimum(period.high_mw, period.pmax_mw - plan.held_mw(period, 1))
+    high = np.minimum(period.high_mw - plan.shared_mw(period), period.pmax_mw - plan.held_mw(period, 1))
     for other in (t - 1, t + 1):
         if ramp_mw is not None and 0 <= other < len(outcomes):
             mw, ramp = outcomes[other].plan.dispatch_mw, ramp_mw[min(t, other)]
-            low, high = np.maximum(low, mw - ramp), np.minimum(high, mw + ramp)
+            later = outcomes[max(t, other)]
+            rise = ramp - later.plan.shared_mw(later.period)
+            down, up = (rise, ramp) if other > t else (ramp, rise)
+            low, high = np.maximum(low, mw - down), np.minimum(high, mw + up)
     stored = np.append(stores.unit, stores.charge[stores.charge >= 0])
     low[stored] = high[stored] = plan.dispatch_mw[stored]
     return low, high

@@ -79,6 +79,11 @@ class _Builder:
     def on(self, t: int, i: int) -> Any:
         return self.model.on[t, i] if self.data.committable[i] else int(self.available[t, i])
 
+    def reach(self, t: int, i: int) -> Any:
+        """The output that a unit's ramp must be able to reach."""
+        shared = self.held.get((t, i, 1), []) if self.periods[t].grid.settings.reserve_shares_ramp else []
+        return self.model.dispatch[t, i] + pyo.quicksum(shared) if shared else self.model.dispatch[t, i]
+
     def balance(self, t: int) -> None:
         model, period, grid = self.model, self.periods[t], self.periods[t].grid
         links, island_of = grid.case.links, grid.network.island
@@ -186,12 +191,15 @@ class _Builder:
                 self.costs.append(float(period.reserve_offer[i]) * reserve)
             if self.data.committable[i] and 0 < cap < pmax - pmin:
                 model.headroom.add(reserve <= cap * on)
+        if (reach := self.reach(t, i)) is not model.dispatch[t, i]:
+            for room in self._room(t, i, pmax, pmax - float(self.edge_mw[t, i])):
+                model.headroom.add(reach <= room)
 
     def ramps(self, i: int) -> None:
         model = self.model
         if self.first is not None and self.first.online[i]:
             model.ramp.add(model.dispatch[0, i] >= float(self.first.low_mw[i]) * self.on(0, i))
-            model.ramp.add(model.dispatch[0, i] <= float(self.first.high_mw[i]))
+            model.ramp.add(self.reach(0, i) <= float(self.first.high_mw[i]))
         for t in np.flatnonzero(np.isfinite(self.ramp_mw[:, i])).tolist():
             for high, low, switch in ((t + 1, t, model.start), (t, t + 1, model.stop)):
                 allowed: Any = float(self.ramp_mw[t, i])
@@ -200,4 +208,5 @@ class _Builder:
                         allowed * (model.on[t + 1, i] - model.start[t + 1, i])
                         + float(self.edge_mw[high, i]) * switch[t + 1, i]
                     )
-                model.ramp.add(model.dispatch[high, i] - model.dispatch[low, i] <= allowed)
+                top = self.reach(high, i) if high > low else model.dispatch[high, i]
+                model.ramp.add(top - model.dispatch[low, i] <= allowed)

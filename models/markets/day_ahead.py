@@ -40,6 +40,7 @@ def _clear(hours: Sequence[Period], binding_h: int, before: Standing | None) -> 
     for t, online in enumerate(schedule.online):
         period, tripped = hours[t].committed(online), ~hours[min(t + 1, binding_h - 1)].available
         period = ramped_from(period, standing.online, standing.mw, standing.mw, 60) if t == 0 else period
+        period = replace(period, shares_ramp=period.grid.settings.reserve_shares_ramp)
         steady = around[t] & (around[t + 2] | tripped)
         periods.append(period.within(period.low_mw, np.where(steady, period.high_mw, edge_hour_mw(period))))
     drawn_mwh = (around[1:-1] & ~around[:-2])[:, stores.unit] * stores.start_mwh

@@ -68,6 +68,7 @@ def schedules(solution: Solution, minutes: int) -> Iterator[Rows]:
         "low_mw": clean(period.low_mw),
         "high_mw": clean(period.high_mw),
         "ramp_mw": _finite(units.ramp_mw_per_min * minutes),
+        "shared_ramp_mw": clean(plan.shared_mw(period)),
         "online": period.online,
         "committed": period.online & units.commitment.committable,
         "reserve_up_mw": clean(outcome.reserve_mw[0]),
