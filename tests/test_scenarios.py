@@ -105,12 +105,14 @@ def test_the_markets_run_on_a_users_own_samples(tmp_path):
         run_day(system, store, samples_file=own_samples(tmp_path, skip=datetime(2020, 3, 1, 5)))
 
 
-def test_cvar_dispatch_commits_for_headroom(tmp_path):
-    """A is limited to 65 MW, so the high sample of 70 MW needs B online."""
-    outages = write_csv(tmp_path / "outages.csv", [{"unit": "A", "limit_mw": 65}])
+@pytest.mark.parametrize("limited", [{"unit": "A"}, {"branch": "L1"}], ids=["unit", "line"])
+def test_cvar_dispatch_commits_for_the_tail(tmp_path, limited):
+    """A or its line is limited to 65 MW, so the high sample of 70 MW needs B online."""
+    outages = write_csv(tmp_path / "outages.csv", [limited | {"limit_mw": 65}])
     settings = {"model": "cvar-ed", "samples_file": own_samples(tmp_path), "outage_file": outages}
     store = run_day(write_system(tmp_path / "system", [60] * 24), tmp_path / "store", **settings)
     assert sql("SELECT min(mw) FROM dispatch WHERE unit = 'B'", store).item() == 10
     assert sql("SELECT DISTINCT round(sum(share), 6) FROM policies GROUP BY run_id, interval_start", store).item() == 1
+    assert sql("SELECT count(*) FROM violations", store).item() == 0
     assert "risk-lmp" in sql("SELECT DISTINCT rule FROM ledger", store)["rule"]
     assert audit(store).faults == []

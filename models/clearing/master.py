@@ -21,6 +21,7 @@ class Columns:
     policy: Ints = field(default_factory=NO_INDEX.copy)  # units by factors; -1 where a unit takes no share
     awards: Ints = field(default_factory=NO_INDEX.copy)  # requirements by units; -1 where a unit cannot serve
     requirement_rows: Ints = field(default_factory=NO_INDEX.copy)
+    on: Ints | None = None  # in unit commitment, by unit; -1 where it is not a choice
 
     def plan(self, values: Floats) -> Plan:
         up, down = (np.maximum(values[columns], 0) for columns in (self.reserve_up, self.reserve_down))
@@ -34,7 +35,8 @@ class Columns:
 
 def held_columns(awards: Ints, period: Period, sign: int) -> Ints:
     """The rows of `awards` for one direction."""
-    return awards.reshape(-1, len(period.online))[[need.sign == sign for need in period.requirements]]
+    rows = awards.reshape(-1, len(period.online))
+    return rows[[need.sign == sign for need in period.requirements]] if len(rows) else rows
 
 
 def add_period(program: Program, period: Period) -> tuple[Columns, Ints]:
@@ -48,7 +50,7 @@ def add_period(program: Program, period: Period) -> tuple[Columns, Ints]:
     threshold = program.add_columns(grid.settings.voll, 0, INF if grid.settings.sheds else 0)
     program.offset += period.imbalance_cost
     balance = program.add_rows(balance_terms(period, dispatch, transfers), period.needed_mw, period.needed_mw)
-    policy = _policy(program, period.exposure.takes) if period.has_policy else NO_INDEX
+    policy = add_policy(program, period.exposure.takes) if period.has_policy else NO_INDEX
     return Columns(
         dispatch, transfers, up, down, total_up, total_down, int(threshold[0]), policy, awards, needs
     ), balance
@@ -77,7 +79,7 @@ def _requirements(program: Program, period: Period) -> tuple[Ints, Ints]:
     return awards, program.add_rows(terms, mw, mw)
 
 
-def _policy(program: Program, takes: Bools) -> Ints:
+def add_policy(program: Program, takes: Bools) -> Ints:
     """The shares of each factor sum to one."""
     columns, whole = np.full(takes.shape, -1), np.ones(takes.shape[1])
     columns[takes] = program.add_columns(0, -INF, INF, int(takes.sum()))

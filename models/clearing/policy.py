@@ -28,13 +28,11 @@ class TailLimit:
     error_mw: Floats  # each site's mean error in the tail
 
 
-def excesses(period: Period, plan: Plan, flow_mw: Floats) -> Iterator[tuple[TailLimit, float]]:
-    """Each CVaR limit that the plan exceeds, and by how many MW."""
+def excesses(period: Period, plan: Plan, flow_mw: Floats, on: Floats | float = 1) -> Iterator[tuple[TailLimit, float]]:
+    """Each CVaR limit that the plan exceeds, and by how many MW. `on` is each unit's commitment, if that is open."""
     assert plan.policy is not None
-    exposure, range_mw = (
-        period.exposure,
-        {1: period.pmax_mw - plan.held_mw(period, 1), -1: -period.pmin_mw - plan.held_mw(period, -1)},
-    )
+    exposure, limits_mw = period.exposure, {1: period.pmax_mw, -1: -period.pmin_mw}
+    range_mw = {sign: on * mw - plan.held_mw(period, sign) for sign, mw in limits_mw.items()}
     sides = [(True, tails, flow_mw, period.grid.limits.base_mw) for tails in exposure.line_tails(plan.policy, flow_mw)]
     sides += [(False, tails, plan.dispatch_mw, range_mw[tails.sign]) for tails in exposure.unit_tails(plan.policy)]
     for is_line, tails, mw, limit_mw in sides:
@@ -51,8 +49,8 @@ class PolicyLimits:
         self._slack: dict[tuple[bool, int, int], int] = {}
 
     def add_violated(self, plan: Plan, flow_mw: Floats, values: Floats) -> int:
-        added = 0
-        for limit, excess_mw in excesses(self.period, plan, flow_mw):
+        added, on = 0, 1 if self.columns.on is None else np.where(self.columns.on >= 0, values[self.columns.on], 1)
+        for limit, excess_mw in excesses(self.period, plan, flow_mw, on):
             side = limit.is_line, limit.element, limit.sign
             paid_mw = values[self._slack[side]] if side in self._slack else 0
             if excess_mw > paid_mw + TOLERANCE_MW and (*side, limit.error_mw.tobytes()) not in self._seen:
@@ -85,7 +83,10 @@ class PolicyLimits:
         room_mw = period.pmax_mw[unit] if limit.sign > 0 else -period.pmin_mw[unit]
         held = self.columns.held(period, limit.sign)[:, unit]
         columns = np.concatenate([[self.columns.dispatch[unit]], self.columns.policy[unit, takes], held[held >= 0]])
-        return columns, np.append(entries, np.ones((held >= 0).sum())), room_mw
+        entries = np.append(entries, np.ones((held >= 0).sum()))
+        if self.columns.on is not None and self.columns.on[unit] >= 0:
+            return np.append(columns, self.columns.on[unit]), np.append(entries, -room_mw), 0
+        return columns, entries, room_mw
 
 
 def policy_prices(

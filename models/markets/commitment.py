@@ -5,7 +5,7 @@ which is often within the gap already. If not, a slower dive follows, and then H
 schedule is screened with its own GDFs, and what it violates joins the model.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from ...data.arrays import Bools, Floats, Ints
 from ...data.standing import Standing
 from ..clearing.coupling import Coupling, Reservoirs, add_storage
 from ..clearing.decomposed import converge
-from ..clearing.master import Columns
+from ..clearing.master import Columns, add_policy
 from ..clearing.period import Period, Requirement
 from ..clearing.prices import Prices, price_master
 from ..clearing.rows import Row
@@ -49,12 +49,13 @@ def commit(
     bounds: tuple[Bools, Bools],
     ends: Reservoirs,
     quick: bool = False,
+    exposed: Container[int] = (),
 ) -> Schedule:
     """Hours after `binding_h` are look-ahead: secured like the others, but with commitment left fractional.
 
-    If `quick`, there is no branching.
+    If `quick`, there is no branching. The hours in `exposed` get the CVaR limits of `cvar-ed` in full.
     """
-    search = _Search([_for_commitment(period) for period in periods], binding_h, before, bounds, ends)
+    search = _Search([_for_commitment(p, t in exposed) for t, p in enumerate(periods)], binding_h, before, bounds, ends)
     settings = periods[0].grid.settings
     search.restate(search.program.solve())
     relaxed = search.converge()
@@ -72,15 +73,15 @@ def commit(
     return search.schedule(best, _gap(best, bound), prices)
 
 
-def _for_commitment(period: Period) -> Period:
-    """Commitment sees a policy only as the headroom that it needs in all. Its line limits come with the pricing."""
+def _for_commitment(period: Period, exposed: bool) -> Period:
+    """Unless `exposed`, commitment sees a policy only as the headroom that it needs in all."""
     period = replace(period, low_mw=np.where(period.grid.case.units.commitment.committable, 0, period.low_mw))
     if not period.has_policy:
         return period
     cap_mw, price = (period.pmax_mw - period.pmin_mw) * (period.response_mw > 0), period.grid.settings.violation_price
     needs = zip((1, -1), period.exposure.system_need_mw(), strict=True)
     held = tuple(Requirement("policy", sign, mw, cap_mw, price) for sign, mw in needs)
-    return replace(period, samples=None, requirements=period.requirements + held)
+    return replace(period, samples=period.samples if exposed else None, requirements=period.requirements + held)
 
 
 def _cheaper(one: Optimum, other: Optimum) -> Optimum:
@@ -130,8 +131,16 @@ class _Search:
         totals = [[compiled.columns(each[t, :]) for t in hours] for each in (model.total_up, model.total_down)]
         hourly = zip(self.periods, by_hour(model.threshold), *map(by_hour, plan), *totals, strict=True)
         self.securities = [
-            Security(self.program, period, Columns(*columns, threshold=int(z[0]))) for period, z, *columns in hourly
+            self._security(t, period, Columns(*columns, threshold=int(z[0])))
+            for t, (period, z, *columns) in enumerate(hourly)
         ]
+
+    def _security(self, t: int, period: Period, columns: Columns) -> Security:
+        if period.has_policy:
+            on = np.full(len(self.committable), -1)
+            on[self.committable] = self.on_by_hour[t]
+            columns = replace(columns, policy=add_policy(self.program, period.exposure.takes), on=on)
+        return Security(self.program, period, columns)
 
     def prices(self, optimum: Optimum) -> list[Prices]:
         return [price_master(self.securities[t], self.balances[t], optimum) for t in range(self.binding_h)]

@@ -19,22 +19,26 @@ LOSS_MARGIN = 1.2
 
 def clear_day_ahead(hours: Sequence[Period], binding_h: int, before: Standing | None = None) -> list[Solution]:
     """The hours after `binding_h` are look-ahead. Each solution's gap is that of the commitment."""
-    solutions = _clear(hours, binding_h, before)
+    solutions, exposed = _clear(hours, binding_h, before, set()), set()
+    while not (short := {t for t, each in enumerate(solutions) if each.outcome.cvar_violations}) <= exposed:
+        exposed |= short  # commit again, with the CVaR limits of the hours that could not keep them
+        solutions = _clear(hours, binding_h, before, exposed)
     if hours[0].grid.settings.losses:  # commit again, with the losses found as load
         found = [solution.outcome.period.loss_mw for solution in solutions]
         extra = [
             Losses(LOSS_MARGIN * found[t % binding_h], 0 * found[0], 0 * hour.shortage_mw)
             for t, hour in enumerate(hours)
         ]
-        solutions = _clear([replace(hour, losses=mw) for hour, mw in zip(hours, extra, strict=True)], binding_h, before)
+        lossy = [replace(hour, losses=mw) for hour, mw in zip(hours, extra, strict=True)]
+        solutions = _clear(lossy, binding_h, before, exposed)
     return solutions
 
 
-def _clear(hours: Sequence[Period], binding_h: int, before: Standing | None) -> list[Solution]:
+def _clear(hours: Sequence[Period], binding_h: int, before: Standing | None, exposed: set[int]) -> list[Solution]:
     case = hours[0].grid.case
     stores, dearest = case.stores, np.full(len(case.stores.names), max(hours[0].offers.price_usd_per_mwh.max(), 1))
     ends = Reservoirs(before.energy_mwh if before else stores.initial_mwh, stores.initial_mwh, dearest, 0 * dearest)
-    schedule = commit(hours, binding_h, before, commitment_bounds(hours, before), ends)
+    schedule = commit(hours, binding_h, before, commitment_bounds(hours, before), ends, exposed=exposed)
     standing = before or Standing.fresh(case, schedule.online[0])
     around, periods = np.vstack([standing.online, schedule.online, schedule.online[-1]]), []
     for t, online in enumerate(schedule.online):
