@@ -23,6 +23,7 @@ from .policies import Block, blocks_of, policies_from
 from .results import study_results
 
 BLOCK_DAYS = 7
+GAPS_SHOWN = 3
 
 
 def backtest(
@@ -73,7 +74,8 @@ def _checked(blocks: list[Block]) -> dict[str, Recipe]:
         if block.policy not in recipes:
             days = [day for each in blocks if each.policy == block.policy for day in each.days]
             if gaps := block.inputs.system.gaps(days, block.settings.time_zone, need_actuals=True):
-                raise InputError("\n".join(gaps))
+                more = f"\n{len(gaps) - GAPS_SHOWN} more series have gaps; `rsced validate` lists them."
+                raise InputError("\n".join(gaps[:GAPS_SHOWN]) + more * (len(gaps) > GAPS_SHOWN))
         for day in block.days:
             check_day(block.inputs, day)
         recipes[block.policy] = block.inputs.recipe
