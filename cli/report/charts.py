@@ -14,7 +14,8 @@ ITEMS = {
     "make_whole_usd": "Make-whole",
 }
 TIME = alt.X("time:T", title="UTC", scale=alt.Scale(type="utc"), axis=alt.Axis(format="%b %d %H:%M", tickCount=5))
-USD = alt.X("usd:Q", title="$", axis=alt.Axis(format="~s"))
+SHORT = "format(datum.value, '~s')"  # each label with a prefix of its own: 100, 10k, 1M
+USD = alt.X("usd:Q", title="$", axis=alt.Axis(labelExpr=SHORT))
 LOOSE, TOP = alt.Scale(zero=False, padding=45), alt.Legend(orient="top", title=None, symbolOpacity=1)
 
 
@@ -137,7 +138,7 @@ def _bars(rows: pl.DataFrame, name: str, color: Any) -> Any:
 
 
 def welfare_gap(gaps: pl.DataFrame) -> Any:
-    axis = alt.Axis(values=[0, *(10**n for n in range(12))], format="~s")
+    axis = alt.Axis(values=[0, *(10**n for n in range(12))], labelExpr=SHORT)
     y = alt.Y("usd:Q", title="$", scale=alt.Scale(type="symlog"), axis=axis)
     return (
         base(gaps)
