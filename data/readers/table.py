@@ -128,9 +128,8 @@ class Table:
         return None if comma == point else "comma" if comma else "point"
 
     def _any_cell(self, pattern: str, literal: bool = False) -> bool:
-        return any(
-            self.cells[key].str.contains(pattern, literal=literal).any() for key in self.headers if key != "note"
-        )
+        columns = [column for column in self.cells.get_columns() if column.name != "note"]
+        return bool(columns) and pl.concat(columns).str.contains(pattern, literal=literal).any()
 
     def _written_locally(self, column: str) -> Floats:
         """Numbers with a decimal comma, thousands separators or a typographic minus."""
