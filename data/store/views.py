@@ -39,8 +39,8 @@ def _history(folder: str, top: str, name: str) -> str:
         return f"FROM {files('*/*/*/*/*')}"
     if not SCHEMA[name].of_runs:
         return f"SELECT DISTINCT * FROM {files('*/*/*')}"
-    unpacked = f"run_id NOT IN (SELECT run_id FROM {files('*/*/??????', 'runs')})"
-    return f"FROM {files('*/*/??????')} UNION ALL FROM {files(f'*/*/*{LIVE}')} WHERE {unpacked}"
+    packed = f"SELECT 1 FROM {files('*/*/??????', 'runs')} AS packed WHERE packed.run_id = live.run_id"
+    return f"FROM {files('*/*/??????')} UNION ALL FROM {files(f'*/*/*{LIVE}')} AS live WHERE NOT EXISTS ({packed})"
 
 
 def create_views(
