@@ -122,7 +122,7 @@ def _timelines(
         pointers.text("Data File"),
         strict=True,
     )
-    for row, (word, kind, name, path) in enumerate(rows):
+    for row, (word, kind, name, path) in sorted(enumerate(rows), key=lambda each: each[1][3]):
         market, quantity = MARKETS[word], QUANTITIES.get(kind)
         if quantity is None or name in case.idle_units or (quantity == "requirement" and name not in names[quantity]):
             continue
@@ -131,6 +131,7 @@ def _timelines(
         if (key := (quantity, names[quantity].index(name))) in timelines[market]:
             pointers.fail(row, "Object", "already has this series. Remove one of the rows.")
         if (path, market) not in loaded:
+            loaded.clear()  # as text, all the files together would take 400 MB
             loaded[path, market] = (table := folder.table(path)), *_times(table, MINUTES[market])
         table, minutes, order = loaded[path, market]
         timelines[market][key] = Series(
