@@ -34,11 +34,11 @@ def cost(run: Measured) -> float:
 
 
 def workers(folder: Path) -> None:
-    one, two = (backtest(folder / str(n), 14, "--workers", n) for n in (1, 2))
+    one, two = (backtest(folder / str(n), 28, "--workers", n) for n in (1, 2))
     assert cost(one) == cost(two)
-    header("14 days", "Seconds", "Seconds a day", "Speed-up")
+    header("28 days", "Seconds", "Seconds a day", "Speed-up")
     for title, run in (("One worker", one), ("Two workers", two)):
-        row(title, run.seconds, run.seconds / 14, one.seconds / run.seconds)
+        row(title, run.seconds, run.seconds / 28, one.seconds / run.seconds)
 
 
 def growth(folder: Path) -> None:
