@@ -74,6 +74,7 @@ def test_rts_gmlc_offers_and_the_ends_of_the_year():
     assert "repeat the day before" in inputs.day_ahead(date(2020, 12, 31)).notes[-1]
 
 
+@pytest.mark.slow
 def test_a_windy_winter_day(tmp_path):
     store = run_day("rts-gmlc", tmp_path / "store", date(2020, 1, 29), **DEMO_SETTINGS)
     share = "SELECT sum(mw) FILTER (unit LIKE '%WIND%') / sum(mw) FROM dispatch WHERE market = 'day_ahead'"
