@@ -63,7 +63,7 @@ def assert_sound_and_finishes(store, morning):
     assert sql(BOOKS, store).rows() == morning[2]
 
 
-@pytest.mark.parametrize("point", [*range(20), *(pytest.param(n, marks=pytest.mark.slow) for n in range(20, 100))])
+@pytest.mark.parametrize("point", [*range(10), *(pytest.param(n, marks=pytest.mark.slow) for n in range(10, 100))])
 def test_killed_at_a_write(store, morning, point):
     fatal = int(np.random.default_rng(0).permutation(morning[3])[point]) + 1
     assert status(in_process(crashing.work_until, store, morning[1], fatal)) == -signal.SIGKILL
