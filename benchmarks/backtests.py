@@ -34,11 +34,13 @@ def cost(run: Measured) -> float:
 
 
 def workers(folder: Path) -> None:
-    one, two = (backtest(folder / str(n), 28, "--workers", n) for n in (1, 2))
-    assert cost(one) == cost(two)
+    """In the order 1, 2, 2, 1, so that a drift in the machine's speed falls on both alike."""
+    runs = [backtest(folder / str(at), 28, "--workers", n) for at, n in enumerate((1, 2, 2, 1))]
+    assert len({cost(run) for run in runs}) == 1
+    one, two = (runs[0].seconds + runs[3].seconds) / 2, (runs[1].seconds + runs[2].seconds) / 2
     header("28 days", "Seconds", "Seconds a day", "Speed-up")
-    for title, run in (("One worker", one), ("Two workers", two)):
-        row(title, run.seconds, run.seconds / 28, one.seconds / run.seconds)
+    for title, seconds in (("One worker", one), ("Two workers", two)):
+        row(title, seconds, seconds / 28, f"{one / seconds:.2f}")
 
 
 def growth(folder: Path) -> None:

@@ -52,7 +52,10 @@ def latency(folder: Path) -> None:
 
 
 def whole_day(folder: Path) -> None:
-    """Each interval's readings are ingested, and then it is run: all in one process."""
+    """Each interval's readings are ingested, and then it is run: all in one process.
+
+    The control is the same small job after every run, and shows how the machine's own speed drifts.
+    """
     market, store, system, found = folder / "market", folder / "store", read_system(), []
     init(market, "rts-gmlc", DAY, Settings(**DEMO_SETTINGS))
     (market / "actuals.csv").unlink()
@@ -61,12 +64,14 @@ def whole_day(folder: Path) -> None:
     for start in day_starts(DAY, "real_time", "UTC"):
         series_table(system, "real_time", [start]).write_csv(folder / "actuals.csv")
         ingest(folder / "actuals.csv", store, known_at=start - timedelta(minutes=1))
-        found.append((best_of(1, lambda start=start: run("real-time", store, at=start))[0], tree_mb(os.getpid())))
+        seconds = best_of(1, lambda start=start: run("real-time", store, at=start))[0]
+        control = best_of(1, lambda: read_system(market))[0]
+        found.append((seconds, seconds / control, tree_mb(os.getpid())))
     assert sql("SELECT count(*) FROM runs WHERE status = 'cleared' AND flags = 'late'", store).item() == 289
-    header("Runs", "Median seconds", "Memory, MB")
+    header("Runs", "Median seconds", "Times the control", "Memory, MB")
     for first in range(0, 288, 72):
-        seconds, memory = np.median(found[first : first + 72], axis=0)
-        row(f"{first + 1} to {first + 72}", seconds, round(memory))
+        seconds, ratio, memory = np.median(found[first : first + 72], axis=0)
+        row(f"{first + 1} to {first + 72}", seconds, f"{ratio:.2f}", round(memory))
 
 
 if __name__ == "__main__":

@@ -132,7 +132,7 @@ class Store:
         return sorted(path.name.removeprefix("day=") for path in self.stream(market, "x").parent.glob("day=*"))
 
     def folders(self, market: str, day: date | str) -> list[Path]:
-        return sorted(self.stream(market, day).glob("[0-9]*"))
+        return sorted(self.stream(market, day).glob("[0-9]*"), key=str)
 
     def latest(self, market: str, day: date | str) -> Manifest | None:
         return next((Manifest.read(folder) for folder in self.folders(market, day)[-1:]), None)

@@ -84,7 +84,7 @@ class Known:
 
 def _index(store: Store) -> pl.DataFrame:
     def read() -> pl.DataFrame:
-        paths = sorted(store.stream("inputs", "x").parent.glob("*/*/inputs.parquet"))
+        paths = sorted(store.stream("inputs", "x").parent.glob("*/*/inputs.parquet"), key=str)
         return (
             pl.read_parquet(paths, glob=False, hive_partitioning=False)
             if paths
