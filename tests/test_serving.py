@@ -77,6 +77,7 @@ def test_serve_runs_on_schedules_and_events(market):
     assert audit().faults == []
 
 
+@pytest.mark.slow
 def test_a_worker_clears_the_interval_that_a_late_run_was_scheduled_for(market, tmp_path):
     server = Embedded(tmp_path, ephemeral=False)
     environment = os.environ | QUIET | {"PREFECT_API_URL": server.url, "PREFECT_WORKER_QUERY_SECONDS": "1"}
