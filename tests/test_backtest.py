@@ -73,6 +73,7 @@ def test_caution_costs_more_and_sheds_less(study):
     assert replay(sql("SELECT max(run_id) FROM runs WHERE market = 'day_ahead'", store).item(), store).differences == []
 
 
+@pytest.mark.slow
 def test_two_workers_one_killed_give_the_same_books(study, tmp_path):
     market, reference, _ = study
     address, store = f"tcp://127.0.0.1:{free_port()}", tmp_path / "store"
@@ -102,8 +103,7 @@ def test_two_workers_one_killed_give_the_same_books(study, tmp_path):
     assert sql(BOOKS, store).equals(sql(BOOKS, reference))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_an_interrupted_backtest_resumes(study, tmp_path, monkeypatch, workers):
     """Two days are done, one has only its day-ahead market and one has not begun."""
     market, reference, printed = study
