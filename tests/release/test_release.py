@@ -1,0 +1,109 @@
+"""What release 44573f3 promised: its stores open and carry on, and its interface keeps working."""
+
+import json
+import shutil
+import tarfile
+from decimal import Decimal
+from pathlib import Path
+
+import duckdb
+import polars as pl
+import pytest
+from helpers import write_rows
+from interface import describe_interface
+from polars.testing import assert_frame_equal
+
+from rsced import flows
+
+HERE = Path(__file__).parent
+
+
+@pytest.fixture(scope="module")
+def frozen(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("format-1")
+    with tarfile.open(HERE / "format_1.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.fixture
+def store(frozen, tmp_path):
+    return shutil.copytree(frozen / "store", tmp_path / "store")
+
+
+@pytest.fixture(scope="module")
+def carried_on(frozen, tmp_path_factory):
+    """The store after this code has finished 3 March, begun the 4th, corrected the 2nd, packed and traded."""
+    folder = tmp_path_factory.mktemp("carried-on")
+    store = shutil.copytree(frozen / "store", folder / "store")
+    flows.run("real-time", store, at="2026-03-04 00:30")
+    meter = write_rows(folder / "meter-2.csv", "time,unit,mwh,minutes | 2026-03-02 18:00,steam,102,60")
+    flows.ingest(meter, store)
+    flows.run("upkeep", store, at="2026-03-04 00:31")
+    book = flows.Book("open", store)
+    book.submit(*book.read(write_rows(folder / "back.csv", "participant,mw | seller,-10 | buyer,10")))
+    book.settle("intact")
+    return store
+
+
+def released_views(frozen):
+    return {path.stem: pl.read_parquet(path) for path in sorted((frozen / "views").iterdir())}
+
+
+def views_of(store):
+    """As a plain DuckDB client sees them."""
+    return duckdb.connect(store / "rsced.duckdb", read_only=True)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_the_views_show_the_same_values_and_new_columns_go_last(frozen, store):
+    before = contents(store)
+    for view, released in released_views(frozen).items():
+        rows = flows.sql(f"FROM {view}", store)
+        assert rows.columns[: released.width] == released.columns, view
+        assert_frame_equal(rows.select(released.columns), released, check_row_order=False, rel_tol=1e-12)
+    assert contents(store) == before
+
+
+def test_the_store_passes_its_audit(frozen):
+    head = (frozen / "head.txt").read_text()
+    found = flows.audit(frozen / "store", head)
+    assert (found.faults, found.head) == ([], head)
+
+
+def test_the_market_carries_on(frozen, carried_on):
+    query = "SELECT count(*) FILTER (status = 'cleared'), count(*) FROM runs WHERE market = 'real_time'"
+    assert flows.sql(query, carried_on).row(0) == (2 * 288 + 7, 2 * 288 + 7)
+    assert not list(carried_on.glob("record/market=real_time/day=2026-03-03/*-live"))
+    assert flows.replay("rt-20260303-0100", carried_on).differences == []
+    assert flows.audit(carried_on, (frozen / "head.txt").read_text()).faults == []
+
+
+def test_a_later_correction_moves_only_its_own_money(carried_on):
+    """The new reading is 12 MWh higher, so 1 MWh in each five minutes."""
+    price = """SELECT sum(energy_usd_per_mwh + own_outage_usd_per_mwh) FROM unit_prices WHERE market = 'real_time'
+        AND rule = 's-lmp' AND unit = 'steam' AND date_trunc('hour', interval_start) = '2026-03-02 18:00'"""
+    posted = "SELECT sum(amount_usd) FROM ledger WHERE rule = 's-lmp' AND posting = 3 AND resource = 'steam'"
+    due = Decimal(flows.sql(price, carried_on).item())
+    assert due > 200
+    assert flows.sql(posted, carried_on).item() == pytest.approx(due, abs=Decimal("0.12"))
+
+
+def test_what_the_release_published_is_still_there_afterwards(frozen, carried_on):
+    with views_of(carried_on) as client:
+        for view, released in released_views(frozen).items():
+            if "history." in view:
+                rows = client.sql(f"FROM {view}").pl()
+                assert rows.columns[: released.width] == released.columns, view
+                assert released.join(rows, released.columns, "anti", nulls_equal=True).is_empty(), view
+
+
+def test_commands_flags_settings_json_keys_and_python_names_remain(frozen, store):
+    released = json.loads((HERE / "interface_1.json").read_text())
+    today = describe_interface(frozen, store)
+    assert {kind: sorted(set(names) - set(today[kind])) for kind, names in released.items()} == {
+        kind: [] for kind in released
+    }
