@@ -37,7 +37,8 @@ def workers(folder: Path) -> None:
     """In the order 1, 2, 2, 1, so that a drift in the machine's speed falls on both alike."""
     runs = [backtest(folder / str(at), 28, "--workers", n) for at, n in enumerate((1, 2, 2, 1))]
     assert len({cost(run) for run in runs}) == 1
-    one, two = (runs[0].seconds + runs[3].seconds) / 2, (runs[1].seconds + runs[2].seconds) / 2
+    one = (runs[0].seconds + runs[3].seconds) / 2
+    two = (runs[1].seconds + runs[2].seconds) / 2
     header("28 days", "Seconds", "Seconds a day", "Speed-up")
     for title, seconds in (("One worker", one), ("Two workers", two)):
         row(title, seconds, seconds / 28, f"{one / seconds:.2f}")
@@ -60,7 +61,9 @@ def blocks(folder: Path) -> None:
 def year(folder: Path) -> None:
     """A synthetic store: the demo day's runs and ledger, repeated on 365 days."""
     assert process([*RSCED, "demo", "--store", folder / "day"]).status == 0
-    source, store, day = Store(folder / "day"), Store.create(folder / "year"), date(2020, 7, 6)
+    source = Store(folder / "day")
+    store = Store.create(folder / "year")
+    day = date(2020, 7, 6)
     for market in ("day_ahead", "real_time", "settlement"):
         tables = next(source.entries(market, day)).read(["runs", "ledger"])
         for new in (date(2020, 1, 1) + timedelta(days=n) for n in range(365)):

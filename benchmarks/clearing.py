@@ -13,11 +13,11 @@ from measure import CASES, RSCED, best_of, header, peer, pglib, process, row  # 
 import numpy as np
 
 from rsced.data.settings import Settings, load_settings
-from rsced.flows.clearing import read_case, solve_case
+from rsced.flows.cases.clearing import read_case, solve_case
 from rsced.models.clearing.decomposed import Clearer
-from rsced.models.clearing.period import Period
+from rsced.models.clearing.period import DispatchInterval
 from rsced.models.clearing.state import State
-from rsced.models.grid.grid import Grid
+from rsced.models.network.grid import Grid
 
 TABLE_VII = ["3_lmbd", "5_pjm", "14_ieee", "24_ieee_rts", "30_as", "30_ieee", "39_epri", "57_ieee", "73_ieee_rts"]
 TABLE_VII += ["118_ieee", "200_activ"]
@@ -41,7 +41,7 @@ def floor(path: Path, settings: Settings, runs: int = 5) -> float:
 
     def work() -> object:
         plan = solve_case(case, settings.model_copy(update={"model": "ed"}))[0].outcome.plan
-        return State(Period.of(Grid(case, settings)), plan).immediate_overloads
+        return State(DispatchInterval.of(Grid(case, settings)), plan).immediate_overloads
 
     return best_of(runs, work)[0]
 
@@ -57,7 +57,8 @@ def peers(folder: Path) -> None:
         for name, scale, tools in (("case500_goc", 1.25, ["egret", "pypsa"]), ("case2383wp_k", 1.5, ["egret"])):
             process(["uv", "run", folder / "make_case.py", name, scale, path := Path(scratch, f"{name}.m")])
             for tool in tools:
-                theirs, (seconds, objective) = peer(folder, f"{tool}_psced.py", path), timed(path, settings)
+                theirs = peer(folder, f"{tool}_psced.py", path)
+                (seconds, objective) = timed(path, settings)
                 same(objective, theirs["objective"])
                 row(
                     name, tool, theirs["seconds"], seconds, theirs["seconds"] / seconds, seconds / floor(path, settings)
@@ -65,11 +66,10 @@ def peers(folder: Path) -> None:
 
 
 def against_full_lp(name: str, alpha: float) -> list[float]:
-    path, settings = pglib(name), reference_settings(f"alpha={alpha}")
-    (seconds, objective), full = (
-        timed(path, settings),
-        timed(path, settings.model_copy(update={"method": "extensive"}), 1),
-    )
+    path = pglib(name)
+    settings = reference_settings(f"alpha={alpha}")
+    (seconds, objective) = timed(path, settings)
+    full = timed(path, settings.model_copy(update={"method": "extensive"}), 1)
     same(objective, full[1])
     return [full[0], seconds, full[0] / seconds, seconds / floor(path, settings)]
 
@@ -96,7 +96,8 @@ def large() -> None:
             run = process([*RSCED, "clear", pglib(name), "--config", CASES / "pglib.toml", "--set", kinds, "--json"])
             if name in answers and kinds != EVERY_KIND:
                 same(run.json["objective"], answers[name])
-            seconds, least = run.json["solve_seconds"], floor(pglib(name), reference_settings(kinds), 1)
+            seconds = run.json["solve_seconds"]
+            least = floor(pglib(name), reference_settings(kinds), 1)
             which = "all three" if kinds == EVERY_KIND else "branch"
             row(name, which, f"{run.json['contingencies']:,}", seconds, round(run.peak_mb), seconds / least)
 
@@ -107,10 +108,12 @@ def warm() -> None:
     case = read_case(pglib("case2000_goc"), settings)
     each_way = 1 + 0.01 * np.random.default_rng(0).choice([-1, 1], len(case.buses))
     for title, factor in (("+1%", 1.01), ("-1%", 0.99), ("1% either way at each bus", each_way)):
-        later, clearer, grid = replace(case, load_mw=case.load_mw * factor), Clearer(), Grid(case, settings)
+        later = replace(case, load_mw=case.load_mw * factor)
+        clearer = Clearer()
+        grid = Grid(case, settings)
         cold, cold_s = solve_case(later, settings)
-        clearer.clear(Period.of(grid))
-        warm_s, solution = best_of(1, lambda: clearer.clear(Period.of(grid, later.load_mw)))  # noqa: B023
+        clearer.clear(DispatchInterval.of(grid))
+        warm_s, solution = best_of(1, lambda: clearer.clear(DispatchInterval.of(grid, later.load_mw)))  # noqa: B023
         same(solution.outcome.objective, cold.outcome.objective)
         row(case.name.removeprefix("pglib_opf_"), title, cold_s, warm_s, cold_s / warm_s)
 

@@ -17,13 +17,14 @@ from rsced.data.system import System
 from rsced.flows.market.inputs import Inputs
 from rsced.models.clearing.decomposed import Clearer
 from rsced.models.clearing.extensive import clear_extensive
-from rsced.models.clearing.period import Period
+from rsced.models.clearing.period import DispatchInterval
 from rsced.models.forecast.history import Uncertainty
 from rsced.models.markets.day_ahead import clear_day_ahead
 
 BANDS = (0.5, 0.9, 0.99)
 HELD_OUT = (5, 8, 11)  # each day is predicted from the days before it
-WINDY_DAY, HOUR = date(2020, 11, 9), 18
+WINDY_DAY = date(2020, 11, 9)
+HOUR = 18
 
 
 def errors_of(system: System, learner: Uncertainty, day: date) -> Floats:
@@ -32,11 +33,16 @@ def errors_of(system: System, learner: Uncertainty, day: date) -> Floats:
 
 
 def calibration() -> None:
-    system, settings, rng = read_system(), Settings(), np.random.default_rng(0)
-    learner, year = Uncertainty(system, settings), [date(2020, 1, 1) + timedelta(n) for n in range(366)]
-    truth, kinds = np.array([errors_of(system, learner, day) for day in year]), np.array(learner.sites.kinds)
+    system = read_system()
+    settings = Settings()
+    rng = np.random.default_rng(0)
+    learner = Uncertainty(system, settings)
+    year = [date(2020, 1, 1) + timedelta(n) for n in range(366)]
+    truth = np.array([errors_of(system, learner, day) for day in year])
+    kinds = np.array(learner.sites.kinds)
     totals = {f"Total {kind}": kinds == kind for kind in ("wind", "solar", "load")} | {"Net of all": kinds != ""}
-    sums, hits = np.column_stack([*totals.values(), np.eye(len(kinds))[:, kinds == "wind"]]), []
+    sums = np.column_stack([*totals.values(), np.eye(len(kinds))[:, kinds == "wind"]])
+    hits = []
     for n, day in ((n, day) for n, day in enumerate(year) if day.month in HELD_OUT):
         profile = system.profile("day_ahead", day_starts(day, "day_ahead", "UTC"))
         gate = minute_of(gate_closure(day, settings.gate_closure, "UTC"))
@@ -59,15 +65,17 @@ def calibration() -> None:
         row(title, *(f"{share:.1%}" for share in covered[..., at].ravel()))
 
 
-def windy_hour(samples: int) -> Period:
+def windy_hour(samples: int) -> DispatchInterval:
     """The hour as the day-ahead market commits it, with the errors of the four wind farms."""
-    system, settings = read_system(), Settings(model="cvar-ed", policy_by="site", samples=samples, scenarios=samples)
+    system = read_system()
+    settings = Settings(model="cvar-ed", policy_by="site", samples=samples, scenarios=samples)
     plain = Inputs(system, Settings(model="ed")).day_ahead(WINDY_DAY).periods
     online = clear_day_ahead(plain, 24)[HOUR].outcome.period.online
     period = Inputs(system, settings).day_ahead(WINDY_DAY).periods[HOUR]
     drawn = period.samples
     assert drawn is not None
-    wind, sites = np.flatnonzero(np.array(drawn.sites.kinds) == "wind"), drawn.sites
+    wind = np.flatnonzero(np.array(drawn.sites.kinds) == "wind")
+    sites = drawn.sites
     farms = Sites([sites.names[at] for at in wind], ["wind"] * len(wind), sites.unit[wind], sites.shares[wind])
     big = period.pmax_mw > 100  # enough headroom to meet the errors
     return replace(

@@ -44,7 +44,8 @@ def tree_mb(pid: int) -> float:
 
 def process(command: Sequence[Any], **environment: str) -> Measured:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        start, peak = time.perf_counter(), 0.0
+        start = time.perf_counter()
+        peak = 0.0
         child = subprocess.Popen([*map(str, command)], stdout=output, stderr=errors, env=os.environ | environment)
         while child.poll() is None:
             peak = max(peak, tree_mb(child.pid))
@@ -61,7 +62,8 @@ def peer(folder: Path, script: str, *arguments: Any) -> Any:
 
 
 def best_of(runs: int, work: Callable[[], Any]) -> tuple[float, Any]:
-    times, result = [], None
+    times = []
+    result = None
     for _ in range(runs):
         start = time.perf_counter()
         result = work()

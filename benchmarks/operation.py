@@ -17,8 +17,8 @@ from rsced.data.clock import day_starts, now
 from rsced.data.readers.market.writer import series_table
 from rsced.data.readers.systems import read_system
 from rsced.flows import Settings, ingest, init, run, sql
-from rsced.flows.running import DEMO_SETTINGS
-from rsced.flows.server import free_port
+from rsced.flows.market.demo_settings import DEMO_SETTINGS
+from rsced.flows.orchestration.server import free_port
 
 DAY = date(2020, 7, 6)
 
@@ -56,7 +56,10 @@ def whole_day(folder: Path) -> None:
 
     The control is the same small job after every run, and shows how the machine's own speed drifts.
     """
-    market, store, system, found = folder / "market", folder / "store", read_system(), []
+    market = folder / "market"
+    store = folder / "store"
+    system = read_system()
+    found = []
     init(market, "rts-gmlc", DAY, Settings(**DEMO_SETTINGS))
     (market / "actuals.csv").unlink()
     ingest(market, store)

@@ -23,7 +23,8 @@ def market_of(folder: Path, days: int) -> Path:
 
 def main() -> None:
     header("Input", "Seconds", "Seconds for ten times as much", "Ratio")
-    linear, names = Settings(cost_terms="linear"), ("case3022_goc", "case30000_goc")
+    linear = Settings(cost_terms="linear")
+    names = ("case3022_goc", "case30000_goc")
     small, large = (best_of(3, lambda name=name: read_matpower(pglib(name), linear))[0] for name in names)
     row("MATPOWER case of 3,022 buses", small, large, large / small)
     with tempfile.TemporaryDirectory() as scratch:

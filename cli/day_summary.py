@@ -31,7 +31,8 @@ NEXT_QUERY = (
 
 
 def print_day(summary: dict[str, Any], report: Path) -> None:
-    settings, markets = summary["settings"], summary["markets"]
+    settings = summary["settings"]
+    markets = summary["markets"]
     say_notes(summary["notes"])
     outages = ", ".join(f"{count} {kind}" for kind, count in summary["contingencies"].items()) or "none"
     gap = markets["day_ahead"]["gap"]

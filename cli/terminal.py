@@ -63,7 +63,11 @@ def step_display() -> Iterator[Callable[[str, int, int], None]]:
     """A bar for the running step, and a line for each finished one."""
     console = Console(stderr=True, highlight=False, markup=False)
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    current, began, told, first_done, last_done = "", 0.0, 0.0, 0, 0
+    current = ""
+    began = 0.0
+    told = 0.0
+    first_done = 0
+    last_done = 0
 
     def finish() -> None:
         if current:
@@ -79,13 +83,18 @@ def step_display() -> Iterator[Callable[[str, int, int], None]]:
                 finish()
                 for bar in bars.task_ids:
                     bars.remove_task(bar)
-                current, began, first_done, last_done = step, (told := time.perf_counter()), done, done
+                current = step
+                began = (told := time.perf_counter())
+                first_done = done
+                last_done = done
                 bars.add_task(step, total=total if total > 1 else None)
             bars.update(bars.task_ids[0], completed=done)
             if (
                 not console.is_terminal and done > last_done and (moment := time.perf_counter()) > told + 10
             ):  # for a log
-                left_s, told, last_done = (moment - began) / (done - first_done) * (total - done), moment, done
+                left_s = (moment - began) / (done - first_done) * (total - done)
+                told = moment
+                last_done = done
                 console.print(f"          {step}: {done} of {total}, about {left_s / 60:.1f} min left")
 
         yield show

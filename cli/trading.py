@@ -50,7 +50,8 @@ def show_study(result: dict[str, Any], chart: Path | None, as_json: bool) -> Non
     if as_json:
         print_json(result)
         return
-    shares, first = result["curtailments"], result["first_trade"]
+    shares = result["curtailments"]
+    first = result["first_trade"]
     tables = {f"First trade, {title}, MW": values for title, values in first.items()}
     for title, values in (
         tables | {"All trades together, MW": result["positions"], "Price by bus, $/MWh": result["prices"]}

@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import NO_INDEX, NOTHING, Bools, Floats, Ints
 from .commerce import Commerce
-from .events import Derate, Listed, TimedOffer
+from .events import Derate, ListedContingency, TimedOffer
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Offers:
 
 
 @dataclass(frozen=True)
-class Commitment:
+class CommitmentParameters:
     """Start and stop data. A unit that is not `committable` is always online."""
 
     committable: Bools
@@ -79,13 +79,14 @@ class Commitment:
     fast_start: Bools
 
     @classmethod
-    def always_on(cls, units: int) -> "Commitment":
-        no, zero = np.zeros(units, dtype=bool), np.zeros(units)
+    def always_on(cls, units: int) -> "CommitmentParameters":
+        no = np.zeros(units, dtype=bool)
+        zero = np.zeros(units)
         return cls(no, zero, zero, zero, zero, zero + np.inf, np.zeros((units, 3)), np.zeros((units, 2)), no, no)
 
 
 @dataclass(frozen=True)
-class Stores:
+class Storage:
     """Reservoirs of energy. Each feeds one unit, and is filled by inflow or by a unit that draws power."""
 
     names: list[str] = field(default_factory=list)
@@ -99,7 +100,7 @@ class Stores:
 
 
 @dataclass(frozen=True)
-class Product:
+class ReserveProduct:
     """A fixed reserve requirement."""
 
     name: str
@@ -123,7 +124,7 @@ class Units:
     outages_per_h: Floats  # nan where the case gives no rate
     repair_h: Floats
     offers: Offers
-    commitment: Commitment
+    commitment: CommitmentParameters
 
 
 @dataclass(frozen=True)
@@ -137,11 +138,11 @@ class Case:
     notes: tuple[str, ...] = ()  # what was read but not modelled
     idle_branches: frozenset[str] = frozenset()  # in the file, but out of service
     idle_units: frozenset[str] = frozenset()
-    listed: tuple[Listed, ...] = ()
+    listed: tuple[ListedContingency, ...] = ()
     derates: tuple[Derate, ...] = ()
     timed_offers: tuple[TimedOffer, ...] = ()
-    stores: Stores = field(default_factory=Stores)
-    products: tuple[Product, ...] = ()
+    storage: Storage = field(default_factory=Storage)
+    products: tuple[ReserveProduct, ...] = ()
     commerce: Commerce = field(default_factory=Commerce)
     priced: bool = True  # false if its file has no costs
     places: Floats | None = None  # buses by x and y, for maps

@@ -53,6 +53,7 @@ def gate_closure(day: date, closes: time, zone: str) -> datetime:
 
 def day_starts(day: date, market: Market, zone: str, extra_h: int = 0) -> list[datetime]:
     """The start of each interval of a day of 23, 24 or 25 hours, and of `extra_h` hours after it."""
-    first, step = midnight(day, zone), timedelta(minutes=MINUTES[market])
+    first = midnight(day, zone)
+    step = timedelta(minutes=MINUTES[market])
     length = midnight(day + timedelta(days=1), zone) - first + timedelta(hours=extra_h)
     return [first + n * step for n in range(length // step)]

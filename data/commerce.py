@@ -15,7 +15,7 @@ class Zone:
 
 
 @dataclass(frozen=True)
-class Right:
+class TransmissionRight:
     """A financial transmission right: an obligation from a source to a sink."""
 
     name: str
@@ -30,4 +30,4 @@ class Right:
 class Commerce:
     owners: dict[str, str] = field(default_factory=dict)  # by unit name or load:BUS; any other stands for itself
     zones: dict[str, Zone] = field(default_factory=dict)
-    rights: tuple[Right, ...] = ()
+    rights: tuple[TransmissionRight, ...] = ()

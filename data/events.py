@@ -32,7 +32,7 @@ class Derate:
 
 
 @dataclass(frozen=True)
-class Curve:
+class OfferCurve:
     """One unit's cost at Pmin and its segments up to Pmax."""
 
     start_mw: float
@@ -49,12 +49,12 @@ class TimedOffer:
     span: Span
     hour: int | None  # of every day, in the market's zone
     unit: int
-    curve: Curve
+    curve: OfferCurve
     known: float = -inf
 
 
 @dataclass(frozen=True)
-class Chance:
+class OutageProbability:
     """A probability or a rate; neither where the user leaves it to the case or the settings."""
 
     span: Span = ALWAYS
@@ -63,10 +63,10 @@ class Chance:
 
 
 @dataclass(frozen=True)
-class Listed:
+class ListedContingency:
     """A contingency from the user's list. It is secured against only while one of its chances applies."""
 
     name: str
     branches: tuple[int, ...]
     units: tuple[int, ...]
-    chances: tuple[Chance, ...]
+    chances: tuple[OutageProbability, ...]

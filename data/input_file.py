@@ -27,6 +27,7 @@ class InputFile:
 
 def kind_of(path: Path) -> str | None:
     """A file's name begins with its kind, as in `actuals-0935.csv`."""
-    word, suffix = re.split(r"[^a-z]", path.name.lower())[0], path.suffix.lower()
+    word = re.split(r"[^a-z]", path.name.lower())[0]
+    suffix = path.suffix.lower()
     readable = suffix == ".toml" if word == "settings" else suffix in TABLES
     return word if readable and word in REPLACED + ADDED else None

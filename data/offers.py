@@ -5,18 +5,19 @@ import numpy as np
 from .arrays import Floats
 from .case import Offers
 from .errors import InputError
-from .events import Curve
+from .events import OfferCurve
 
 # Published curves are rounded, so equal slopes can differ in their last digits.
 SLOPE_ROUNDING_USD_PER_MWH = 1e-4
-CHORD_ERROR, SEGMENTS = 5e-4, (20, 200)
+CHORD_ERROR = 5e-4
+SEGMENTS = (20, 200)
 
 
-def flat(pmin_mw: float, pmax_mw: float, price: float, constant_usd_per_h: float = 0.0) -> Curve:
-    return Curve(pmin_mw, constant_usd_per_h + price * pmin_mw, np.array([pmax_mw - pmin_mw]), np.array([price]))
+def flat(pmin_mw: float, pmax_mw: float, price: float, constant_usd_per_h: float = 0.0) -> OfferCurve:
+    return OfferCurve(pmin_mw, constant_usd_per_h + price * pmin_mw, np.array([pmax_mw - pmin_mw]), np.array([price]))
 
 
-def polynomial(coefficients: Floats, pmin_mw: float, pmax_mw: float, segments: int | None, where: str) -> Curve:
+def polynomial(coefficients: Floats, pmin_mw: float, pmax_mw: float, segments: int | None, where: str) -> OfferCurve:
     """Equal chords of a polynomial, highest power first."""
     padded = np.concatenate([[0.0, 0.0], coefficients])
     if not padded[:-2].any():
@@ -30,7 +31,7 @@ def polynomial(coefficients: Floats, pmin_mw: float, pmax_mw: float, segments: i
     price = np.diff(cost) / width
     _require_rising(price, where)
     curvature = np.abs(np.polyval(np.polyder(padded, 2), mw)).max()
-    return Curve(pmin_mw, cost[0], width, price, curvature * width[0] ** 2 / 8)
+    return OfferCurve(pmin_mw, cost[0], width, price, curvature * width[0] ** 2 / 8)
 
 
 def _enough_segments(polynomial: Floats, pmin_mw: float, pmax_mw: float) -> int:
@@ -40,7 +41,7 @@ def _enough_segments(polynomial: Floats, pmin_mw: float, pmax_mw: float) -> int:
     return int(np.clip(np.nan_to_num((pmax_mw - pmin_mw) * np.sqrt(curvature / 8 / allowed_usd)), *SEGMENTS))
 
 
-def piecewise(mw: Floats, usd_per_h: Floats, pmin_mw: float, pmax_mw: float, where: str) -> Curve:
+def piecewise(mw: Floats, usd_per_h: Floats, pmin_mw: float, pmax_mw: float, where: str) -> OfferCurve:
     """A curve through points, cut to Pmin..Pmax. Its end segments extend as far as needed, as in MATPOWER."""
     if len(mw) < 2 or (np.diff(mw) <= 0).any():
         raise InputError(f"{where}: a cost curve needs two or more points in rising order of MW. Correct the points.")
@@ -51,7 +52,7 @@ def piecewise(mw: Floats, usd_per_h: Floats, pmin_mw: float, pmax_mw: float, whe
     keep = np.diff(edges) > 0
     keep[first] = True
     start = usd_per_h[first] + price[first] * (pmin_mw - mw[first])
-    return Curve(pmin_mw, start, np.diff(edges)[keep], price[keep])
+    return OfferCurve(pmin_mw, start, np.diff(edges)[keep], price[keep])
 
 
 def _require_rising(price: Floats, where: str) -> None:
@@ -64,7 +65,7 @@ def _require_rising(price: Floats, where: str) -> None:
         )
 
 
-def stack(curves: list[Curve]) -> Offers:
+def stack(curves: list[OfferCurve]) -> Offers:
     width, price = np.zeros((2, len(curves), max(len(curve.width_mw) for curve in curves)))
     for i, curve in enumerate(curves):
         width[i, : len(curve.width_mw)] = curve.width_mw
@@ -79,6 +80,6 @@ def stack(curves: list[Curve]) -> Offers:
     )
 
 
-def curves_of(offers: Offers) -> list[Curve]:
+def curves_of(offers: Offers) -> list[OfferCurve]:
     parts = offers.start_mw, offers.start_usd_per_h, offers.width_mw, offers.price_usd_per_mwh
-    return [Curve(*each) for each in zip(*parts, strict=True)]
+    return [OfferCurve(*each) for each in zip(*parts, strict=True)]

@@ -5,9 +5,15 @@ from dataclasses import dataclass
 
 import polars as pl
 
-TEXT, REAL, WHOLE, FLAG = pl.String(), pl.Float64(), pl.Int32(), pl.Boolean()
-DATE, TIME, MONEY = pl.Date(), pl.Datetime("us"), pl.Decimal(18, 2)
-OPERATOR, LOAD_PREFIX = "operator", "load:"
+TEXT = pl.String()
+REAL = pl.Float64()
+WHOLE = pl.Int32()
+FLAG = pl.Boolean()
+DATE = pl.Date()
+TIME = pl.Datetime("us")
+MONEY = pl.Decimal(18, 2)
+OPERATOR = "operator"
+LOAD_PREFIX = "load:"
 MERCHANDISE = ("energy", "own_outage", "reserve_up", "reserve_down", "reserve_policy", "uncertainty")  # in the surplus
 
 Tables = dict[str, pl.DataFrame]

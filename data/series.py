@@ -22,7 +22,8 @@ class Series:
 
     def rows(self, minutes: Ints, by: Floats | float = np.inf) -> Ints:
         """The row of the latest issue that was known `by` then; -1 where there is none."""
-        first, rows = np.searchsorted(self.minutes, minutes), np.searchsorted(self.minutes, minutes, "right") - 1
+        first = np.searchsorted(self.minutes, minutes)
+        rows = np.searchsorted(self.minutes, minutes, "right") - 1
         while self.known is not None and (late := (rows >= first) & (self.known[rows] > by)).any():
             rows = rows - late
         return np.where(rows >= first, rows, -1)
@@ -33,7 +34,8 @@ class Series:
         return np.where(rows >= 0, self.values[rows], np.nan)
 
     def refuse(self, minute: int, by: float) -> NoReturn:
-        when, row = f"{time_of(minute):%Y-%m-%d %H:%M} UTC", int(self.rows(np.array([minute]))[0])
+        when = f"{time_of(minute):%Y-%m-%d %H:%M} UTC"
+        row = int(self.rows(np.array([minute]))[0])
         if row >= 0 and self.known is not None:
             raise InputError(
                 f"{self.source}: the value for {when} became known at {time_of(self.known[row]):%Y-%m-%d %H:%M}, after "
@@ -42,7 +44,8 @@ class Series:
         raise InputError(self.lacks(minute))
 
     def lacks(self, minute: int) -> str:
-        first, last = time_of(self.minutes[0]), time_of(self.minutes[-1])
+        first = time_of(self.minutes[0])
+        last = time_of(self.minutes[-1])
         return (
             f"{self.source}: no row for {time_of(minute):%Y-%m-%d %H:%M} UTC. Its rows run from {first:%Y-%m-%d} to "
             f"{last:%Y-%m-%d}. Choose a day that it covers, or supply the row before gate closure."

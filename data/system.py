@@ -56,7 +56,9 @@ class System:
         stands in for a missing one for up to `stale_min`. A unit limit without actuals follows its forecast.
         """
         minutes = np.array([minute_of(start) for start in starts], dtype=np.int64)
-        values, lines, issued = self._usual(len(starts)), self.timelines[market], np.inf
+        values = self._usual(len(starts))
+        lines = self.timelines[market]
+        issued = np.inf
         repeated, stale = np.zeros((2, len(starts)), dtype=bool)
         every = {key: series for key, series in self.timelines["day_ahead"].items() if key[0] != "requirement"} | lines
         for key, series in every.items():
@@ -103,13 +105,14 @@ class System:
             "load": np.zeros(len(self.areas)),
             "pmin": case.units.pmin_mw,
             "pmax": case.units.pmax_mw,
-            "inflow": np.zeros(len(case.stores.names)),
+            "inflow": np.zeros(len(case.storage.names)),
             "requirement": np.array([product.mw or np.nan for product in case.products]),
         }
         return {quantity: np.tile(values, (count, 1)) for quantity, values in usual.items()}
 
     def _require_ordered(self, values: dict[Quantity, Floats], starts: Sequence[datetime], lines: Timelines) -> None:
-        pmin, pmax = values["pmin"], values["pmax"]
+        pmin = values["pmin"]
+        pmax = values["pmax"]
         for t, unit in np.argwhere(pmin > pmax)[:1].tolist():
             raise InputError(
                 f"{(lines.get(('pmax', unit)) or lines['pmin', unit]).source}: {self.case.units.names[unit]} has a "

@@ -8,15 +8,16 @@ import numpy as np
 
 from . import offers
 from .arrays import Floats, Ints
-from .case import Commitment, Stores, Units
+from .case import CommitmentParameters, Storage, Units
 
 CHARGING = ":charge"
 COLDER_COSTS_MORE = "is below the cost of a warmer start. A colder start cannot cost less; correct one of them."
 
 
-def new_units(names: Sequence[str], kind: str, bus: Ints, curves: list[offers.Curve]) -> Units:
+def new_units(names: Sequence[str], kind: str, bus: Ints, curves: list[offers.OfferCurve]) -> Units:
     """Always online, without a ramp limit, a failure rate or frequency response. Their curves set their range."""
-    stacked, count = offers.stack(curves), len(names)
+    stacked = offers.stack(curves)
+    count = len(names)
     return Units(
         names=list(names),
         kinds=[kind] * count,
@@ -28,7 +29,7 @@ def new_units(names: Sequence[str], kind: str, bus: Ints, curves: list[offers.Cu
         outages_per_h=np.full(count, np.nan),
         repair_h=np.full(count, np.nan),
         offers=stacked,
-        commitment=Commitment.always_on(count),
+        commitment=CommitmentParameters.always_on(count),
     )
 
 
@@ -44,9 +45,10 @@ def joined(one: Any, other: Any) -> Any:
     return np.concatenate([one, other])
 
 
-def with_stores(units: Units, unit: Ints, charge_mw: Floats, *columns: Floats) -> tuple[Units, Stores]:
+def with_storage(units: Units, unit: Ints, charge_mw: Floats, *columns: Floats) -> tuple[Units, Storage]:
     """A store that can charge gets a second unit, `NAME:charge`, whose output is negative."""
-    names, fills = [units.names[at] for at in unit], charge_mw > 0
+    names = [units.names[at] for at in unit]
+    fills = charge_mw > 0
     charge = np.where(fills, len(units.names) + np.cumsum(fills) - 1, -1)
     if fills.any():
         curves = [offers.flat(-mw, 0, 0) for mw in charge_mw[fills]]
@@ -55,4 +57,4 @@ def with_stores(units: Units, unit: Ints, charge_mw: Floats, *columns: Floats) -
         )
         units = joined(units, added)
     capacity_mwh, initial_mwh, efficiency, *rest = columns
-    return units, Stores(names, unit, charge, capacity_mwh, initial_mwh, np.where(fills, efficiency, 1), *rest)
+    return units, Storage(names, unit, charge, capacity_mwh, initial_mwh, np.where(fills, efficiency, 1), *rest)

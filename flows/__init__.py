@@ -11,40 +11,40 @@ if TYPE_CHECKING:
         RscedError as RscedError,
     )
     from ..data.settings import Settings as Settings, load_settings as load_settings
-    from .auditing import audit as audit
-    from .clearing import clear as clear
-    from .explaining import explain as explain
+    from .cases.clearing import clear as clear
+    from .cases.validating import validate as validate
+    from .launch.backtest import backtest as backtest
+    from .launch.demo import demo as demo
+    from .launch.serve import serve as serve
     from .live.ingesting import ingest as ingest
     from .live.jobs import run as run
-    from .live.serving import serve as serve
-    from .queries import sql as sql
-    from .replaying import replay as replay
-    from .running import demo as demo
-    from .starting import init as init
-    from .statements import statement as statement
-    from .studies.backtesting import backtest as backtest
+    from .live.starting import init as init
+    from .records.auditing import audit as audit
+    from .records.explaining import explain as explain
+    from .records.queries import sql as sql
+    from .records.replaying import replay as replay
+    from .records.statements import statement as statement
     from .trading.book import Book as Book
     from .trading.studying import open_book as open_book, simulate_trading as simulate_trading, trade_demo as trade_demo
-    from .validating import validate as validate
 
 PUBLIC = {
     **dict.fromkeys(("CheckError", "InputError", "RefusalError", "RscedError"), "..data.errors"),
     **dict.fromkeys(("Settings", "load_settings"), "..data.settings"),
     **dict.fromkeys(("open_book", "simulate_trading", "trade_demo"), ".trading.studying"),
     "Book": ".trading.book",
-    "audit": ".auditing",
-    "backtest": ".studies.backtesting",
-    "clear": ".clearing",
-    "demo": ".running",
-    "explain": ".explaining",
+    "audit": ".records.auditing",
+    "backtest": ".launch.backtest",
+    "clear": ".cases.clearing",
+    "demo": ".launch.demo",
+    "explain": ".records.explaining",
     "ingest": ".live.ingesting",
-    "init": ".starting",
-    "replay": ".replaying",
+    "init": ".live.starting",
+    "replay": ".records.replaying",
     "run": ".live.jobs",
-    "serve": ".live.serving",
-    "sql": ".queries",
-    "statement": ".statements",
-    "validate": ".validating",
+    "serve": ".launch.serve",
+    "sql": ".records.queries",
+    "statement": ".records.statements",
+    "validate": ".cases.validating",
 }
 __all__ = list(PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]
 

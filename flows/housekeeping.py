@@ -4,7 +4,7 @@ from datetime import date
 
 from prefect import flow
 
-from .tasks import do_job
+from .orchestration.tasks import do_job
 
 
 @flow(name="settle")

@@ -7,10 +7,10 @@ from prefect import flow
 from ..data.settings import Settings
 from ..data.store.store import Store
 from .day_ahead import day_ahead
+from .market.progress import holding
 from .market.settling import settle_day
-from .progress import holding
+from .orchestration.tasks import SHARED, as_task, ingest, tell
 from .real_time import real_time
-from .tasks import SHARED, as_task, ingest, tell
 
 
 @flow(name="market-day", flow_run_name="market-day {day}")

@@ -5,7 +5,7 @@ from datetime import date
 from prefect import flow
 
 from ..data.settings import Settings
-from .tasks import do_job, run_from_folder
+from .orchestration.tasks import do_job, run_from_folder
 
 
 @flow(name="real-time")

@@ -23,11 +23,13 @@ class Compiled:
         unused = [variable for variable in model.component_data_objects(pyo.Var) if id(variable) not in self._column]
         self._column |= {id(variable): at for at, variable in enumerate(unused, len(form.columns))}
         bounds = np.array([variable.bounds for variable in [*form.columns, *unused]], dtype=float)
-        low, high = np.nan_to_num(bounds[:, 0], nan=-INF), np.nan_to_num(bounds[:, 1], nan=INF)
+        low = np.nan_to_num(bounds[:, 0], nan=-INF)
+        high = np.nan_to_num(bounds[:, 1], nan=INF)
         program.add_columns(np.append(form.c.toarray(), np.zeros(len(unused))), low, high, len(bounds))
         program.offset += float(form.c_offset[0])
         self._row = {id(row.constraint): at for at, row in enumerate(form.rows)}
-        side, rhs = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
+        side = np.array([row.bound_type for row in form.rows])
+        rhs = np.array(form.rhs, dtype=float)
         program.add_matrix(sp.csr_array(form.A), np.where(side > 0, -INF, rhs), np.where(side < 0, INF, rhs))
 
     def columns(self, variables: Iterable[Any]) -> Ints:

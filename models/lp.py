@@ -86,7 +86,9 @@ class Program:
 
     def add_columns(self, cost: Floats | float, low: Floats | float, high: Floats | float, count: int = 1) -> Ints:
         block = np.empty((3, count))
-        block[0], block[1], block[2] = cost, low, high
+        block[0] = cost
+        block[1] = low
+        block[2] = high
         self._columns.append(block)
         self._costs.append(block[0])
         self.columns += count
@@ -137,10 +139,12 @@ class Program:
         # Devex pricing: HiGHS works steepest-edge weights out afresh after new rows, which would now cost seconds.
         self.solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         if (basis := self.solver.getBasis()).valid:
-            column_status, row_status = np.array(basis.col_status), np.array(basis.row_status)
+            column_status = np.array(basis.col_status)
+            row_status = np.array(basis.row_status)
             column_status[columns] = highspy.HighsBasisStatus.kBasic
             row_status[self._in_solver(rows)] = highspy.HighsBasisStatus.kLower
-            basis.col_status, basis.row_status = column_status.tolist(), row_status.tolist()
+            basis.col_status = column_status.tolist()
+            basis.row_status = row_status.tolist()
             self.solver.setBasis(basis)
 
     def flush(self) -> None:
@@ -152,7 +156,8 @@ class Program:
             low, high, counts, columns, values = (np.concatenate(part) for part in zip(*self._rows, strict=True))
             starts = (np.cumsum(counts) - counts).astype(np.int32)
             self._require(self.solver.addRows(len(low), low, high, len(values), starts, columns, values))
-        self._columns, self._rows = [], []
+        self._columns = []
+        self._rows = []
 
     def solve(self, deadline: float = np.inf) -> Optimum:
         self.flush()

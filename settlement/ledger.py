@@ -19,12 +19,14 @@ NEEDS = (
     "meter",
 )
 UNIT_CHARGES = {"energy": "mwh", "own_outage": "mwh", "reserve_up": "up_mwh", "reserve_down": "down_mwh"}
-HOURS, RUN = pl.col("minutes") / 60, ["run_id", "interval_start"]
+HOURS = pl.col("minutes") / 60
+RUN = ["run_id", "interval_start"]
 
 
 def lines_due(tables: Tables, day_ahead: Tables | None, surplus_to: str, whole_day: bool = False) -> pl.DataFrame:
     """Day-ahead; or, given its tables, real time. Make-whole needs the `whole_day`."""
-    units, loads = _units(tables), _loads(tables)
+    units = _units(tables)
+    loads = _loads(tables)
     units = _net_of(units, day_ahead and _units(day_ahead), ["rule", "resource"], ["mwh", "up_mwh", "down_mwh"])
     loads = _net_of(loads, day_ahead and _loads(day_ahead), ["rule", "resource"], ["served_mwh"])
     owed = tables["opportunity"].select(*WHEN, resource="unit", usd="usd")
@@ -117,7 +119,8 @@ def _rights(rights: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
     target = pl.col("target")
     fund = pl.col("surplus").fill_null(0).clip(0) - target.clip(upper_bound=0).sum().over(WHEN)
     rights = rights.with_columns(paid=pl.min_horizontal(fund, target.clip(0).sum().over(WHEN)))
-    owing, owed = rights.filter(target < 0).with_columns(cents=target), rights.filter(target > 0)
+    owing = rights.filter(target < 0).with_columns(cents=target)
+    owed = rights.filter(target > 0)
     rights = pl.concat([owing, owed.with_columns(cents=share_out(pl.col("paid"), target, WHEN))])
     return lump(rights, "ftr", pl.col("cents"), pl.col("mw"), pl.col("price_usd_per_mwh") * pl.col("cents") / target)
 

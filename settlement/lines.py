@@ -9,7 +9,8 @@ BOOK = [*KEY, "rule"]
 ITEM = [*BOOK, "participant", "resource", "charge", "detail"]
 LINE = [*ITEM, "quantity_mwh", "price_usd_per_mwh", "cents"]
 WHEN = ["run_id", "interval_start", "rule"]
-NO_TEXT, NO_NUMBER = pl.lit(None, pl.String), pl.lit(None, pl.Float64)
+NO_TEXT = pl.lit(None, pl.String)
+NO_NUMBER = pl.lit(None, pl.Float64)
 
 
 def lump(
@@ -29,7 +30,8 @@ def charged_to_load(lines: pl.DataFrame, loads: pl.DataFrame, charge: str, on: l
     """Pass the operator's side of these lines on to load, in proportion to `served_mwh`."""
     totals = lines.group_by(BOOK).agg(total=-pl.col("cents").sum())
     payers = loads.filter(pl.col("served_mwh") > 0).select(*on, "participant", "resource", "served_mwh")
-    shares, mwh = payers.join(totals, on, maintain_order="left"), pl.col("served_mwh")
+    shares = payers.join(totals, on, maintain_order="left")
+    mwh = pl.col("served_mwh")
     return lump(shares, charge, share_out(pl.col("total"), mwh, on), -mwh, -pl.col("total") / 100 / mwh.sum().over(on))
 
 
@@ -42,7 +44,8 @@ def balanced(lines: pl.DataFrame) -> pl.DataFrame:
 def difference(due: pl.DataFrame, posted: pl.DataFrame) -> pl.DataFrame:
     """The lines that turn the `posted` ledger into the lines `due`."""
     undone = posted.with_columns(-pl.col("quantity_mwh"), cents=-from_dollars(pl.col("amount_usd"))).select(LINE)
-    mwh, price = pl.col("quantity_mwh"), pl.col("price_usd_per_mwh")
+    mwh = pl.col("quantity_mwh")
+    price = pl.col("price_usd_per_mwh")
     one_price = price.is_not_null().all() & (price.min() == price.max())
     sums = pl.when(one_price).then(mwh.sum()), pl.when(one_price).then(price.first()), pl.col("cents").sum()
     return pl.concat([due, undone]).group_by(ITEM).agg(*sums).filter(pl.col("cents") != 0)

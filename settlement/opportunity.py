@@ -16,7 +16,8 @@ LEAST_USD = 1e-6
 
 def lost_opportunity(tables: Tables, day_ahead: Tables | None = None) -> pl.DataFrame:
     """Rows of the table `opportunity`. Real time is due only what exceeds the day-ahead amount."""
-    hours, when = tables["intervals"]["minutes"][0] / 60, ["interval_start", "unit"]
+    hours = tables["intervals"]["minutes"][0] / 60
+    when = ["interval_start", "unit"]
     dispatch = tables["dispatch"].sort("unit", "interval_start")
     joined = (pl.col("online") & pl.col("online").shift(fill_value=False)).over("unit")
     dispatch = dispatch.with_columns(
@@ -39,7 +40,8 @@ def lost_opportunity(tables: Tables, day_ahead: Tables | None = None) -> pl.Data
     rows = rows.join(
         paid.group_by("rule", "unit").agg(paid=pl.col("usd").sum()), ["rule", "unit"], "left", maintain_order="left"
     )
-    due, rising = (pl.col("gain").sum() - pl.col("paid").fill_null(0)).clip(0), pl.col("gain").clip(0)
+    due = (pl.col("gain").sum() - pl.col("paid").fill_null(0)).clip(0)
+    rising = pl.col("gain").clip(0)
     rows = rows.with_columns(usd=(due * rising / rising.sum().clip(LEAST_USD)).over("rule", "unit").round(9))
     return rows.filter((pl.col("usd") > LEAST_USD) | (pl.int_range(pl.len()) == 0)).select(*KEY, "rule", "unit", "usd")
 
@@ -51,12 +53,15 @@ class _Moves:
         low = pl.when("joined").then(-np.inf).otherwise("low_mw")
         reach = pl.col("high_mw") - pl.col("shared_ramp_mw")
         high = pl.when(pl.col("joined") & pl.col("goes_on")).then(np.inf).otherwise(reach)
-        begin, end, mw = pl.max_horizontal("from_mw", low), pl.min_horizontal("to_mw", high), pl.col("mw")
+        begin = pl.max_horizontal("from_mw", low)
+        end = pl.min_horizontal("to_mw", high)
+        mw = pl.col("mw")
         up = offers.select("index", "price_usd_per_mwh", sign=1.0, room=end - pl.max_horizontal(begin, mw))
         down = offers.select("index", "price_usd_per_mwh", sign=-1.0, room=pl.min_horizontal(end, mw) - begin)
         moves = pl.concat([up, down]).filter(pl.col("room") > 1e-7)
         self.at, self.offer, self.sign, self.room_mw = (moves[name].to_numpy() for name in moves.columns)
-        self.at, self.size = self.at.astype(np.intp), len(dispatch)
+        self.at = self.at.astype(np.intp)
+        self.size = len(dispatch)
         ramp_mw = np.where(dispatch["joined"], dispatch["ramp_mw"].fill_null(np.inf), np.inf)
         step_mw = np.diff(dispatch["mw"].to_numpy(), prepend=0)
         ramp_mw = np.maximum(ramp_mw, np.abs(step_mw))
@@ -72,9 +77,11 @@ class _Moves:
         step_mw = np.diff(sum_by(self.at, self.sign * moved_mw, self.size), prepend=0)
         bound = np.isin(self.unit, self.unit[(step_mw > self.rise_mw + 1e-7) | (-step_mw > self.fall_mw + 1e-7)])
         if (tied := bound[self.at]).any():
-            program, rows = Program(), np.flatnonzero(bound & np.isfinite(self.rise_mw))
+            program = Program()
+            rows = np.flatnonzero(bound & np.isfinite(self.rise_mw))
             columns = program.add_columns(-gain[tied], 0, self.room_mw[tied], int(tied.sum()))
-            row_of, terms = np.full(self.size + 1, -1), []
+            row_of = np.full(self.size + 1, -1)
+            terms = []
             row_of[rows] = np.arange(len(rows))
             for later, sign in ((0, 1), (1, -1)):
                 row = row_of[self.at[tied] + later]

@@ -22,7 +22,8 @@ def work(store, meter):
 
 def work_until(store, meter, fatal_write):
     """Exits with the number of writes, in tens, if it never reaches the fatal one."""
-    count, sync = 0, os.fsync
+    count = 0
+    sync = os.fsync
 
     def write():
         nonlocal count

@@ -20,7 +20,7 @@ from rsced.data.clock import day_starts
 from rsced.data.settings import Settings
 from rsced.data.store.store import Store
 from rsced.flows import audit, sql
-from rsced.flows.clearing import read_case, solve_case
+from rsced.flows.cases.clearing import read_case, solve_case
 from rsced.flows.market import whole_day
 from rsced.flows.market.inputs import Inputs
 from rsced.flows.market.runs import Run
@@ -80,7 +80,8 @@ def random_case(path, seed, buses=7):
         branches[-1].append(round(rng.uniform(-3, 3), 2))
     units = []
     for bus in rng.integers(1, buses + 1, buses - 2):
-        pmax, price = round(rng.uniform(70, 160)), round(rng.uniform(10, 60), 2)
+        pmax = round(rng.uniform(70, 160))
+        price = round(rng.uniform(10, 60), 2)
         stepped = [(0, 0), (pmax / 2, price * pmax / 2), (pmax, price * pmax * 1.2)]
         units.append((bus, rng.choice([0, 8]), pmax, stepped if rng.random() < 0.5 else price))
     links = [(1, buses, 15)] if seed % 4 == 1 else []
@@ -209,6 +210,15 @@ def run_market(folder, *series, settings=None, **tables):
 def output(store, market, unit):
     query = "SELECT mw FROM dispatch WHERE market = $market AND unit = $unit ORDER BY interval_start"
     return sql(query, store, {"market": market, "unit": unit})["mw"].to_numpy()
+
+
+def hours(usual, **changes):
+    return [changes.get(f"h{hour}", usual) for hour in range(24)]
+
+
+def prices(store, market, rule="s-lmp", part="price"):
+    query = f"SELECT {part}_usd_per_mwh FROM prices WHERE market = '{market}' AND rule = '{rule}' AND bus = '2'"
+    return sql(query + " ORDER BY interval_start", store).to_series().to_numpy()
 
 
 def amounts(store, where="true", rule="s-lmp"):

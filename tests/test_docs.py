@@ -84,7 +84,8 @@ def test_the_example_rule_works(monkeypatch):
 
 def test_the_24_bus_study_has_the_papers_trends():
     table_vi = runpy.run_path(str(ROOT / "docs/rts24.py"))["table_vi"]
-    (rare_cost, _), (cost, shed_mw) = table_vi(0.001), table_vi(0.01)
+    (rare_cost, _) = table_vi(0.001)
+    (cost, shed_mw) = table_vi(0.01)
     assert cost > 1.03 * rare_cost
     assert shed_mw == pytest.approx(51.04, abs=0.02)
 

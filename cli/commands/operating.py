@@ -74,7 +74,7 @@ def run(
 ) -> None:
     """Do one job by hand: by default tomorrow's day-ahead, real time up to now, or whatever is due."""
     from ... import flows
-    from ...flows.progress import watched_by
+    from ...flows.market.progress import watched_by
     from ..terminal import say, step_display
 
     with step_display() as progress, watched_by(progress):

@@ -17,7 +17,7 @@ def demo(
 ) -> None:
     """Run a whole market day: day-ahead, real time, checks, settlement and a report."""
     from ...data.readers.systems import settings_for
-    from ...flows import running
+    from ...flows.launch import demo as running
     from ..day_summary import print_day
     from ..report import write_report
     from ..terminal import step_display
@@ -46,7 +46,7 @@ def backtest(
     as_json: AsJson = False,
 ) -> None:
     """Compare policies over history. Run it again to resume."""
-    from ...flows.studies import backtesting
+    from ...flows.launch import backtest as backtesting
     from ...flows.studies.policies import policies_from
     from ..study_summary import print_study
     from ..terminal import step_display

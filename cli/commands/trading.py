@@ -52,7 +52,8 @@ def submit(book: Name, file: File, store: Store = STORE, as_json: AsJson = False
     from ... import flows
     from ..trading import print_answer, print_loadings
 
-    opened, answers = flows.Book(book, store), []
+    opened = flows.Book(book, store)
+    answers = []
     try:
         for trade in opened.read(file):
             answers.append(opened.submit(trade))

@@ -5,7 +5,10 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-BLUE, ORANGE, GREY, RED = "#2b6cb0", "#dd6b20", "#b8c1cc", "#c53030"
+BLUE = "#2b6cb0"
+ORANGE = "#dd6b20"
+GREY = "#b8c1cc"
+RED = "#c53030"
 KINDS = {"thermal": "#718096", "hydro": "#3182ce", "wind": "#38a169", "solar": "#ecc94b", "csp": "#dd6b20"}
 KINDS |= {"storage": "#805ad5", "bid": "#d53f8c"}
 ITEMS = {
@@ -16,7 +19,8 @@ ITEMS = {
 TIME = alt.X("time:T", title="UTC", scale=alt.Scale(type="utc"), axis=alt.Axis(format="%b %d %H:%M", tickCount=5))
 SHORT = "format(datum.value, '~s')"  # each label with a prefix of its own: 100, 10k, 1M
 USD = alt.X("usd:Q", title="$", axis=alt.Axis(labelExpr=SHORT))
-LOOSE, TOP = alt.Scale(zero=False, padding=45), alt.Legend(orient="top", title=None, symbolOpacity=1)
+LOOSE = alt.Scale(zero=False, padding=45)
+TOP = alt.Legend(orient="top", title=None, symbolOpacity=1)
 
 
 def base(frame: pl.DataFrame, height: int = 300) -> Any:

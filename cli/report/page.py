@@ -45,21 +45,21 @@ def _totals(found: Figures) -> str:
     summary = found.summary
     if "policies" in summary:
         return f"<p>{summary['days']} days. {ABOUT}</p>" + table(["", *summary["policies"]], policy_rows(summary))
-    settings, chosen = (
-        summary["settings"],
-        [row for row in MARKET_ROWS if any(each[row[1]] for each in summary["markets"].values())],
-    )
+    settings = summary["settings"]
+    chosen = [row for row in MARKET_ROWS if any(each[row[1]] for each in summary["markets"].values())]
     rows = [
         [name, *(number(each[key], digits) for _, key, digits in chosen)]
         for name, each in zip(("Day-ahead", "Real time"), summary["markets"].values(), strict=True)
     ]
-    outages, totals = sum(summary["contingencies"].values()), table(["", *(row[0] for row in chosen)], rows)
+    outages = sum(summary["contingencies"].values())
+    totals = table(["", *(row[0] for row in chosen)], rows)
     about = f"Model {settings['model']}, alpha {settings['alpha']:g}, {outages} contingencies."
     return f"<p>{escape(about)}</p><div class=grid><div class=wide>{totals}</div></div>"
 
 
 def _sections(found: Figures) -> list[tuple[str, str, Any, bool]]:
-    tables, study = found.tables, "policies" in found.summary
+    tables = found.tables
+    study = "policies" in found.summary
     frontier = (
         "Each policy's mean day."
         if study
@@ -105,7 +105,8 @@ def chart_grid(sections: list[tuple[str, str, Any, bool]]) -> str:
     """Each section is a title, a line of text, a chart or None, and whether it takes the full width."""
     import vl_convert
 
-    parts, specs = [], {}
+    parts = []
+    specs = {}
     for at, (title, about, chart, wide) in enumerate(sections):
         body = "<p>There is none to show.</p>" if chart is None else f'<div class=chart id="chart{at}"></div>'
         parts.append(f"<section{' class=wide' * wide}><h2>{escape(title)}</h2><p>{escape(about)}</p>{body}</section>")
@@ -113,9 +114,7 @@ def chart_grid(sections: list[tuple[str, str, Any, bool]]) -> str:
             specs[f"#chart{at}"] = (
                 chart.properties(width="container").configure_view(stroke=None).to_dict(validate=False)
             )
-    bundle, data = (
-        vl_convert.javascript_bundle(EXPORT).replace("</script", r"<\/script"),
-        json.dumps(specs).replace("<", r"\u003c"),
-    )
+    bundle = vl_convert.javascript_bundle(EXPORT).replace("</script", r"<\/script")
+    data = json.dumps(specs).replace("<", r"\u003c")
     draw = f"for (const [id, spec] of Object.entries({data})) vegaEmbed(id, spec, {{renderer: 'svg', actions: false}});"
     return f"<div class=grid>{''.join(parts)}</div>\n<script>{bundle}</script>\n<script>{draw}</script>"

@@ -13,7 +13,8 @@ from ..errors import InputError
 from .files import decode
 
 Cells = tuple[list[str], pl.DataFrame, int]  # with the number of the first row after the header
-SEPARATORS, TOP_ROWS = ",;\t|", 30
+SEPARATORS = ",;\t|"
+TOP_ROWS = 30
 UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
@@ -69,7 +70,8 @@ def _csv(path: Path, text: str) -> Cells:
     if not text.strip(f" \n{SEPARATORS}"):
         raise InputError(f"{path}: the file is empty. It needs a header row.")
     skipped = len(text) - len(text := text.lstrip("\n"))
-    lines, hint = text.split("\n", TOP_ROWS)[:TOP_ROWS], re.match(r'"?sep=([,;\t|])"?.?\n', text)
+    lines = text.split("\n", TOP_ROWS)[:TOP_ROWS]
+    hint = re.match(r'"?sep=([,;\t|])"?.?\n', text)
     limits.require_within(
         max(line.count(mark) for line in lines for mark in SEPARATORS), limits.COLUMNS, "columns", path
     )
@@ -78,7 +80,8 @@ def _csv(path: Path, text: str) -> Cells:
     at = _header_row(
         [re.sub(r'"[^"]*"', lambda m: m[0].replace(separator, " ").strip('"'), line).split(separator) for line in lines]
     )
-    body, header_row = text.split("\n", at)[-1], skipped + at + 1
+    body = text.split("\n", at)[-1]
+    header_row = skipped + at + 1
     limits.require_within(body.count("\n") * (lines[at].count(separator) + 1), limits.CELLS, "cells", path)
     if f'{separator} "' in body:
         body = re.sub(rf'(?m)("(?:[^"]|"")*")|(?<=[{separator}]) +(?=")', lambda found: found[1] or "", body)
@@ -97,7 +100,8 @@ def _separator(lines: list[str]) -> str:
 
 def _row_by_row(path: Path, body: str, separator: str, header_row: int) -> pl.DataFrame:
     """For a file with separators left over at the ends of rows; any other fault is named."""
-    reader, rows = csv.reader(io.StringIO(body), delimiter=separator, strict=True), []
+    reader = csv.reader(io.StringIO(body), delimiter=separator, strict=True)
+    rows = []
     try:
         for row in reader:
             fields = len(rows[0] if rows else row)

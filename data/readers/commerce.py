@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ..case import Case
-from ..commerce import Right, Zone
+from ..commerce import TransmissionRight, Zone
 from ..errors import InputError
 from ..schema import LOAD_PREFIX
 from ..settings import Settings
@@ -25,7 +25,8 @@ def bus_positions(case: Case) -> dict[str, int]:
 
 def read_resources(table: Table, case: Case) -> list[str]:
     """Each row names a `unit`, or the load at a `bus`."""
-    is_unit, names = table.filled("unit"), np.empty(len(table), dtype=object)
+    is_unit = table.filled("unit")
+    names = np.empty(len(table), dtype=object)
     for row in np.flatnonzero(is_unit == table.filled("bus")):
         raise InputError(f"{table.place(row)}: give either a unit or a bus.")
     if is_unit.any():
@@ -50,9 +51,11 @@ def with_participants(case: Case, table: Table) -> Case:
 
 def with_zones(case: Case, table: Table) -> Case:
     table.only("zone", "bus", "weight", "issued_at")
-    names, buses = np.array(table.labels("zone")), table.positions("bus", bus_positions(case), "a bus of the case")
+    names = np.array(table.labels("zone"))
+    buses = table.positions("bus", bus_positions(case), "a bus of the case")
     table.require(~np.isin(names, case.buses), "zone", "is also the name of a bus. Choose another.")
-    weights, zones = table.numbers("weight", blank=np.nan, least=0), dict(case.commerce.zones)
+    weights = table.numbers("weight", blank=np.nan, least=0)
+    zones = dict(case.commerce.zones)
     for name in dict.fromkeys(names.tolist()):
         given = weights[names == name]
         if not np.isnan(given).all() and not given.sum() > 0:
@@ -65,7 +68,8 @@ def with_rights(case: Case, table: Table, settings: Settings) -> Case:
     table.only("ftr", "participant", "source", "sink", "mw", "start", "end", "issued_at")
     require_free_names(table, "participant")
     nodes = {name: Zone(np.array([at]), np.ones(1)) for at, name in enumerate(case.buses)} | case.commerce.zones
-    index, zones = {name: at for at, name in enumerate(nodes)}, list(nodes.values())
+    index = {name: at for at, name in enumerate(nodes)}
+    zones = list(nodes.values())
     ends = ([zones[at] for at in table.positions(end, index, "a bus, hub or zone")] for end in ("source", "sink"))
     columns = (
         table.names("ftr"),
@@ -75,7 +79,8 @@ def with_rights(case: Case, table: Table, settings: Settings) -> Case:
         read_spans(table, settings),
     )
     return replace(
-        case, commerce=replace(case.commerce, rights=tuple(Right(*row) for row in zip(*columns, strict=True)))
+        case,
+        commerce=replace(case.commerce, rights=tuple(TransmissionRight(*row) for row in zip(*columns, strict=True))),
     )
 
 
@@ -84,7 +89,8 @@ def read_meter(case: Case, tables: Iterable[Table], settings: Settings) -> pl.Da
     parts = [pl.DataFrame(schema=READINGS)]
     for table in tables:
         table.only("time", "date", "hour_ending", "unit", "bus", "mwh", "minutes", "issued_at")
-        resources, (issued, known) = read_resources(table, case), read_issues(table, settings)
+        resources = read_resources(table, case)
+        (issued, known) = read_issues(table, settings)
         rows, minutes = spread(table, read_starts(table, settings, resources), 5)
         columns = np.array(resources, dtype=str)[rows], minutes, (table.numbers("mwh") / np.bincount(rows))[rows]
         parts.append(pl.DataFrame([*columns, issued[rows], known[rows]], READINGS, orient="col"))

@@ -23,10 +23,8 @@ def table_of(file: InputFile, settings: Settings) -> Table:
 
 def files_of(kind: str, files: dict[str, InputFile], settings: Settings) -> list[InputFile]:
     """The file that a setting names comes last, and joins `files` so that it is stored."""
-    setting, found = (
-        NAMED[kind],
-        [file for name, file in files.items() if name not in NAMED.values() and file.kind == kind],
-    )
+    setting = NAMED[kind]
+    found = [file for name, file in files.items() if name not in NAMED.values() and file.kind == kind]
     if (path := getattr(settings, setting)) and setting not in files:
         files[setting] = InputFile(Path(path), read_bytes(path))
     return [*found, files[setting]] if path else found

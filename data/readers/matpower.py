@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import limits, offers
 from ..arrays import Bools, Floats, Ints
-from ..case import Branches, Case, Commitment, Links, Offers, Units
+from ..case import Branches, Case, CommitmentParameters, Links, Offers, Units
 from ..errors import InputError, some
 from ..settings import Settings
 from .market.network import solvable_reactance
@@ -25,7 +25,8 @@ class _Sheet:
     """A matrix with named, checked columns."""
 
     def __init__(self, matrix: Matrix, columns: dict[str, int]) -> None:
-        self.matrix, self.columns = matrix, columns
+        self.matrix = matrix
+        self.columns = columns
         self.values = matrix.numbers(max(columns.values()) + 1)
         for field in columns:
             good = ~np.isnan(self[field]) if field.startswith("RATE") else np.isfinite(self[field])
@@ -46,7 +47,8 @@ class _Sheet:
 
 def read_matpower(path: str | Path, settings: Settings | None = None) -> Case:
     """Units and branches are named by their row number from 1, buses by their own number."""
-    path, settings = Path(path), settings or Settings()
+    path = Path(path)
+    settings = settings or Settings()
     tables, scalars = read_mfile(path)
     base_mva = _check_fields(path, tables, scalars)
     notes = _unmodelled(tables)
@@ -106,7 +108,8 @@ def _row_names(keep: Bools) -> list[str]:
 def _branches(
     branch: _Sheet, position: dict[float, int], base_mva: float, notes: list[str]
 ) -> tuple[Branches, frozenset[str]]:
-    start, end = branch.buses("F_BUS", position), branch.buses("T_BUS", position)
+    start = branch.buses("F_BUS", position)
+    end = branch.buses("T_BUS", position)
     on = (branch["STATUS"] > 0) & (start >= 0) & (end >= 0)
     branch.require(~on | (start != end), "T_BUS", "The branch starts at the same bus; correct one end.")
     for field in ("RATE_A", "RATE_B", "RATE_C"):
@@ -152,7 +155,7 @@ def _units(
         outages_per_h=np.full(on.sum(), np.nan),
         repair_h=np.full(on.sum(), np.nan),
         offers=_offers(gen, costs, on, settings, notes),
-        commitment=Commitment.always_on(int(on.sum())),
+        commitment=CommitmentParameters.always_on(int(on.sum())),
     )
     return units, frozenset(_row_names(~on))
 
@@ -169,13 +172,15 @@ def _offers(gen: _Sheet, costs: Matrix | None, on: Bools, settings: Settings, no
         notes.append("Reactive power costs are not modelled.")
     if settings.cost_terms == "linear" and (table[: len(on), 0][on] == 1).any():
         notes.append("cost_terms=linear leaves piecewise costs as they are.")
-    pmin, pmax = gen["PMIN"], gen["PMAX"]
+    pmin = gen["PMIN"]
+    pmax = gen["PMAX"]
     rows = np.flatnonzero(on).tolist()
     return offers.stack([_curve(costs, row, table[row], pmin[row], pmax[row], settings) for row in rows])
 
 
-def _curve(costs: Matrix, row: int, cost: Floats, pmin: float, pmax: float, settings: Settings) -> offers.Curve:
-    model, count = cost[0], cost[3]
+def _curve(costs: Matrix, row: int, cost: Floats, pmin: float, pmax: float, settings: Settings) -> offers.OfferCurve:
+    model = cost[0]
+    count = cost[3]
     if model not in (1, 2):
         costs.fail(row, f"MODEL is {model:g}. It must be 1 (piecewise) or 2 (polynomial).")
     needed = count * (2 if model == 1 else 1)
@@ -189,7 +194,8 @@ def _curve(costs: Matrix, row: int, cost: Floats, pmin: float, pmax: float, sett
 
 
 def _links(line: _Sheet, position: dict[float, int], notes: list[str]) -> Links:
-    start, end = line.buses("F_BUS", position), line.buses("T_BUS", position)
+    start = line.buses("F_BUS", position)
+    end = line.buses("T_BUS", position)
     on = (line["STATUS"] > 0) & (start >= 0) & (end >= 0)
     line.require(~on | (line["PMIN"] <= line["PMAX"]), "PMIN", "It exceeds PMAX; correct one of them.")
     if line["LOSS0"][on].any() or line["LOSS1"][on].any():

@@ -65,7 +65,8 @@ class Workspace:
             case ast.UnaryOp(op=op, operand=operand):
                 return OPERATORS[type(op)](self._value(operand))
             case ast.BinOp(left=left, op=op, right=right):
-                one, other = self._value(left), self._value(right)
+                one = self._value(left)
+                other = self._value(right)
                 if (
                     np.ndim(other)
                     and not isinstance(op, ast.Add | ast.Sub)
@@ -82,7 +83,8 @@ class Workspace:
         """A table, and one row or all rows of some of its columns."""
         match node:
             case ast.Call(func=ast.Attribute(attr=name), args=[rows, columns]) if self._table:
-                table, every = self._table(name), isinstance(rows, ast.Constant) and rows.value is ...
+                table = self._table(name)
+                every = isinstance(rows, ast.Constant) and rows.value is ...
                 row = slice(None) if every else self._position(rows, len(table))
                 return table, (
                     row,

@@ -97,7 +97,10 @@ def read_mfile(path: Path, content: bytes | None = None) -> tuple[dict[str, Matr
         matrices[name].changed = matrices[name].numbers(1)
         return matrices[name].numbers(1)
 
-    workspace, texts, at, line = Workspace(table), {}, 0, 1
+    workspace = Workspace(table)
+    texts = {}
+    at = 0
+    line = 1
     while match := STATEMENT.match(text, at):
         try:
             if match["matrix"] is not None:
@@ -125,10 +128,12 @@ def _without_blocks(text: str) -> str:
     """Blank out what stands between %{ and %}, each on a line of its own."""
     if "%{" not in text:
         return text
-    lines, depth = text.split("\n"), 0
+    lines = text.split("\n")
+    depth = 0
     for at, line in enumerate(lines):
         depth += line.strip() == "%{"
-        lines[at], depth = "" if depth else line, depth - (bool(depth) and line.strip() == "%}")
+        lines[at] = "" if depth else line
+        depth = depth - (bool(depth) and line.strip() == "%}")
     return "\n".join(lines)
 
 

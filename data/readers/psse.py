@@ -22,7 +22,8 @@ LEFT_OUT = ("two-terminal dc", "vsc dc", "impedance correction", "multi-terminal
 
 class _Record:
     def __init__(self, path: Path, number: int, text: str) -> None:
-        self.place, bare = f"{path}, line {number}", re.match(r"""(?:'[^']*'|"[^"]*"|[^/])*""", text)
+        self.place = f"{path}, line {number}"
+        bare = re.match(r"""(?:'[^']*'|"[^"]*"|[^/])*""", text)
         bare = re.sub(
             r"""'([^']*)'|"([^"]*)\"""",
             lambda m: (m[1] or m[2] or "").strip().replace(",", "_").replace(" ", "_") or "_",
@@ -52,8 +53,10 @@ class _Raw:
     def __init__(self, path: Path, settings: Settings) -> None:
         text = decode(read_bytes(path, limits.CASE_FILE_BYTES), path, settings.encoding or "latin-1")
         lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if not line.startswith("@!")]
-        head, self.path = _Record(path, *(lines or [(1, "")])[0]), path
-        self.base_mva, self.revision = head.number(1, 100), head.number(2, 30)
+        head = _Record(path, *(lines or [(1, "")])[0])
+        self.path = path
+        self.base_mva = head.number(1, 100)
+        self.revision = head.number(2, 30)
         if head.number(0) != 0 or not 30 <= self.revision <= 35 or self.base_mva <= 0:
             raise InputError(f"{head.place}: not a whole case of revision 30 to 35. Save it as one.")
         self._records = (_Record(path, *line) for line in lines[3:] if line[1].strip())
@@ -87,8 +90,10 @@ class _Raw:
 
 def read_psse(path: Path, settings: Settings) -> Case:
     """A RAW file has no costs, so every unit offers at 0 until it is given some."""
-    raw, notes = _Raw(path, settings), []
-    new, load_mw = raw.revision >= 34, _buses(raw)
+    raw = _Raw(path, settings)
+    notes = []
+    new = raw.revision >= 34
+    load_mw = _buses(raw)
     for record in raw.section():
         load_mw[raw.bus(record, 0)] += record.number(2, 1) * sum(record.number(at, 0) for at in (5, 7, 9))
         load_mw[raw.bus(record, 0)] -= record.number(2, 1) * record.number(14, 0) * record.number(16, 0) if new else 0
@@ -96,10 +101,12 @@ def read_psse(path: Path, settings: Settings) -> Case:
         load_mw[raw.bus(record, 0)] += record.number(2, 1) * record.number(3, 0)
     if load_mw[-1]:
         notes.append(f"Left out: {load_mw[-1]:g} MW of load at isolated (type 4) buses.")
-    shift, units = int(raw.revision >= 35), []
+    shift = int(raw.revision >= 35)
+    units = []
     for record in raw.section():
         if record.number(14 + shift, 1) and raw.bus(record, 0) >= 0:
-            low, high = record.number(17 + shift), record.number(16 + shift)
+            low = record.number(17 + shift)
+            high = record.number(16 + shift)
             if low > high:
                 raise InputError(f"{record.place}: PB exceeds PT. Correct one of them.")
             units.append((f"{record.text(0)}-{record.text(1)}", raw.bus(record, 0), offers.flat(low, high, 0)))
@@ -126,7 +133,8 @@ def _buses(raw: _Raw) -> np.ndarray:
     for record in raw.section():
         if (number := int(record.number(0))) in raw.position:
             raise InputError(f"{record.place}: an earlier bus has the number {number}. Make it unique.")
-        raw.kv[number], raw.position[number] = record.number(2, 0), -1 if record.number(3, 1) == 4 else len(raw.buses)
+        raw.kv[number] = record.number(2, 0)
+        raw.position[number] = -1 if record.number(3, 1) == 4 else len(raw.buses)
         if raw.position[number] >= 0:
             raw.buses.append(str(number))
             shunt_mw.append(record.number(4, 0) if raw.revision == 30 else 0.0)
@@ -141,11 +149,9 @@ def _ratings(record: _Record, first: int) -> list[float]:
 
 
 def _line(raw: _Raw, record: _Record, rating: int, status: int, switch: bool = False) -> Iterator[Line]:
-    start, end, name = (
-        raw.bus(record, 0),
-        raw.bus(record, 1),
-        f"{record.text(0)}-{record.text(1).lstrip('-')}-{record.text(2)}",
-    )
+    start = raw.bus(record, 0)
+    end = raw.bus(record, 1)
+    name = f"{record.text(0)}-{record.text(1).lstrip('-')}-{record.text(2)}"
     if record.number(status, 1) and min(start, end) >= 0 and start != end:
         r, x = (0.0, record.number(3)) if switch else (record.number(3, 0), record.number(4))
         yield name, start, end, r, x, 0.0, _ratings(record, rating)
@@ -153,12 +159,13 @@ def _line(raw: _Raw, record: _Record, rating: int, status: int, switch: bool = F
 
 def _transformer(raw: _Raw, head: _Record) -> Iterator[Line]:
     """One with three windings becomes three branches to a star bus."""
-    count, status, pairs = 3 if head.number(2, 0) else 2, head.number(11, 1), raw.next()
-    windings, ends = [raw.next() for _ in range(count)], [raw.bus(head, n) for n in range(count)]
-    name, taps = (
-        "-".join([*(head.text(n) for n in range(count)), head.text(3)]),
-        [_tap(raw, head, n, w) for n, w in enumerate(windings)],
-    )
+    count = 3 if head.number(2, 0) else 2
+    status = head.number(11, 1)
+    pairs = raw.next()
+    windings = [raw.next() for _ in range(count)]
+    ends = [raw.bus(head, n) for n in range(count)]
+    name = "-".join([*(head.text(n) for n in range(count)), head.text(3)])
+    taps = [_tap(raw, head, n, w) for n, w in enumerate(windings)]
     z = [_impedance(raw, head, pairs, 3 * n) for n in range(3 if count == 3 else 1)]
     if count == 2 and status and min(ends) >= 0:
         yield name, *ends, z[0].real, z[0].imag * taps[0] * taps[1], windings[0].number(2, 0), _ratings(windings[0], 3)  # type: ignore[misc]
@@ -179,8 +186,10 @@ def _transformer(raw: _Raw, head: _Record) -> Iterator[Line]:
 
 def _tap(raw: _Raw, head: _Record, n: int, winding: _Record) -> float:
     """In per unit of the bus's voltage."""
-    code, bus_kv = head.number(4, 1), raw.kv[abs(int(head.number(n)))]
-    given, nominal_kv = winding.number(0, 0) or (bus_kv if code == 2 else 1), winding.number(1, 0)
+    code = head.number(4, 1)
+    bus_kv = raw.kv[abs(int(head.number(n)))]
+    given = winding.number(0, 0) or (bus_kv if code == 2 else 1)
+    nominal_kv = winding.number(1, 0)
     if given <= 0 or (not bus_kv and (code == 2 or (code == 3 and nominal_kv))):
         raise InputError(
             f"{winding.place}: the turns ratio needs a positive WINDV and the bus's base voltage. Add them."
@@ -190,12 +199,10 @@ def _tap(raw: _Raw, head: _Record, n: int, winding: _Record) -> float:
 
 def _impedance(raw: _Raw, head: _Record, pairs: _Record, first: int) -> complex:
     """In per unit on the system's base."""
-    code, r, x, own_mva = (
-        head.number(5, 1),
-        pairs.number(first, 0),
-        pairs.number(first + 1),
-        pairs.number(first + 2, raw.base_mva),
-    )
+    code = head.number(5, 1)
+    r = pairs.number(first, 0)
+    x = pairs.number(first + 1)
+    own_mva = pairs.number(first + 2, raw.base_mva)
     if code == 1:
         return complex(r, x)
     if own_mva <= 0 or (code == 3 and r / 1e6 / own_mva > abs(x)):
@@ -207,11 +214,13 @@ def _impedance(raw: _Raw, head: _Record, pairs: _Record, first: int) -> complex:
 
 
 def _branches(lines: list[Line], base_mva: float, notes: list[str]) -> Branches:
-    names, unknown = [line[0] for line in lines], np.full(len(lines), np.nan)
+    names = [line[0] for line in lines]
+    unknown = np.full(len(lines), np.nan)
     start, end, r, x, shift, normal, emergency, drastic = (
         np.array([[*line[1:6], *line[6]] for line in lines]).reshape(-1, 8).T
     )
-    susceptance, ends = base_mva / solvable_reactance(x, names, notes), (start.astype(np.intp), end.astype(np.intp))
+    susceptance = base_mva / solvable_reactance(x, names, notes)
+    ends = (start.astype(np.intp), end.astype(np.intp))
     ratings = np.where(normal == 0, np.inf, normal), emergency, drastic
     return Branches(
         names, *ends, susceptance, np.radians(shift), *ratings, unknown, unknown, r / base_mva, np.isnan(unknown)

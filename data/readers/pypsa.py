@@ -23,7 +23,11 @@ class _Components:
     """One component's table. PyPSA leaves out a column that holds only its default."""
 
     def __init__(self, folder: Path, name: str, settings: Settings, snapshot: int, notes: list[str]) -> None:
-        self.folder, self.name, self.settings, self.snapshot, self.notes = folder, name, settings, snapshot, notes
+        self.folder = folder
+        self.name = name
+        self.settings = settings
+        self.snapshot = snapshot
+        self.notes = notes
         table = read_table(
             folder / f"{name}.csv", None if (folder / f"{name}.csv").exists() else b"name,bus,bus0,bus1\n", settings
         )
@@ -43,7 +47,8 @@ class _Components:
         return values
 
     def capacity(self, column: str) -> Floats:
-        grows, solved = self.table.flags(f"{column}_extendable", np.zeros(len(self.table), dtype=bool)), f"{column}_opt"
+        grows = self.table.flags(f"{column}_extendable", np.zeros(len(self.table), dtype=bool))
+        solved = f"{column}_opt"
         self.table.require(
             ~grows | self.table.has(solved), "name", f"is extendable. Optimise the network first, or fix its {column}."
         )
@@ -59,13 +64,15 @@ def _with_index(path: Path, settings: Settings) -> Table:
 
 
 def read_pypsa(folder: Path, settings: Settings) -> Case:
-    notes, snapshot = [], _snapshot(folder, settings)
+    notes = []
+    snapshot = _snapshot(folder, settings)
     buses, lines, transformers, generators, loads, links, shunts = (
         _Components(folder, name, settings, snapshot, notes)
         for name in ("buses", "lines", "transformers", "generators", "loads", "links", "shunt_impedances")
     )
     limits.require_within(len(buses.names), limits.BUSES, "buses", folder)
-    position, kv = {name: at for at, name in enumerate(buses.names)}, buses.numbers("v_nom", 1)
+    position = {name: at for at, name in enumerate(buses.names)}
+    kv = buses.numbers("v_nom", 1)
     buses.table.require(kv > 0, "v_nom", "must be above 0.")
     load_mw = sum_by(
         loads.table.positions("bus", position, A_BUS), -loads.numbers("sign", -1) * loads.numbers("p_set", 0), len(kv)
@@ -78,7 +85,8 @@ def read_pypsa(folder: Path, settings: Settings) -> Case:
     if len(set(both.names)) < len(both.names):
         both = replace(both, names=[*lines.names, *(f"transformer {name}" for name in transformers.names)])
     places = np.column_stack([buses.numbers(axis, np.nan) for axis in "xy"])
-    units, transfers = _units(generators, position, notes), _links(links, position, notes)
+    units = _units(generators, position, notes)
+    transfers = _links(links, position, notes)
     return Case(folder.resolve().name, buses.names, load_mw, both, units, transfers, tuple(notes), places=places)
 
 
@@ -91,10 +99,13 @@ def _snapshot(folder: Path, settings: Settings) -> int:
 
 def _branches(parts: _Components, position: dict[str, int], kv: Floats, notes: list[str]) -> Branches:
     """A line's impedance is in ohms, a transformer's in per unit of its rating. A rating of 0 carries nothing."""
-    table, rating, none = parts.table, parts.capacity("s_nom"), np.zeros(len(parts.names))
+    table = parts.table
+    rating = parts.capacity("s_nom")
+    none = np.zeros(len(parts.names))
     start, end = (table.positions(column, position, A_BUS) for column in ("bus0", "bus1"))
     table.require(start != end, "bus1", "is also its bus0. Correct one end.")
-    r, x = parts.numbers("r", 0), parts.numbers("x", 0)
+    r = parts.numbers("r", 0)
+    x = parts.numbers("x", 0)
     table.require(
         ~table.filled("type") | (x != 0),
         "type",
@@ -105,10 +116,8 @@ def _branches(parts: _Components, position: dict[str, int], kv: Floats, notes: l
     else:
         table.require(table.numbers("s_nom", blank=0) > 0, "name", "needs an s_nom, the base of its impedance.")
         to_pu = BASE_MVA / table.numbers("s_nom", blank=0) * parts.numbers("tap_ratio", 1)
-    susceptance, shift = (
-        BASE_MVA / solvable_reactance(x * to_pu, parts.names, notes),
-        np.radians(parts.numbers("phase_shift", 0)),
-    )
+    susceptance = BASE_MVA / solvable_reactance(x * to_pu, parts.names, notes)
+    shift = np.radians(parts.numbers("phase_shift", 0))
     limit_mw = rating * parts.numbers("s_max_pu", 1)
     return Branches(
         parts.names,
@@ -127,10 +136,12 @@ def _branches(parts: _Components, position: dict[str, int], kv: Floats, notes: l
 
 
 def _units(parts: _Components, position: dict[str, int], notes: list[str]) -> Units:
-    table, size_mw = parts.table, parts.capacity("p_nom")
+    table = parts.table
+    size_mw = parts.capacity("p_nom")
     if not len(table):
         raise InputError(f"{table.path}: no active generator. Add one.")
-    low, high = size_mw * parts.numbers("p_min_pu", 0), size_mw * parts.numbers("p_max_pu", 1)
+    low = size_mw * parts.numbers("p_min_pu", 0)
+    high = size_mw * parts.numbers("p_max_pu", 1)
     table.require(low <= high, "name", "has p_min_pu above p_max_pu. Correct one of them.")
     table.require(parts.numbers("sign", 1) == 1, "sign", "is not 1, which is not supported. Rescale the generator.")
     if table.flags("committable", np.zeros(len(table), dtype=bool)).any():
@@ -148,11 +159,13 @@ def _units(parts: _Components, position: dict[str, int], notes: list[str]) -> Un
 
 
 def _links(parts: _Components, position: dict[str, int], notes: list[str]) -> Links:
-    table, size_mw = parts.table, parts.capacity("p_nom")
+    table = parts.table
+    size_mw = parts.capacity("p_nom")
     table.require(~table.filled("bus2"), "bus2", "makes it a link with three ends, which is not supported.")
     if (parts.numbers("efficiency", 1) != 1).any() or parts.numbers("marginal_cost", 0).any():
         notes.append("Links are taken to be lossless and free of cost.")
     start, end = (table.positions(column, position, A_BUS) for column in ("bus0", "bus1"))
-    low, high = size_mw * parts.numbers("p_min_pu", 0), size_mw * parts.numbers("p_max_pu", 1)
+    low = size_mw * parts.numbers("p_min_pu", 0)
+    high = size_mw * parts.numbers("p_max_pu", 1)
     table.require(low <= high, "name", "has p_min_pu above p_max_pu. Correct one of them.")
     return Links(parts.names, start, end, low, high)

@@ -4,9 +4,9 @@ import numpy as np
 
 from .. import offers
 from ..arrays import Bools, Floats
-from ..case import Branches, Commitment, Links, Offers, Stores, Units
+from ..case import Branches, CommitmentParameters, Links, Offers, Storage, Units
 from ..errors import InputError, some
-from ..units import COLDER_COSTS_MORE, with_stores
+from ..units import COLDER_COSTS_MORE, with_storage
 from .market.network import BASE_MVA, solvable_reactance
 from .naming import require_free_names
 from .security import HOURS_PER_YEAR
@@ -21,9 +21,11 @@ A_BUS = "a bus in bus.csv"
 
 
 def read_branches(table: Table, buses: dict[str, int], notes: list[str]) -> Branches:
-    start, end = table.positions("From Bus", buses, A_BUS), table.positions("To Bus", buses, A_BUS)
+    start = table.positions("From Bus", buses, A_BUS)
+    end = table.positions("To Bus", buses, A_BUS)
     table.require(start != end, "To Bus", "is also the branch's From Bus. Correct one end.")
-    reactance, tap = table.numbers("X"), table.numbers("Tr Ratio", blank=0, least=0)
+    reactance = table.numbers("X")
+    tap = table.numbers("Tr Ratio", blank=0, least=0)
     normal = table.numbers("Cont Rating", least=0)
     return Branches(
         names=table.names("UID"),
@@ -43,7 +45,8 @@ def read_branches(table: Table, buses: dict[str, int], notes: list[str]) -> Bran
 
 
 def read_links(table: Table, buses: dict[str, int]) -> Links:
-    start, end = table.positions("From Bus", buses, A_BUS), table.positions("To Bus", buses, A_BUS)
+    start = table.positions("From Bus", buses, A_BUS)
+    end = table.positions("To Bus", buses, A_BUS)
     rating = table.numbers("MW Load", least=0)
     return Links(table.names("UID"), start, end, -rating, rating)
 
@@ -60,9 +63,11 @@ def read_units(table: Table, buses: dict[str, int], notes: list[str]) -> tuple[U
         raise InputError(f"{table.path}: no unit that can be dispatched. Add one.")
     if skipped.any():
         notes.append(f"Synchronous condensers make no real power and are left out: {some(names[skipped])}.")
-    table, kinds = table.where(~skipped), kinds[~skipped]
+    table = table.where(~skipped)
+    kinds = kinds[~skipped]
     thermal = np.isin(kinds, THERMAL)
-    pmin, pmax = table.numbers("PMin MW", least=0), table.numbers("PMax MW", least=0)
+    pmin = table.numbers("PMin MW", least=0)
+    pmax = table.numbers("PMax MW", least=0)
     table.require(pmin <= pmax, "PMin MW", "exceeds PMax MW. Correct one of them.")
     ramp = table.numbers("Ramp Rate MW/Min", blank=np.inf, least=0)
     table.require(~thermal | (ramp > 0), "Ramp Rate MW/Min", "would freeze the unit. Leave it empty for no limit.")
@@ -107,7 +112,7 @@ def _offers(table: Table, thermal: Bools, pmin: Floats, pmax: Floats) -> Offers:
     return offers.stack(curves)
 
 
-def _heat_curve(mw: Floats, price: Floats, pmin: float, pmax: float, where: str) -> offers.Curve:
+def _heat_curve(mw: Floats, price: Floats, pmin: float, pmax: float, where: str) -> offers.OfferCurve:
     """The first price is the average up to the first point; the others are incremental."""
     if len(mw) == 1 or pmax == 0:
         return offers.flat(pmin, pmax, price[0])
@@ -115,7 +120,7 @@ def _heat_curve(mw: Floats, price: Floats, pmin: float, pmax: float, where: str)
     return offers.piecewise(mw, np.cumsum(price * np.diff(mw, prepend=0)), pmin, pmax, where)
 
 
-def _commitment(table: Table, committable: Bools, fast: Bools) -> Commitment:
+def _commitment(table: Table, committable: Bools, fast: Bools) -> CommitmentParameters:
     """The three start times are the hours off from which a start is hot, warm and cold. If equal, all are cold."""
     cold = np.zeros(len(table))
     cold[committable] = table.where(committable).numbers("Start Heat Cold MBTU", least=0)
@@ -129,7 +134,7 @@ def _commitment(table: Table, committable: Bools, fast: Bools) -> Commitment:
     names = ("Min Up Time Hr", "Min Down Time Hr", "Non Fuel Shutdown Cost $", "Non Fuel Start Cost $")
     up_h, down_h, stop_usd, start_usd = (table.numbers(name, blank=0, least=0) * committable for name in names)
     starts = (fuel_usd + start_usd[:, None]) * committable[:, None], np.column_stack([warm_h, cold_h])
-    return Commitment(
+    return CommitmentParameters(
         committable,
         up_h,
         down_h,
@@ -142,7 +147,7 @@ def _commitment(table: Table, committable: Bools, fast: Bools) -> Commitment:
     )
 
 
-def read_stores(gen: Table, storage: Table, units: Units) -> tuple[Units, Stores, list[str]]:
+def read_storage(gen: Table, storage: Table, units: Units) -> tuple[Units, Storage, list[str]]:
     """Each unit's head reservoir, and the reservoirs' own names."""
     fed = {name: at for at, name in enumerate(units.names) if units.kinds[at] in ("storage", "csp")}
     heads = storage.where(
@@ -155,10 +160,8 @@ def read_stores(gen: Table, storage: Table, units: Units) -> tuple[Units, Stores
         1000 * heads.numbers(c, blank=0, least=0) for c in ("Max Volume GWh", "Initial Volume GWh", "Start Energy")
     )
     heads.require(initial <= capacity, "Initial Volume GWh", "exceeds Max Volume GWh. Correct one of them.")
-    efficiency, pump_mw = (
-        gen.numbers("Storage Roundtrip Efficiency", blank=100, least=0),
-        gen.numbers("Pump Load MW", blank=0, least=0),
-    )
+    efficiency = gen.numbers("Storage Roundtrip Efficiency", blank=100, least=0)
+    pump_mw = gen.numbers("Pump Load MW", blank=0, least=0)
     gen.require(
         (pump_mw == 0) | (efficiency > 0) & (efficiency <= 100),
         "Storage Roundtrip Efficiency",
@@ -166,6 +169,6 @@ def read_stores(gen: Table, storage: Table, units: Units) -> tuple[Units, Stores
     )
     fill_mw = 1000 * heads.numbers("Inflow Limit GWh", blank=np.inf, least=0)
     unit = heads.positions("GEN UID", fed, "a storage unit")
-    return *with_stores(
+    return *with_storage(
         units, unit, pump_mw[rows], capacity, initial, efficiency[rows] / 100, fill_mw, start
     ), heads.text("Storage")

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Floats, Ints
-from ..case import Case, Links, Product, Stores
+from ..case import Case, Links, ReserveProduct, Storage
 from ..clock import MINUTES, Market
 from ..commerce import Commerce, Zone
 from ..errors import InputError, some
@@ -39,7 +39,9 @@ class Folder:
 
     def __init__(self, root: Path, settings: Settings, files: dict[str, InputFile] | None = None) -> None:
         self.source = root / "SourceData" if (root / "SourceData").is_dir() else root
-        self.settings, self.stored, self.files = settings, files is not None, files or {}
+        self.settings = settings
+        self.stored = files is not None
+        self.files = files or {}
 
     def has(self, name: str) -> bool:
         return name in self.files if self.stored else (self.source / name).exists()
@@ -62,15 +64,23 @@ def _in_any_case(path: Path) -> Path:
 
 
 def read_rts(folder: Folder, name: str) -> System:
-    bus, gen, pointers, notes = folder.table("bus.csv"), folder.table("gen.csv"), folder.table(POINTERS), []
-    position, shares = {name: i for i, name in enumerate(bus.names("Bus ID"))}, _area_shares(bus)
-    (units, idle_units), stores, heads, links = rts_case.read_units(gen, position, notes), Stores(), [], Links()
+    bus = folder.table("bus.csv")
+    gen = folder.table("gen.csv")
+    pointers = folder.table(POINTERS)
+    notes = []
+    position = {name: i for i, name in enumerate(bus.names("Bus ID"))}
+    shares = _area_shares(bus)
+    (units, idle_units) = rts_case.read_units(gen, position, notes)
+    storage = Storage()
+    heads = []
+    links = Links()
     if {"storage", "csp"} & set(units.kinds):
-        units, stores, heads = rts_case.read_stores(gen, folder.table("storage.csv"), units)
+        units, storage, heads = rts_case.read_storage(gen, folder.table("storage.csv"), units)
     if folder.has("dc_branch.csv"):
         links = rts_case.read_links(folder.table("dc_branch.csv"), position)
         notes.append("HVDC links are lossless and do not fail.")
-    areas, shunt_mw = np.array(bus.text("Area")), bus.numbers("MW Shunt G", blank=0)
+    areas = np.array(bus.text("Area"))
+    shunt_mw = bus.numbers("MW Shunt G", blank=0)
     case = Case(
         name=name,
         buses=list(position),
@@ -79,7 +89,7 @@ def read_rts(folder: Folder, name: str) -> System:
         units=units,
         links=links,
         idle_units=idle_units,
-        stores=stores,
+        storage=storage,
         commerce=Commerce(zones={f"area:{area}": Zone(np.flatnonzero(areas == area)) for area in shares}),
         places=np.column_stack([bus.numbers(axis, blank=np.nan) for axis in ("lng", "lat")]),
     )
@@ -93,15 +103,17 @@ def read_rts(folder: Folder, name: str) -> System:
 
 def _products(
     pointers: Table, case: Case, areas: np.ndarray, settings: Settings, notes: list[str]
-) -> tuple[Product, ...]:
+) -> tuple[ReserveProduct, ...]:
     """A name such as Spin_Up_R1 gives the kind, direction and area. Thermal, wind and solar units can serve."""
     named = dict.fromkeys(pointers.where(np.char.lower(pointers.text("Category")) == "reserve").text("Object"))
-    able, products = np.isin(case.units.kinds, ["thermal", "wind", "solar"]), []
+    able = np.isin(case.units.kinds, ["thermal", "wind", "solar"])
+    products = []
     for name in named:
         found = re.fullmatch(r"(spin|reg|flex)_(up|down)(?:_r(.+))?", name.lower())
         if found and RESERVES[found[1]][0] in (settings.fixed_reserves or ()):
-            (kind, minutes, price), here = RESERVES[found[1]], areas[case.units.bus] == found[3] if found[3] else True
-            products.append(Product(name, kind, 1 if found[2] == "up" else -1, minutes, able & here, 0, price))
+            (kind, minutes, price) = RESERVES[found[1]]
+            here = areas[case.units.bus] == found[3] if found[3] else True
+            products.append(ReserveProduct(name, kind, 1 if found[2] == "up" else -1, minutes, able & here, 0, price))
     if idle := [name for name in named if name not in [product.name for product in products]]:
         notes.append(f"Reserve requirements not held (see fixed_reserves): {some(idle, 3)}.")
     return tuple(products)
@@ -123,7 +135,8 @@ def _timelines(
         strict=True,
     )
     for row, (word, kind, name, path) in sorted(enumerate(rows), key=lambda each: each[1][3]):
-        market, quantity = MARKETS[word], QUANTITIES.get(kind)
+        market = MARKETS[word]
+        quantity = QUANTITIES.get(kind)
         if quantity is None or name in case.idle_units or (quantity == "requirement" and name not in names[quantity]):
             continue
         if name not in names[quantity]:
@@ -144,7 +157,8 @@ def _timelines(
 
 
 def _area_shares(bus: Table) -> dict[str, Floats]:
-    areas, load = np.array(bus.text("Area")), bus.numbers("MW Load")
+    areas = np.array(bus.text("Area"))
+    load = bus.numbers("MW Load")
     by_area = {str(area): load * (areas == area) for area in dict.fromkeys(areas)}
     if cancelling := [area for area, mw in by_area.items() if mw.any() and mw.sum() == 0]:
         raise InputError(f"{bus.path}: MW Load sums to zero in area {some(cancelling)}, so it gives no shares.")
@@ -156,10 +170,11 @@ def _values(table: Table, case: Case, key: tuple[Quantity, int], name: str, step
     if not table.has("Period"):  # one row a day, and one column a period
         return np.column_stack([table.numbers(str(n + 1), least=0) for n in range(1440 // step_min)]).ravel()
     if quantity == "inflow" and not table.has(name):
-        name = case.stores.names[at]
+        name = case.storage.names[at]
     values = table.numbers(name, least=-np.inf if quantity == "load" else 0)
     if quantity in ("pmin", "pmax"):
-        low, high = case.units.pmin_mw[at], case.units.pmax_mw[at]
+        low = case.units.pmin_mw[at]
+        high = case.units.pmax_mw[at]
         problem = f"is outside the unit's {low:g} to {high:g} MW. Correct it, or PMin MW and PMax MW in gen.csv."
         table.require((values >= low) & (values <= high), name, problem)
     return values

@@ -49,12 +49,15 @@ def _weights(table: Table, notes: list[str]) -> Floats:
 
 def with_renewables(case: Case, path: Path, settings: Settings) -> tuple[Case, Samples]:
     """Each site joins the case as a unit called `site:BUS`, fixed at its mean output and free of cost."""
-    table, notes = read_table(path, settings=settings), list(case.notes)
+    table = read_table(path, settings=settings)
+    notes = list(case.notes)
     if table.has("time"):
         raise InputError(f"{path}: the column 'time' is for samples_file. For one interval, remove it.")
     buses, output_mw = _site_columns(table, case.buses, "the number of a bus in service")
-    weights, bus = _weights(table, notes), np.array([case.buses.index(name) for name in buses])
-    forecast_mw, names = weights @ output_mw, [f"site:{name}" for name in buses]
+    weights = _weights(table, notes)
+    bus = np.array([case.buses.index(name) for name in buses])
+    forecast_mw = weights @ output_mw
+    names = [f"site:{name}" for name in buses]
     added = new_units(names, "site", bus, [offers.flat(mw, mw, 0) for mw in forecast_mw])
     shares = (bus[:, None] == np.arange(len(case.buses))).astype(float)
     sites = Sites(buses, names, len(case.units.names) + np.arange(len(bus)), shares)
@@ -66,7 +69,9 @@ class Ensemble:
     """Samples by market and time. A site without a column has no error."""
 
     def __init__(self, table: Table, sites: Sites, settings: Settings) -> None:
-        self.table, self.sites, self.notes = table, sites, []
+        self.table = table
+        self.sites = sites
+        self.notes = []
         names, self._mw = _site_columns(table, sites.names, "a unit with a forecast, or load:AREA")
         self._columns = [sites.names.index(name) for name in names]
         self._minutes = read_times(table, "time", settings, keys=table.text("sample", optional=True))

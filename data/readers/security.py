@@ -9,7 +9,7 @@ import numpy as np
 
 from ..case import Case
 from ..errors import InputError, some, suggest
-from ..events import ALWAYS, Chance, Derate, Listed, Span
+from ..events import ALWAYS, Derate, ListedContingency, OutageProbability, Span
 from ..settings import Settings
 from .mfile import is_number, read_mfile
 from .table import Table
@@ -47,15 +47,15 @@ class _Draft:
             raise InputError(f"{place}: an earlier row gives this contingency another probability. Keep one.")
         self.chances[span] = earlier if given == (None, None) else given
 
-    def finish(self, name: str) -> Listed:
+    def finish(self, name: str) -> ListedContingency:
         timed = any(span != ALWAYS for span in self.chances)
         chances = [
-            Chance(span, *(np.nan if value is None else value for value in given))
+            OutageProbability(span, *(np.nan if value is None else value for value in given))
             for span, given in self.chances.items()
             if not (timed and span == ALWAYS and given == (None, None))  # such a row only names an element
         ]
         branches, units = (tuple(sorted(self.elements[kind] - {IDLE})) for kind in ("branch", "unit"))
-        return Listed(name, branches, units, tuple(chances))
+        return ListedContingency(name, branches, units, tuple(chances))
 
 
 def _with_drafts(case: Case, drafts: dict[str, _Draft], *notes: str) -> Case:
@@ -74,7 +74,8 @@ def with_list(case: Case, table: Table, settings: Settings) -> Case:
     rate = table.numbers("rate_per_year", blank=np.nan, least=0) / HOURS_PER_YEAR
     table.require(~(probability > 1), "probability", "is above 1. Correct it.")
     table.require(np.isnan(probability) | np.isnan(rate), "rate_per_year", "stands beside a probability. Keep one.")
-    drafts, names = {}, table.labels("contingency")
+    drafts = {}
+    names = table.labels("contingency")
     for row, (name, span) in enumerate(zip(names, read_spans(table, settings), strict=True)):
         drafts.setdefault(name, _Draft(table.place(row))).add_chance(
             span, probability[row], rate[row], table.place(row)
@@ -88,7 +89,9 @@ def with_contab(case: Case, path: Path, content: bytes) -> Case:
     """MATPOWER's change table: label, probability, table, row, column, change type, new value."""
     if len(tables := list(read_mfile(path, content)[0].values())) != 1:
         raise InputError(f"{path}: a contab file holds one change table, and this has {len(tables)}.")
-    table, drafts, known = tables[0], {}, {kind: positions(case, kind) for kind in ("branch", "unit")}
+    table = tables[0]
+    drafts = {}
+    known = {kind: positions(case, kind) for kind in ("branch", "unit")}
     unset = all(len(words) > 1 and is_number(words[1]) and float(words[1]) == 0 for words in table.words)
     for row, words in enumerate(table.words):
         if len(words) != 7 or not all(is_number(words[at]) for at in (1, 6)) or not 0 <= float(words[1]) <= 1:
@@ -119,8 +122,11 @@ def with_derates(case: Case, tables: Iterable[Table], settings: Settings) -> Cas
     derates: list[tuple[float, Derate]] = []
     for table in tables:
         table.only("branch", "unit", "start", "end", "limit_mw", "issued_at")
-        spans, limit_mw = read_spans(table, settings), table.numbers("limit_mw", blank=0, least=0)
-        found, (issued, known), seen = list(elements(table, case)), read_issues(table, settings), set()
+        spans = read_spans(table, settings)
+        limit_mw = table.numbers("limit_mw", blank=0, least=0)
+        found = list(elements(table, case))
+        (issued, known) = read_issues(table, settings)
+        seen = set()
         for row in sorted(set(range(len(table))) - {row for row, _, _ in found}):
             raise InputError(f"{table.place(row)}: no branch or unit is named. Fill in one.")
         for row, kind, at in (each for each in found if each[2] != IDLE):
@@ -132,7 +138,8 @@ def with_derates(case: Case, tables: Iterable[Table], settings: Settings) -> Cas
 
 
 def read_spans(table: Table, settings: Settings) -> list[Span]:
-    start, end = read_times(table, "start", settings, -np.inf), read_times(table, "end", settings, np.inf)
+    start = read_times(table, "start", settings, -np.inf)
+    end = read_times(table, "end", settings, np.inf)
     table.require(start < end, "end", "is not after the start. Correct one of them.")
     return [Span(*ends) for ends in zip(start.tolist(), end.tolist(), strict=True)]
 

@@ -31,7 +31,8 @@ def _key(name: str) -> str:
 
 def finder(known: Iterable[str]) -> Callable[[str], str | None]:
     """Finds a name as written; else the only one that differs in letter case, or in a spreadsheet's trailing .0."""
-    exact, loose = set(known), {}
+    exact = set(known)
+    loose = {}
     for name in exact:
         loose[name.casefold()] = None if name.casefold() in loose else name
     return lambda name: name if name in exact else loose.get(name.casefold()) or loose.get(name.removesuffix(".0"))
@@ -90,7 +91,8 @@ class Table:
 
     def labels(self, column: str, optional: bool = False) -> list[str]:
         """Names that group rows, where one that differs only in letter case is more likely a slip than a new group."""
-        values, first = self.text(column, optional), {}
+        values = self.text(column, optional)
+        first = {}
         good = np.array([first.setdefault(name.casefold(), name) == name for name in values], dtype=bool)
         self.require(good, column, "differs from an earlier name only in letter case. Spell them alike, or apart.")
         return values
@@ -109,7 +111,8 @@ class Table:
         if blank is not None and not self.has(column):
             return np.full(len(self), blank, dtype=float)
         cells = self._column(column)
-        values, empty = cells.cast(pl.Float64, strict=False).to_numpy(writable=True), np.zeros(len(self), dtype=bool)
+        values = cells.cast(pl.Float64, strict=False).to_numpy(writable=True)
+        empty = np.zeros(len(self), dtype=bool)
         if blank is not None and np.isnan(values).any():
             empty = cells.str.to_lowercase().is_in(BLANKS).to_numpy()
         if (np.isnan(values) & ~empty).any() or self._mark == "comma":
@@ -124,7 +127,8 @@ class Table:
         """The decimal mark, where the settings or the file's own numbers show it."""
         if self.decimal or not self._any_cell(",", literal=True):
             return self.decimal
-        comma, point = self._any_cell(COMMA), self._any_cell(POINT)
+        comma = self._any_cell(COMMA)
+        point = self._any_cell(POINT)
         return None if comma == point else "comma" if comma else "point"
 
     def _any_cell(self, pattern: str, literal: bool = False) -> bool:
@@ -160,7 +164,8 @@ class Table:
 
     def positions(self, column: str, known: Mapping[str, int], what: str) -> Ints:
         """Look each cell up among the names of known elements."""
-        names, find = self.text(column), finder(known)
+        names = self.text(column)
+        find = finder(known)
         found = {name: find(name) for name in dict.fromkeys(names)}
         for name in (name for name, match in found.items() if match is None):
             good = np.array([found[each] is not None for each in names])

@@ -48,7 +48,8 @@ def read_times(
     texts = table.text(column, optional=blank is not None)
     distinct = [text for text in dict.fromkeys(texts) if text]
     order = settings.date_order or _evident_order(distinct)
-    minutes, repeated = {"": blank}, {}
+    minutes = {"": blank}
+    repeated = {}
     for text in distinct:
         try:
             early, late = _readings(_parse(text, order), settings.time_zone)
@@ -59,7 +60,8 @@ def read_times(
             repeated[text] = minute_of(late)
     values = np.array([minutes[text] for text in texts], dtype=float)
     rows = [(row, (keys[row] if keys else row, text)) for row, text in enumerate(texts) if text in repeated]
-    counts, seen = Counter(key for _, key in rows), set()
+    counts = Counter(key for _, key in rows)
+    seen = set()
     for row, key in rows:
         if counts[key] != 2:
             table.fail(row, column, f"happens twice in {settings.time_zone}. Add its UTC offset, or give both rows.")
@@ -116,7 +118,9 @@ def _parse(text: str, order: str | None) -> datetime:
 
 
 def _date_parts(found: re.Match[str], order: str | None) -> tuple[str, str, str]:
-    first, second, third = found["a"], found["b"], found["c"]
+    first = found["a"]
+    second = found["b"]
+    third = found["c"]
     if first.isdigit() and len(first) == 4:
         return first, second, third
     if len(third) != 4:

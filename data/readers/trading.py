@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..case import Case
 from ..errors import InputError, some
-from ..floor import Floor, Preferences, Trade
+from ..trading_case import Preferences, Trade, TradingCase
 from .commerce import bus_positions
 from .naming import require_free_names
 from .security import IDLE, elements
@@ -18,7 +18,8 @@ def _index(names: list[str]) -> dict[str, int]:
 
 def _by_scenario(table: Table, who: Ints, count: int, scenarios: list[str], values: Floats) -> Floats:
     """A row without a scenario holds in every one that has no row of its own. nan where there is none."""
-    named, found = table.filled("scenario"), np.full((count, len(scenarios), *values.shape[1:]), np.nan)
+    named = table.filled("scenario")
+    found = np.full((count, len(scenarios), *values.shape[1:]), np.nan)
     scenario = np.full(len(table), -1)
     scenario[named] = (
         table.where(named).positions("scenario", _index(scenarios), "a scenario of the book") if named.any() else []
@@ -45,13 +46,11 @@ def _require_whole(table: Table, probability: Floats, whose: str = "") -> None:
         )
 
 
-def read_floor(case: Case, participants: Table, scenarios: Table) -> Floor:
+def read_floor(case: Case, participants: Table, scenarios: Table) -> TradingCase:
     scenarios.only("scenario", "probability", "branch")
     index = _index(scenarios.labels("scenario"))
-    which, chance = (
-        np.array([index[name] for name in scenarios.text("scenario")], dtype=np.intp),
-        scenarios.numbers("probability"),
-    )
+    which = np.array([index[name] for name in scenarios.text("scenario")], dtype=np.intp)
+    chance = scenarios.numbers("probability")
     scenarios.require(chance > 0, "probability", "must be above 0.")
     _require_whole(scenarios, probability := _first_of(scenarios, which, chance, "probability"))
     failed = [
@@ -76,7 +75,7 @@ def read_floor(case: Case, participants: Table, scenarios: Table) -> Floor:
         raise InputError(
             f"{participants.path}: no limits for {some(lacking)} in some scenario. Add a row without a scenario."
         )
-    return Floor(
+    return TradingCase(
         case.name,
         case.buses,
         case.branches,
@@ -91,15 +90,14 @@ def read_floor(case: Case, participants: Table, scenarios: Table) -> Floor:
     )
 
 
-def read_preferences(floor: Floor, costs: Table, beliefs: Table | None) -> Preferences:
+def read_preferences(floor: TradingCase, costs: Table, beliefs: Table | None) -> Preferences:
     """A row's price holds from its `from_mw` to its `to_mw` of injection; by default over the whole range."""
     costs.only("participant", "price_usd_per_mwh", "from_mw", "to_mw")
-    index, price = _index(floor.participants), costs.numbers("price_usd_per_mwh")
-    who, low, high = (
-        costs.positions("participant", index, "a participant"),
-        floor.min_mw.min(axis=1),
-        floor.max_mw.max(axis=1),
-    )
+    index = _index(floor.participants)
+    price = costs.numbers("price_usd_per_mwh")
+    who = costs.positions("participant", index, "a participant")
+    low = floor.min_mw.min(axis=1)
+    high = floor.max_mw.max(axis=1)
     begin, end = (
         np.clip(costs.numbers(c, usual), low[who], high[who]) for c, usual in (("from_mw", -np.inf), ("to_mw", np.inf))
     )
@@ -125,18 +123,17 @@ def read_preferences(floor: Floor, costs: Table, beliefs: Table | None) -> Prefe
     return Preferences(segments[0], segments[1], segments[2], own)
 
 
-def read_trades(table: Table, floor: Floor) -> list[Trade]:
+def read_trades(table: Table, floor: TradingCase) -> list[Trade]:
     """Without a column `trade`, the file is one trade with the file's name. A scenario without a row gets 0 MW."""
     table.only("book", "trade", "participant", "scenario", "mw", "min_mw", "max_mw", "payment_usd")
     if not len(table):
         raise InputError(f"{table.path}: no trade. Give a row for each participant.")
-    names, trades = np.array(table.labels("trade") if table.has("trade") else [table.path.stem] * len(table)), []
+    names = np.array(table.labels("trade") if table.has("trade") else [table.path.stem] * len(table))
+    trades = []
     for name in dict.fromkeys(names.tolist()):
         rows = table.where(names == name)
-        who, mw = (
-            rows.positions("participant", _index(floor.participants), "a participant of the book"),
-            rows.numbers("mw", np.nan),
-        )
+        who = rows.positions("participant", _index(floor.participants), "a participant of the book")
+        mw = rows.numbers("mw", np.nan)
         low, high = (rows.numbers(column, blank=np.nan) for column in ("min_mw", "max_mw"))
         rows.require(
             np.where(np.isnan(mw), low <= high, np.isnan(low) & np.isnan(high)),

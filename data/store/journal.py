@@ -16,7 +16,8 @@ from filelock import FileLock
 from .disk import STAGING, place, sync
 from .manifest import hash_bytes
 
-JOURNAL, LOCKS = "journal.jsonl", "locks"
+JOURNAL = "journal.jsonl"
+LOCKS = "locks"
 TAIL_BYTES = 8192
 
 
@@ -64,7 +65,10 @@ def _digest_in(line: bytes) -> str:
 
 def read_journal(root: Path) -> tuple[dict[str, str], list[str], list[str]]:
     """Digests by path, the hash of each line, and any breaks in the chain."""
-    path, found, hashes, faults = root / JOURNAL, {}, [], []
+    path = root / JOURNAL
+    found = {}
+    hashes = []
+    faults = []
     lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
     for number, line in enumerate(lines, 1):
         try:

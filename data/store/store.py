@@ -22,7 +22,9 @@ from .manifest import FORMAT_VERSION, NAME, Manifest, hash_bytes, hash_file
 from .views import CATALOG, EMPTY, LIVE, RECORD, STUDIES, create_views
 
 DEFAULT_STORE = Path("rsced-store")
-MARKER, INPUTS, INBOX = "store.json", "inputs", "inbox"
+MARKER = "store.json"
+INPUTS = "inputs"
+INBOX = "inbox"
 OWN_NAMES = {MARKER, INPUTS, INBOX, STAGING, RECORD, STUDIES, CATALOG, JOURNAL, LOCKS}
 
 
@@ -59,7 +61,9 @@ class Store:
 
     def __init__(self, root: str | Path) -> None:
         """Open an existing store."""
-        self.root, self.study, self.policy = Path(root), None, None
+        self.root = Path(root)
+        self.study = None
+        self.policy = None
         try:
             found = json.loads((self.root / MARKER).read_bytes())["format_version"]
         except (FileNotFoundError, NotADirectoryError):
@@ -92,7 +96,8 @@ class Store:
 
     def book(self, study: str | None, policy: str | None) -> "Store":
         other = copy(self)
-        other.study, other.policy = study, policy
+        other.study = study
+        other.policy = policy
         return other
 
     def lock(self, name: str) -> AbstractContextManager[None]:

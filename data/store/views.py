@@ -9,7 +9,9 @@ from ..schema import SCHEMA
 from .ready_views import AS_OF, READY
 
 CATALOG = "rsced.duckdb"
-RECORD, STUDIES, LIVE = "record", "studies", "-live"
+RECORD = "record"
+STUDIES = "studies"
+LIVE = "-live"
 EMPTY = [f"{top}/market=none/day=none/{end}" for top, end in ((RECORD, "000000"), (RECORD, f"000000{LIVE}"))]
 EMPTY.append(f"{STUDIES}/none/none/market=none/day=none/000000")
 
@@ -54,7 +56,8 @@ def create_views(
     if portable:
         spill = "current_setting('temp_directory')"
         folder = f"CASE WHEN suffix({spill}, '{CATALOG}.tmp') THEN parse_dirpath({spill}) ELSE {folder} END"
-    wanted, families = _needed(query), [("main", "history", shows), ("backtest", "backtest_history", STUDIES)]
+    wanted = _needed(query)
+    families = [("main", "history", shows), ("backtest", "backtest_history", STUDIES)]
     for current, history, top in families[: 1 + bool(wanted & {"backtest", "backtest_history"})]:
         connection.execute(f"CREATE SCHEMA {history}; CREATE SCHEMA IF NOT EXISTS {current}")
         for name, table in ((name, table) for name, table in SCHEMA.items() if name in wanted):

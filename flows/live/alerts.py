@@ -40,11 +40,14 @@ def operator_usd(published: Published) -> dict[str, float]:
 
 def events_of(published: Published, complete: bool) -> Iterator[Event]:
     """`complete`: the run is the last that its market needs for the day."""
-    manifest, tables, name = published.entry.manifest, published.tables, title(published)
+    manifest = published.entry.manifest
+    tables = published.tables
+    name = title(published)
     labels = {"market": manifest.market, "day": manifest.operating_day}
     if "runs" in tables:
         yield Event("market.cleared", f"{name} is published.", labels | {"complete": str(complete).lower()})
-        runs, intervals = tables["runs"], tables["intervals"]
+        runs = tables["runs"]
+        intervals = tables["intervals"]
         for kind, column in (("shortage", "shortage_mw"), ("violation", "violation_mw")):
             if (mw := intervals.select(pl.col(column).max()).item()) > 1e-3:
                 yield Event(f"alert.{kind}", f"{name}: a {kind} of up to {mw:,.1f} MW.", labels)
@@ -67,7 +70,8 @@ def events_of(published: Published, complete: bool) -> Iterator[Event]:
 
 def summary(published: Published) -> str:
     """As Markdown."""
-    tables, rows = published.tables, []
+    tables = published.tables
+    rows = []
     if "runs" in tables:
         flags = sorted(set(",".join(tables["runs"]["flags"]).split(",")) - {""})
         rows.append(("Status", ", ".join([*sorted(set(tables["runs"]["status"])), *flags])))

@@ -6,8 +6,8 @@ from datetime import timedelta
 import polars as pl
 
 from ...data.errors import RscedError
+from ...data.initial_conditions import InitialConditions
 from ...data.schema import KEY, SCHEMA, Tables
-from ...data.standing import Standing
 from ..market.runs import Published, Run, publish, with_books
 from ..market.stored import StoredDay
 
@@ -37,7 +37,7 @@ def publish_fallback(run: Run, cause: Exception) -> Published:
 def _state(run: Run) -> str | None:
     if run.market == "day_ahead":
         return run.before
-    assert isinstance(standing := run.standing, Standing)  # noqa: RUF018
+    assert isinstance(standing := run.standing, InitialConditions)  # noqa: RUF018
     return replace(standing, since_min=standing.since_min + 5).to_text(run.inputs.case)
 
 
@@ -51,7 +51,8 @@ def _day_before(run: Run, cause: Exception) -> tuple[Tables, list]:
 
 
 def _interval_before(run: Run) -> tuple[Tables, list]:
-    start, stored = run.starts[0], run.stored
+    start = run.starts[0]
+    stored = run.stored
     before = start - timedelta(minutes=5)
     holder = stored if start > stored.starts[0] else StoredDay(stored.store, stored.day - timedelta(days=1))
     if found := holder.run_at(before):

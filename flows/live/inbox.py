@@ -10,7 +10,9 @@ from ...data.store.store import INBOX, Store
 from .alerts import Event
 from .ingesting import ingest
 
-REJECTED, TRADES, QUIET_S = "rejected", "trades", 1.0
+REJECTED = "rejected"
+TRADES = "trades"
+QUIET_S = 1.0
 UNFINISHED = (".tmp", ".part", ".crdownload")
 TEXT = (".csv", ".tsv", ".txt")
 

@@ -23,7 +23,7 @@ from ...data.settings import Settings, load_settings, read_toml
 from ...data.store.manifest import Recipe, hash_bytes, hash_json
 from ...data.store.store import DEFAULT_STORE, MARKER, Store
 from ..market.inputs import Inputs
-from .known import NAME, Known
+from .catalog import NAME, InputCatalog
 
 
 @dataclass(frozen=True)
@@ -44,23 +44,26 @@ def ingest(
     Later ones are known from now, or from `known_at`.
     """
     files, notes = _read([paths] if isinstance(paths, str | Path) else paths)
-    known = Known(Store(store)) if (Path(store) / MARKER).exists() else None
+    known = InputCatalog(Store(store)) if (Path(store) / MARKER).exists() else None
     seen = set(known.index.select("kind", "hash").rows()) if known else set()
     repeated = [file.path.name for file in files if (file.kind, hash_bytes(file.content)) in seen]
     if not (files := [file for file in files if (file.kind, hash_bytes(file.content)) not in seen]):
         return Ingested([], repeated, notes)
-    settings, learned = _settings(files, known), now()
+    settings = _settings(files, known)
+    learned = now()
     arrived = parse_time(known_at, settings) if known_at else learned if seen else None
     issued = parse_time(issued_at, settings) if issued_at else arrived
     times = {"issued": minute_of(issued) if issued else -inf, "known": minute_of(arrived) if arrived else -inf}
     files = [replace(file, **times) for file in files]
     notes += _check(files, known, settings)
     rows = [_describe(file, settings) | {"known_at": arrived, "learned_at": learned} for file in files]
-    opened, hashes = Store.create(store), {f"{row['kind']}/{row['name']}": row["hash"] for row in rows}
+    opened = Store.create(store)
+    hashes = {f"{row['kind']}/{row['name']}": row["hash"] for row in rows}
     recipe = Recipe(system=NAME, inputs=hashes, settings={}, settings_hash=hash_json({}), versions={})
     opened.keep_inputs(file.content for file in files)
     with opened.lock("inputs"):
-        table, day = pl.DataFrame(rows, SCHEMA["inputs"].types), learned.date()
+        table = pl.DataFrame(rows, SCHEMA["inputs"].types)
+        day = learned.date()
         opened.publish("inputs", day, opened.latest("inputs", day), {"inputs": table}, recipe=recipe, live=True)
     return Ingested(
         rows, repeated, notes if seen else [*notes, "These are the opening position: known from when they were issued."]
@@ -68,13 +71,15 @@ def ingest(
 
 
 def _read(paths: Iterable[str | Path]) -> tuple[list[InputFile], list[str]]:
-    files, notes = [], []
+    files = []
+    notes = []
     for path in map(Path, paths):
         if path.is_dir():
             found, more = folder_files(path)
             if not found:
                 raise InputError(f"{path}: no market tables here. `rsced init DIR --case {path}` converts a network.")
-            files, notes = files + list(found.values()), notes + more
+            files = files + list(found.values())
+            notes = notes + more
         elif (content := read_bytes(path)) is not None and kind_of(path):
             files.append(InputFile(path, content))
         else:
@@ -85,7 +90,7 @@ def _read(paths: Iterable[str | Path]) -> tuple[list[InputFile], list[str]]:
     return files, notes
 
 
-def _settings(files: Sequence[InputFile], known: Known | None) -> Settings:
+def _settings(files: Sequence[InputFile], known: InputCatalog | None) -> Settings:
     for file in (file for file in files if file.kind == "settings"):
         values = read_toml(file.path, file.content)
         if named := [key for key in values if key.endswith("_file")]:
@@ -94,9 +99,10 @@ def _settings(files: Sequence[InputFile], known: Known | None) -> Settings:
     return known.settings() if known else Settings()
 
 
-def _check(files: Sequence[InputFile], known: Known | None, settings: Settings) -> list[str]:
+def _check(files: Sequence[InputFile], known: InputCatalog | None, settings: Settings) -> list[str]:
     """The new files must make a sound market together with the current ones."""
-    kinds, moment = {file.kind for file in files}, now()
+    kinds = {file.kind for file in files}
+    moment = now()
     current = known.files(datetime.max, moment, datetime.max, ["offers", "forecasts", "outages"]) if known else {}
     kept = {name: file for name, file in current.items() if not (file.kind in REPLACED and file.kind in kinds)}
     inputs = Inputs(read_stored(NAME, kept | {str(file.path): file for file in files}, settings), settings)
@@ -107,25 +113,27 @@ def _check(files: Sequence[InputFile], known: Known | None, settings: Settings) 
 
 
 def _describe(file: InputFile, settings: Settings) -> dict[str, Any]:
-    first, last, covers, issued = -inf, inf, None, file.issued
+    first = -inf
+    last = inf
+    covers = None
+    issued = file.issued
     if file.kind != "settings" and len(table := table_of(file, settings)):
         if file.kind in ("forecasts", "actuals", "meter"):
             keys = list(
                 zip(*(table.text(name, optional=True) for name in ("series", "unit", "bus", "issued_at")), strict=True)
             )
             starts = read_starts(table, settings, keys)
-            first, last = (
-                starts.min(),
-                (
-                    starts
-                    + table.numbers("minutes", blank=60 if table.has("hour_ending") or file.kind == "forecasts" else 5)
-                ).max(),
-            )
+            first = starts.min()
+            last = (
+                starts
+                + table.numbers("minutes", blank=60 if table.has("hour_ending") or file.kind == "forecasts" else 5)
+            ).max()
             names = set(table.text("series")) if table.has("series") else set(table.headers)
             covers = None if file.kind == "meter" else hash_json(sorted(names))[:16]
         elif file.kind in ("offers", "outages"):
             spans = read_spans(table, settings)
-            first, last = min(span.start for span in spans), max(span.end for span in spans)
+            first = min(span.start for span in spans)
+            last = max(span.end for span in spans)
         else:
             issued = read_issues(table, settings)[0].max()
     times = {"issued_at": issued, "first_at": first, "last_at": last}

@@ -11,24 +11,24 @@ from ...data.readers.times import parse_time
 from ...data.store.store import DEFAULT_STORE, INBOX, Store
 from ..market.runs import Published
 from ..market.stored import StoredDay
-from ..trading.inbox import take_trades
 from . import operating, packing
 from .alerts import Event, events_of
+from .catalog import InputCatalog
 from .inbox import TRADES, take_inbox
-from .known import Known
+from .trade_inbox import take_trades
 
 Job = Literal["day-ahead", "real-time", "settle", "upkeep", "inbox", "trades"]
 GRACE = timedelta(minutes=30)
 
 
-def do(job: Job, known: Known, day: date | None, at: datetime) -> Iterator[Published | Event]:
+def do(job: Job, known: InputCatalog, day: date | None, at: datetime) -> Iterator[Published | Event]:
     """`at` is the time that the job was scheduled for."""
     if job == "trades":
         yield from take_trades(known.store)
         return
     if job == "inbox":
         yield from take_inbox(known.store)
-        yield from _overdue(Known(known.store), at)
+        yield from _overdue(InputCatalog(known.store), at)
         return
     if job == "day-ahead":
         results = operating.day_ahead(known, day or operating.local_day(known, at) + timedelta(days=1))
@@ -50,8 +50,9 @@ def announce(store: Store, published: Published) -> Iterator[Event]:
     return events_of(published, complete=manifest.through in (None, last.isoformat()))
 
 
-def _upkeep(known: Known, at: datetime) -> Iterator[Published | Event]:
-    store, today = known.store, operating.local_day(known, at)
+def _upkeep(known: InputCatalog, at: datetime) -> Iterator[Published | Event]:
+    store = known.store
+    today = operating.local_day(known, at)
     recent = {today - timedelta(days=n) for n in range(operating.DAYS_BACK)}
     for day in sorted({*packing.unpacked_days(store, "real_time"), *recent}):
         failures = []
@@ -67,13 +68,14 @@ def _upkeep(known: Known, at: datetime) -> Iterator[Published | Event]:
     packing.sweep(store)
 
 
-def _overdue(known: Known, at: datetime) -> Iterator[Event]:
+def _overdue(known: InputCatalog, at: datetime) -> Iterator[Event]:
     """Work whose event or schedule was lost."""
     if any((known.store.root / INBOX / TRADES).glob("*")):
         yield Event("input.trade", "Trade files are waiting.")
     if known.index.is_empty():
         return
-    settings, today = known.settings(), operating.local_day(known, at)
+    settings = known.settings()
+    today = operating.local_day(known, at)
     if operating.redispatch_due(known, StoredDay(known.store, today), max(at, now())):
         yield Event("due.real-time", "An outage has not been dispatched for.")
     if days := [
@@ -103,6 +105,6 @@ def run(
         raise InputError(f"There is no job '{job}'. The jobs are {', '.join(Job.__args__)}.")
     if day and at:
         raise InputError("Give either --day or --at.")
-    known = Known(Store(store), config, overrides)
+    known = InputCatalog(Store(store), config, overrides)
     moment = parse_time(at, known.settings()) if at else now()
     return [each for each in do(job, known, parse_day(day) if day else None, moment) if isinstance(each, Event)]

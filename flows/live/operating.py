@@ -12,19 +12,21 @@ from ...data.input_file import REPLACED
 from ..market.runs import Published, Run, execute
 from ..market.settling import meter_hashes, settle_day
 from ..market.stored import StoredDay, gather
+from .catalog import InputCatalog
 from .fallback import publish_fallback
-from .known import Known
 
-STEP, DAYS_BACK = timedelta(minutes=5), 7
+STEP = timedelta(minutes=5)
+DAYS_BACK = 7
 
 
-def local_day(known: Known, moment: datetime) -> date:
+def local_day(known: InputCatalog, moment: datetime) -> date:
     return as_local(moment, known.settings().time_zone).date()
 
 
-def day_ahead(known: Known, day: date) -> Iterator[Published]:
+def day_ahead(known: InputCatalog, day: date) -> Iterator[Published]:
     """On what was known at gate closure. Once delivery has begun, the result stands."""
-    store, usual = known.store, known.settings()
+    store = known.store
+    usual = known.settings()
     gate = gate_closure(day, usual.gate_closure, usual.time_zone)
     with store.lock("day_ahead"):
         if StoredDay(store, day).through:
@@ -49,7 +51,7 @@ def _attempt(run: Run, fall_back: bool) -> Iterator[Published]:
         yield published
 
 
-def real_time(known: Known, at: datetime) -> Iterator[Published]:
+def real_time(known: InputCatalog, at: datetime) -> Iterator[Published]:
     """Clear every missing interval up to the one that holds `at`, in order. That one uses what was known `at` then."""
     target = at - (at - datetime.min) % STEP
     with known.store.lock("real_time"):
@@ -74,7 +76,7 @@ def real_time(known: Known, at: datetime) -> Iterator[Published]:
                 yield from _dispatch(known, day, [target], at, () if own_gate else ("redispatch",))
 
 
-def redispatch_due(known: Known, stored: StoredDay, at: datetime) -> bool:
+def redispatch_due(known: InputCatalog, stored: StoredDay, at: datetime) -> bool:
     """Has news of an outage in the running interval come since it was cleared?"""
     start = at - (at - datetime.min) % STEP
     if stored.through != start or not (found := stored.run_at(start)):
@@ -84,22 +86,29 @@ def redispatch_due(known: Known, stored: StoredDay, at: datetime) -> bool:
     return not news.filter((pl.col("first_at") < start + STEP).fill_null(True)).is_empty()
 
 
-def _same_tables(known: Known, starts: Sequence[datetime]) -> list[list[datetime]]:
+def _same_tables(known: InputCatalog, starts: Sequence[datetime]) -> list[list[datetime]]:
     """Intervals are cleared together until a standing table changes."""
-    changes, groups = known.index.filter(pl.col("kind").is_in(REPLACED))["known_at"].drop_nulls().to_list(), {}
+    changes = known.index.filter(pl.col("kind").is_in(REPLACED))["known_at"].drop_nulls().to_list()
+    groups = {}
     for start in starts:
         groups.setdefault(sum(change <= start for change in changes), []).append(start)
     return list(groups.values())
 
 
-def _plan(known: Known, day: date, starts: Sequence[datetime], gate: datetime | None, flags: tuple[str, ...]) -> Run:
+def _plan(
+    known: InputCatalog, day: date, starts: Sequence[datetime], gate: datetime | None, flags: tuple[str, ...]
+) -> Run:
     settings = known.settings(gate or starts[-1], None if "repriced" in flags else "real_time")
     inputs = known.inputs(settings, gate or starts[-1], starts[0], starts[-1])
     return replace(Run.plan("real_time", inputs, known.store, day, starts), gate=gate, flags=flags)
 
 
 def _dispatch(
-    known: Known, day: date, starts: Sequence[datetime], gate: datetime | None = None, flags: tuple[str, ...] = ()
+    known: InputCatalog,
+    day: date,
+    starts: Sequence[datetime],
+    gate: datetime | None = None,
+    flags: tuple[str, ...] = (),
 ) -> Iterator[Published]:
     """If several intervals fail together, each half is tried on its own."""
     run = _plan(known, day, starts, gate, flags)
@@ -112,7 +121,7 @@ def _dispatch(
             yield from _dispatch(known, day, half)
 
 
-def reprice(known: Known, day: date) -> Iterator[Published | Exception]:
+def reprice(known: InputCatalog, day: date) -> Iterator[Published | Exception]:
     """Solve fallbacks and timed-out runs again, with all that is known now. What followed them stands."""
     stored = StoredDay(known.store, day)
     current = stored.current_runs()
@@ -128,11 +137,14 @@ def reprice(known: Known, day: date) -> Iterator[Published | Exception]:
                 yield error
 
 
-def days_to_settle(known: Known) -> list[date]:
+def days_to_settle(known: InputCatalog) -> list[date]:
     """Days whose runs or readings have changed since their last settlement."""
-    store, due, meters = known.store, [], known.index.filter(kind="meter")
+    store = known.store
+    due = []
+    meters = known.index.filter(kind="meter")
     for day in map(date.fromisoformat, store.days("real_time")):
-        earlier, last = store.latest("settlement", day), store.folders("real_time", day)[-1:]
+        earlier = store.latest("settlement", day)
+        last = store.folders("real_time", day)[-1:]
         noon = datetime(day.year, day.month, day.day, 12)
         near = meters.filter(
             pl.col("first_at") < noon + timedelta(days=2), pl.col("last_at") > noon - timedelta(days=2)
@@ -157,7 +169,7 @@ def days_to_settle(known: Known) -> list[date]:
     return due
 
 
-def settle(known: Known, day: date | None = None) -> Iterator[Published]:
+def settle(known: InputCatalog, day: date | None = None) -> Iterator[Published]:
     with known.store.lock("settlement"):
         for each in [day] if day else days_to_settle(known):
             stored = StoredDay(known.store, each)

@@ -10,7 +10,7 @@ from ...data.errors import CheckError
 from ...data.store.disk import STAGING
 from ...data.store.store import Store
 from ...data.store.views import LIVE
-from ..auditing import file_faults
+from ..records.auditing import file_faults
 
 ABANDONED_S = 3600
 

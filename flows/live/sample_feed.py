@@ -9,10 +9,10 @@ from ...data.errors import InputError
 from ...data.readers.market.writer import series_table, write_tables
 from ...data.readers.systems import read_system
 from ...data.store.store import INBOX, MARKER, Store
-from ..running import DEMO_SETTINGS
-from ..starting import settings_text
+from ..market.demo_settings import DEMO_SETTINGS
+from .catalog import InputCatalog
 from .ingesting import ingest
-from .known import Known
+from .starting import settings_text
 
 AHEAD = {"day_ahead": timedelta(days=2), "real_time": timedelta(minutes=7)}
 KINDS: dict[Market, str] = {"day_ahead": "forecasts", "real_time": "actuals"}
@@ -20,9 +20,11 @@ KINDS: dict[Market, str] = {"day_ahead": "forecasts", "real_time": "actuals"}
 
 class SampleFeed:
     def __init__(self, store: str | Path) -> None:
-        self.system, self.inbox, moment = read_system(), Path(store) / INBOX, now()
+        self.system = read_system()
+        self.inbox = Path(store) / INBOX
+        moment = now()
         self.sent = dict.fromkeys(KINDS, datetime(moment.year, moment.month, moment.day))
-        index = Known(Store(store)).index if (Path(store) / MARKER).exists() else None
+        index = InputCatalog(Store(store)).index if (Path(store) / MARKER).exists() else None
         if index is None or index.is_empty():
             with tempfile.TemporaryDirectory() as folder:
                 write_tables(self.system, Path(folder))
@@ -51,7 +53,8 @@ class SampleFeed:
                 ]
                 if not starts:
                     break
-                name, shift = f"{kind}-sample-{starts[0]:%Y%m%d-%H%M}.csv", day - date(2020, day.month, day.day)
+                name = f"{kind}-sample-{starts[0]:%Y%m%d-%H%M}.csv"
+                shift = day - date(2020, day.month, day.day)
                 series_table(self.system, market, starts, shift).write_csv(folder / f".{name}")
                 (folder / f".{name}").replace(folder / name)
                 self.sent[market] = starts[-1] + timedelta(minutes=5 if market == "real_time" else 60)

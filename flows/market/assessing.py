@@ -8,17 +8,19 @@ import polars as pl
 
 from ...data.clock import minute_of
 from ...data.schema import SCHEMA
-from ...models.clearing.calendar import Calendar
+from ...models.clearing.calendar import IntervalBuilder
 from ...models.clearing.solution import Solution
 from ...models.clearing.subproblem import RecourseSolver
-from ...models.grid.screen import TOLERANCE_MW
 from ...models.markets.assessment import assess, yardstick
+from ...models.network.screening import TOLERANCE_MW
 
 
 def assessments(
-    own: Calendar, solutions: Sequence[Solution], keys: pl.DataFrame, gates: Sequence[datetime]
+    own: IntervalBuilder, solutions: Sequence[Solution], keys: pl.DataFrame, gates: Sequence[datetime]
 ) -> pl.DataFrame:
-    calendar, solver, rows = Calendar(own.case, yardstick(own.settings)), RecourseSolver(), []
+    calendar = IntervalBuilder(own.case, yardstick(own.settings))
+    solver = RecourseSolver()
+    rows = []
     for solution, key, gate in zip(solutions, keys.rows(), gates, strict=True):
         blank = calendar.period(solution.outcome.period.start, by=minute_of(gate))
         found = assess(blank, solution.outcome, solver)

@@ -5,20 +5,21 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
 from ...data.errors import CheckError
-from ...data.standing import Standing
-from ...models.check.claim import Claim
+from ...data.initial_conditions import InitialConditions
 from ...models.check.network import check_network
+from ...models.check.reported import ReportedSolution
 from ...models.check.units import check_ramps, check_stores, check_units
 from ...models.clearing.solution import Solution
-from ...settlement.quote import surplus_of
+from ...settlement.prices import surplus_of
 from ...settlement.rules import s_lmp
 
 FAULTS_SHOWN = 10
 
 
-def verify(solutions: Sequence[Solution], minutes: int = 60, before: Standing | None = None) -> None:
+def verify(solutions: Sequence[Solution], minutes: int = 60, before: InitialConditions | None = None) -> None:
     """Raise CheckError unless these consecutive intervals pass every check."""
-    grid, claims = solutions[0].outcome.period.grid, [claim_of(solution) for solution in solutions]
+    grid = solutions[0].outcome.period.grid
+    claims = [claim_of(solution) for solution in solutions]
     by_grid = defaultdict(list)
     for solution, claim in zip(solutions, claims, strict=True):
         by_grid[solution.outcome.period.grid].append(claim)
@@ -37,12 +38,14 @@ def require_none(faults: Iterator[str]) -> None:
         raise CheckError("\n  ".join(["The solution failed its check and was not published:", *found]))
 
 
-def claim_of(solution: Solution) -> Claim:
-    outcome, period, plan = solution.outcome, solution.outcome.period, solution.outcome.plan
+def claim_of(solution: Solution) -> ReportedSolution:
+    outcome = solution.outcome
+    period = solution.outcome.period
+    plan = solution.outcome.plan
     violations: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
     for violation in outcome.violations:
         violations[violation.contingency, violation.stage][violation.line] = violation.mw
-    return Claim(
+    return ReportedSolution(
         label=_label(solution),
         load_mw=period.load_mw,
         pmin_mw=period.pmin_mw,

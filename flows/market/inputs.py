@@ -21,8 +21,8 @@ from ...data.samples import Samples
 from ...data.settings import Settings
 from ...data.store.manifest import Recipe, hash_bytes, hash_json
 from ...data.system import Profile, Quantity, System
-from ...models.clearing.calendar import Calendar
-from ...models.clearing.period import Period
+from ...models.clearing.calendar import IntervalBuilder
+from ...models.clearing.period import DispatchInterval
 from ...models.clearing.prices import reference_weights
 from ...models.forecast.history import Uncertainty
 from ...models.forecast.outages import drawn_outages
@@ -35,7 +35,7 @@ REFUSED_AT = 3  # times the age at which a forecast is flagged
 
 @dataclass(frozen=True)
 class Horizon:
-    periods: list[Period]
+    periods: list[DispatchInterval]
     binding: int  # the rest are look-ahead
     gates: list[datetime]  # by binding interval: it uses what was known then
     stale: Bools
@@ -47,24 +47,30 @@ class Inputs:
 
     def __init__(self, system: System, settings: Settings, live: bool = False) -> None:
         rules_for(settings)
-        self.system, self.settings, self.live = system, settings, live
+        self.system = system
+        self.settings = settings
+        self.live = live
         self.case = with_extras(system.case, system.files, settings)
         self._meter, self._samples = (files_of(kind, system.files, settings) for kind in ("meter", "samples"))
-        self._calendars: dict[date | None, Calendar] = {}
+        self._calendars: dict[date | None, IntervalBuilder] = {}
 
     @classmethod
     def read(cls, system: str | Path, settings: Settings) -> "Inputs":
         return cls(read_system(system, settings), settings)
 
-    def calendar(self, day: date) -> Calendar:
+    def calendar(self, day: date) -> IntervalBuilder:
         if (key := day if self.settings.draw_outages else None) not in self._calendars:
             drawn = drawn_outages(self.case, day, self.settings.seed) if key else ()
-            self._calendars = {key: Calendar(replace(self.case, derates=self.case.derates + drawn), self.settings)}
+            self._calendars = {
+                key: IntervalBuilder(replace(self.case, derates=self.case.derates + drawn), self.settings)
+            }
         return self._calendars[key]
 
     def day_ahead(self, day: date) -> Horizon:
-        settings, zone = self.settings, self.settings.time_zone
-        binding, gate = len(day_starts(day, "day_ahead", zone)), gate_closure(day, settings.gate_closure, zone)
+        settings = self.settings
+        zone = self.settings.time_zone
+        binding = len(day_starts(day, "day_ahead", zone))
+        gate = gate_closure(day, settings.gate_closure, zone)
         profile = self.system.profile(
             "day_ahead", day_starts(day, "day_ahead", zone, settings.look_ahead_h), minute_of(gate), binding
         )
@@ -79,14 +85,18 @@ class Inputs:
     def real_time(self, day: date, starts: Sequence[datetime], gate: datetime | None = None) -> Horizon:
         """Each interval's gate closes as it starts, unless a later `gate` is given."""
         gates = [max(start, gate or start) for start in starts]
-        by, stale_min = np.array([minute_of(each) for each in gates]), self.settings.stale_minutes * self.live
+        by = np.array([minute_of(each) for each in gates])
+        stale_min = self.settings.stale_minutes * self.live
         return self._horizon(
             "real_time", day, self.system.profile("real_time", starts, by, stale_min=stale_min), gates, len(starts)
         )
 
-    def outlook(self, day: date, gate: datetime | None, now: datetime, count: int, minutes: int) -> list[Period]:
+    def outlook(
+        self, day: date, gate: datetime | None, now: datetime, count: int, minutes: int
+    ) -> list[DispatchInterval]:
         """The next intervals as they look `now`."""
-        by, first = minute_of(max(now, gate or now)), midnight(day, self.settings.time_zone)
+        by = minute_of(max(now, gate or now))
+        first = midnight(day, self.settings.time_zone)
         hour = max(now - (now - first) % timedelta(hours=1) - timedelta(hours=1), first)
         hours = [hour + timedelta(hours=n) for n in range(count * minutes // 60 + 4)]
         actual = self.system.profile("real_time", [now], by, stale_min=self.settings.stale_minutes * self.live)
@@ -112,7 +122,8 @@ class Inputs:
 
     @cached_property
     def recipe(self) -> Recipe:
-        values, files = self.settings.model_dump(mode="json"), self.system.files
+        values = self.settings.model_dump(mode="json")
+        files = self.system.files
         times = {name: tuple(None if np.isinf(at) else at for at in (f.issued, f.known)) for name, f in files.items()}
         return Recipe(
             system=self.case.name,
@@ -124,13 +135,12 @@ class Inputs:
         )
 
     def _horizon(self, market: Market, day: date, profile: Profile, gates: list[datetime], binding: int) -> Horizon:
-        notes, samples = list(profile.notes), []
+        notes = list(profile.notes)
+        samples = []
         if self.settings.uses_samples and (own := self.ensemble()) and own.covers(market):
             levels = zip(profile.starts[:binding], self._uncertainty.levels_mw(profile), strict=False)
-            samples, notes = (
-                [reduce(own.at(market, start, mw), self.settings) for start, mw in levels],
-                notes + own.notes,
-            )
+            samples = [reduce(own.at(market, start, mw), self.settings) for start, mw in levels]
+            notes = notes + own.notes
         elif self.settings.uses_samples:
             drawn = self._uncertainty.learn(market, profile, binding, minute_of(gates[0]))
             samples = [reduce(each, self.settings, drawn=True) for each in drawn]
@@ -141,9 +151,10 @@ class Inputs:
 
     def _periods(
         self, day: date, profile: Profile, minutes: int, gates: list[datetime], samples: Sequence[Samples]
-    ) -> list[Period]:
+    ) -> list[DispatchInterval]:
         load_mw: Floats = self.system.load_mw(profile)
-        calendar, periods = self.calendar(day), []
+        calendar = self.calendar(day)
+        periods = []
         for t, start in enumerate(profile.starts):
             values: dict[Quantity, Floats] = {quantity: rows[t] for quantity, rows in profile.values.items()}
             periods.append(

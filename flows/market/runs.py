@@ -8,8 +8,8 @@ from functools import cached_property, partial
 import polars as pl
 
 from ...data.clock import MINUTES, Market, now
+from ...data.initial_conditions import InitialConditions
 from ...data.schema import KEY, Tables
-from ...data.standing import Standing
 from ...data.store.manifest import Manifest, Recipe
 from ...data.store.store import Entry, Store
 from ...models.clearing.solution import Solution
@@ -19,10 +19,10 @@ from ...settlement.ledger import lines_due
 from ...settlement.lines import as_ledger
 from ...settlement.opportunity import lost_opportunity
 from ...settlement.records.tabulate import list_contingencies, tabulate
-from ..progress import report, step
 from .assessing import assessments
 from .checking import verify
 from .inputs import Horizon, Inputs
+from .progress import report, step
 from .stored import StoredDay, slot_of, split_id
 
 TITLES: dict[Market, str] = {"day_ahead": "Day-ahead", "real_time": "Real time"}
@@ -45,7 +45,8 @@ class Run:
         cls, market: Market, inputs: Inputs, store: Store, day: date, starts: Sequence[datetime], carry: bool = True
     ) -> "Run":
         """With `carry`, a day starts where the stored day before it ended."""
-        earlier, stored = store.latest(market, day), StoredDay(store, day)
+        earlier = store.latest(market, day)
+        stored = StoredDay(store, day)
         before = stored.state_before(starts[0] if market == "real_time" else None, inputs.case.name, carry)
         return cls(market, inputs, stored, starts, before, earlier)
 
@@ -65,19 +66,21 @@ class Run:
         )
 
     @cached_property
-    def standing(self) -> Standing | None:
+    def standing(self) -> InitialConditions | None:
         case = self.inputs.case
         if self.before or self.market == "day_ahead":
-            return Standing.from_text(self.before, case) if self.before else None
+            return InitialConditions.from_text(self.before, case) if self.before else None
         forward = self.stored.forward(case)
         return replace(
-            Standing.fresh(case, forward.online[0] | ~case.units.commitment.committable),
+            InitialConditions.fresh(case, forward.online[0] | ~case.units.commitment.committable),
             energy_mwh=forward.energy_mwh[0],
         )
 
     @cached_property
     def version(self) -> int:
-        store, day, earlier = self.stored.store, self.stored.day, self.earlier
+        store = self.stored.store
+        day = self.stored.day
+        earlier = self.earlier
         if earlier is None or (
             earlier.live and (earlier.through or "") < self.starts[0].isoformat() and self.stored.through
         ):
@@ -89,7 +92,8 @@ class Run:
 
     @cached_property
     def keys(self) -> pl.DataFrame:
-        store, day = self.stored.store, self.stored.day
+        store = self.stored.store
+        day = self.stored.day
         ids = [f"{slot_of(store, self.market, day, start)}-v{self.version}" for start in self.starts]
         rows = [
             (run, self.market, day, start, store.study, store.policy)
@@ -115,7 +119,9 @@ def execute(run: Run) -> Published | None:
 
 def clear(run: Run) -> list[Solution]:
     """Solve the market."""
-    periods, standing, inputs = run.horizon.periods, run.standing, run.inputs
+    periods = run.horizon.periods
+    standing = run.standing
+    inputs = run.inputs
     if run.market == "day_ahead":
         report("Day-ahead: commit units and price")
         return clear_day_ahead(periods, run.horizon.binding, standing)
@@ -140,7 +146,9 @@ def check(run: Run, solutions: list[Solution]) -> None:
 def settle(run: Run, solutions: list[Solution]) -> Tables:
     """Price it under every rule and write its ledger."""
     report(f"{TITLES[run.market]}: settle and store")
-    case, keys, forward = run.inputs.case, run.keys, run.market == "day_ahead"
+    case = run.inputs.case
+    keys = run.keys
+    forward = run.market == "day_ahead"
     tables = tabulate(solutions, keys, MINUTES[run.market])
     kept = solutions[-1:] if forward else solutions
     states = [run.after or each.standing.to_text(case) for each in kept if each.standing]
@@ -162,7 +170,9 @@ def settle(run: Run, solutions: list[Solution]) -> Tables:
 
 def with_books(run: Run, tables: Tables, about: Sequence[tuple[str, float | None, bool, datetime]]) -> Tables:
     """Add the ledger, and the rows of `runs` from each one's status, gap, staleness and gate."""
-    settings, runs, at = run.inputs.settings, run.keys.unique("run_id", keep="first", maintain_order=True), now()
+    settings = run.inputs.settings
+    runs = run.keys.unique("run_id", keep="first", maintain_order=True)
+    at = now()
     forward = run.stored.forward_tables if run.market == "real_time" else None
     status, gap, stale, gates = zip(*about[: len(runs)], strict=True)
     closes = gates if run.market == "day_ahead" else runs["interval_start"]
@@ -186,7 +196,9 @@ def with_books(run: Run, tables: Tables, about: Sequence[tuple[str, float | None
 
 def publish(run: Run, tables: Tables, notes: Sequence[str]) -> Published:
     """Store it in one atomic step."""
-    store, forward, at = run.stored.store, run.market == "day_ahead", now()
+    store = run.stored.store
+    forward = run.market == "day_ahead"
+    at = now()
     tables = tables | {
         "runs": tables["runs"].with_columns(published_at=at),
         "ledger": tables["ledger"].with_columns(posted_at=at),

@@ -10,8 +10,8 @@ from ...data.store.manifest import Manifest, Recipe
 from ...data.store.store import Store
 from ...settlement import ledger, opportunity
 from ...settlement.lines import as_ledger, difference
-from ..progress import report, step
 from .inputs import Inputs
+from .progress import report, step
 from .runs import Published
 from .stored import StoredDay, gather
 
@@ -25,13 +25,17 @@ def settle_day(inputs: Inputs, store: Store, day: date) -> Published | None:
 
 def post_settlement(inputs: Inputs, stored: StoredDay) -> Published | None:
     """Post meter differences and the day's uplift."""
-    store, day, earlier = stored.store, stored.day, stored.store.latest("settlement", stored.day)
-    runs, forward = stored.current_runs(), stored.forward_tables
+    store = stored.store
+    day = stored.day
+    earlier = stored.store.latest("settlement", stored.day)
+    runs = stored.current_runs()
+    forward = stored.forward_tables
     recipe = inputs.recipe.model_copy(update={"day_ahead": stored.day_ahead.manifest.digest, "runs": list(runs)})
     if not runs or (earlier and _same_basis(earlier.made_by, recipe)):
         return None
     report("Settle the day")
-    tables, posting = gather(runs.values(), NEEDS, runs), earlier.number + 1 if earlier else 1
+    tables = gather(runs.values(), NEEDS, runs)
+    posting = earlier.number + 1 if earlier else 1
     tables["meter"] = _readings(inputs, tables["intervals"]).with_columns(posting=posting)
     if len(runs) == len(stored.starts):
         tables["opportunity"] = opportunity.lost_opportunity(tables, forward).with_columns(posting=posting)
@@ -43,10 +47,8 @@ def post_settlement(inputs: Inputs, stored: StoredDay) -> Published | None:
 
 def posting_due(stored: StoredDay, tables: Tables, forward: Tables, day_ahead: Manifest, posting: int) -> pl.DataFrame:
     """`tables` hold the runs to settle, with their own ledger lines."""
-    runs, whole_day = (
-        tables["intervals"]["run_id"].to_list(),
-        len(tables["intervals"]) == 12 * len(forward["intervals"]),
-    )
+    runs = tables["intervals"]["run_id"].to_list()
+    whole_day = len(tables["intervals"]) == 12 * len(forward["intervals"])
     earlier = [entry for entry in stored.store.entries("settlement", stored.day) if entry.manifest.number < posting]
     posted = pl.concat([tables["ledger"], gather(earlier, ["ledger"], runs)["ledger"]])
     due = ledger.lines_due(tables, forward, day_ahead.made_by.settings["surplus_to"], whole_day)

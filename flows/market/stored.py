@@ -11,12 +11,12 @@ import polars as pl
 from ...data.case import Case
 from ...data.clock import Market, day_starts, minute_of
 from ...data.errors import InputError
+from ...data.initial_conditions import InitialConditions
 from ...data.schema import SCHEMA, Tables
 from ...data.settings import Settings
-from ...data.standing import Standing
 from ...data.store.manifest import Manifest
 from ...data.store.store import Entry, Store
-from ...models.markets.forward import Forward
+from ...models.markets.forward import DayAheadSchedule
 from ...settlement import ledger
 
 
@@ -52,7 +52,8 @@ def gather(entries: Iterable[Entry], names: Collection[str], runs: Collection[st
 
 class StoredDay:
     def __init__(self, store: Store, day: date) -> None:
-        self.store, self.day = store, day
+        self.store = store
+        self.day = day
         self.found = next(store.entries("day_ahead", day), None)
 
     @property
@@ -107,8 +108,9 @@ class StoredDay:
         eve = StoredDay(self.store, self.day - timedelta(days=1))
         return eve.state_after(before) if carry and eve.found and eve.found.manifest.made_by.system == system else None
 
-    def forward(self, case: Case) -> Forward:
-        tables, stores = self.forward_tables, case.stores
+    def forward(self, case: Case) -> DayAheadSchedule:
+        tables = self.forward_tables
+        storage = case.storage
 
         def by_hour(name: str, key: str, column: str, wanted: list[str]) -> np.ndarray:
             rows = tables[name].filter(pl.col(key).is_in(wanted))
@@ -121,14 +123,14 @@ class StoredDay:
             return values
 
         before = self.day_ahead.manifest.made_by.before
-        opening_mwh = Standing.from_text(before, case).energy_mwh if before else stores.initial_mwh
-        return Forward(
+        opening_mwh = InitialConditions.from_text(before, case).energy_mwh if before else storage.initial_mwh
+        return DayAheadSchedule(
             first_minute=minute_of(tables["intervals"]["interval_start"][0]),
             online=by_hour("dispatch", "unit", "online", case.units.names) > 0,
             mw=by_hour("dispatch", "unit", "mw", case.units.names),
             reserve_up_mw=tables["intervals"]["reserve_up_mw"].to_numpy(),
-            energy_mwh=np.vstack([opening_mwh, by_hour("stores", "unit", "energy_mwh", stores.names)]),
-            store_prices=by_hour("unit_prices", "unit", "energy_usd_per_mwh", stores.names),
+            energy_mwh=np.vstack([opening_mwh, by_hour("stores", "unit", "energy_mwh", storage.names)]),
+            store_prices=by_hour("unit_prices", "unit", "energy_usd_per_mwh", storage.names),
         )
 
 

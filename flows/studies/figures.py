@@ -16,12 +16,14 @@ from ...data.store.store import DEFAULT_STORE, Store
 from ...models.clearing.decomposed import Clearer
 from ..market.inputs import Inputs
 from ..market.stored import StoredDay
-from ..queries import sql
-from ..replaying import stored_inputs
-from ..summary import summarise
+from ..records.queries import sql
+from ..records.replaying import stored_inputs
+from ..records.summary import summarise
 from .results import study_results
 
-ALPHAS, MAPPED_BUSES, SHOWN = (0, 0.5, 0.8, 0.9, 0.95, 0.99, 0.999), 2500, 8
+ALPHAS = (0, 0.5, 0.8, 0.9, 0.95, 0.99, 0.999)
+MAPPED_BUSES = 2500
+SHOWN = 8
 QUERIES = {
     "buses": """SELECT bus, avg(price_usd_per_mwh) AS price, any_value(x) AS x, any_value(y) AS y FROM {s}.prices
         LEFT JOIN (SELECT bus, any_value(x) AS x, any_value(y) AS y FROM {s}.buses WHERE {w} GROUP BY 1) USING (bus)
@@ -71,7 +73,8 @@ def _of_day(store: Store, day: date) -> Figures:
     summary = summarise(store, day)
     if "real_time" not in summary["markets"]:
         raise InputError(f"{store.root}: {day} has no real-time run yet. Choose another --day.")
-    rules, values = list(summary["rules"]), {"day": day}
+    rules = list(summary["rules"])
+    values = {"day": day}
     tables = _details(
         store, "main", "operating_day = $day", values | {"rule": rules[0] if rules else "s-lmp"}, "5 MINUTE"
     )
@@ -98,11 +101,14 @@ def _of_study(store: Store, study: str | None, policy: str | None, day: date | s
     if not study and not list((store.root / "studies").glob("*/*/market=settlement")):
         raise InputError(f"{store.root}: nothing to report on yet. Run `rsced demo` or `rsced backtest`.")
     summary = study_results(store.root, study, None, *([parse_day(day)] * 2 if day else []))
-    policies, values = summary["policies"], {key: summary[key] for key in ("study", "first", "last")}
-    first, policy = next(iter(policies)), policy or list(policies)[-1]
+    policies = summary["policies"]
+    values = {key: summary[key] for key in ("study", "first", "last")}
+    first = next(iter(policies))
+    policy = policy or list(policies)[-1]
     if policy not in policies:
         raise InputError(f"No policy '{policy}' in {summary['study']}. It has: {', '.join(policies)}.")
-    rule, where = next(iter(policies[policy]["rules"])), "study = $study AND operating_day BETWEEN $first AND $last"
+    rule = next(iter(policies[policy]["rules"]))
+    where = "study = $study AND operating_day BETWEEN $first AND $last"
     step = "5 MINUTE" if summary["days"] <= 2 else "1 HOUR" if summary["days"] <= 40 else "1 DAY"
     tables = _details(
         store, "backtest", f"{where} AND policy = $policy", values | {"policy": policy, "rule": rule}, step
@@ -166,14 +172,16 @@ def _changes(new: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
 
 def _peak_hour_frontier(store: Store, day: date) -> pl.DataFrame:
     """The day-ahead hour of highest load, cleared again at each alpha with the same units online."""
-    stored, points = StoredDay(store, day), {}
+    stored = StoredDay(store, day)
+    points = {}
     if stored.settings.model == "rsced" and stored.day_ahead.read(["runs"])["runs"]["status"][0] != "fallback":
         own = stored_inputs(store, stored.day_ahead.manifest, live=False)
         hour = int(stored.forward_tables["intervals"]["load_mw"].arg_max() or 0)
         for alpha in ALPHAS:
             inputs = Inputs(own.system, own.settings.model_copy(update={"alpha": alpha, "look_ahead_h": 0}))
-            forward, period = stored.forward(inputs.case), inputs.day_ahead(day).periods[hour]
-            fed = np.isin(np.arange(len(period.online)), [inputs.case.stores.unit, inputs.case.stores.charge])
+            forward = stored.forward(inputs.case)
+            period = inputs.day_ahead(day).periods[hour]
+            fed = np.isin(np.arange(len(period.online)), [inputs.case.storage.unit, inputs.case.storage.charge])
             held = [np.where(fed, forward.mw[hour], bound) for bound in (-np.inf, np.inf)]
             outcome = Clearer().clear(period.committed(forward.online[hour]).within(*held)).outcome
             point = (

@@ -23,7 +23,8 @@ def policies_from(
     files: Sequence[Path] = (),
 ) -> dict[str, Settings]:
     """Each of `files`, with each combination of the KEY=A,B texts in `vary`. A list within a value joins with +."""
-    base, axes = settings_for(system, config, overrides, {"assess": True}).model_dump(exclude_unset=True), []
+    base = settings_for(system, config, overrides, {"assess": True}).model_dump(exclude_unset=True)
+    axes = []
     for text in vary:
         key, _, values = (part.strip() for part in text.partition("="))
         if not values:

@@ -9,7 +9,7 @@ import polars as pl
 from scipy.special import stdtrit
 
 from ...data.errors import InputError, some, suggest
-from ..queries import sql
+from ..records.queries import sql
 
 TAIL = 0.01
 CHOSEN = "study = $study AND operating_day BETWEEN $first AND $last"
@@ -74,7 +74,8 @@ def study_results(
 ) -> dict[str, Any]:
     """Means per day, over the days that every policy has. `_pm` is the half-width of a 95% interval."""
     listed = policies_in(store, study)
-    values, names = {"study": listed["study"][0], "first": first, "last": last}, policies or listed["policy"].to_list()
+    values = {"study": listed["study"][0], "first": first, "last": last}
+    names = policies or listed["policy"].to_list()
     daily = sql(DAILY, store, values).filter(pl.col("policy").is_in(names)).fill_null(0)
     daily = daily.filter(pl.len().over("operating_day") == len(names)).with_columns(
         cost_usd=pl.col("running_usd") + pl.col("starts_usd")
@@ -85,9 +86,11 @@ def study_results(
         )
     values |= {"first": daily["operating_day"].min(), "last": daily["operating_day"].max()}
     harm, shortages, books = (sql(query, store, values) for query in (HARM, SHORTAGES, BOOKS))
-    baseline, found = daily.filter(policy=names[0]), {}
+    baseline = daily.filter(policy=names[0])
+    found = {}
     for name in names:
-        own, intervals = daily.filter(policy=name), len(shortages.filter(policy=name))
+        own = daily.filter(policy=name)
+        intervals = len(shortages.filter(policy=name))
         found[name] = listed.filter(policy=name).select("model", "alpha").row(0, named=True) | _means(own, baseline)
         found[name] |= {
             f"{key}_tail_mw": _tail_mean(rows.filter(policy=name), intervals)

@@ -10,46 +10,52 @@ import polars as pl
 from ...data.arrays import Floats
 from ...data.clock import now
 from ...data.errors import InputError, RefusalError, suggest
-from ...data.floor import Floor, Trade
 from ...data.readers.table import read_table
 from ...data.readers.trading import read_trades
 from ...data.schema import KEY, SCHEMA, Tables
 from ...data.store.manifest import Manifest, Recipe, hash_bytes, hash_json
 from ...data.store.store import DEFAULT_STORE, Entry, Store
+from ...data.trading_case import Trade, TradingCase
 from ...models.trading.desk import NEAR, Desk
 from ...models.trading.splitting import split
 from ...settlement.contracts import settle_trades
 
-MARKET, FLOOR = "trading", "floor.json"
+MARKET = "trading"
+FLOOR = "floor.json"
 
 
 class Book:
     def __init__(self, name: str, store: str | Path = DEFAULT_STORE) -> None:
-        self.name, self.store = name, Store(store)
+        self.name = name
+        self.store = Store(store)
         if not (folders := self.store.folders(MARKET, name)):
             raise InputError(
                 f"{store}: no book '{name}'.{suggest(name, self.store.days(MARKET))} Open one with `rsced trade open`."
             )
         recipe = Manifest.read(folders[0]).made_by
-        self.floor = Floor.from_bytes(self.store.input_path(recipe.inputs[FLOOR]).read_bytes())
-        self.delivery, self.desk = datetime.fromisoformat(recipe.gate or ""), Desk(self.floor)
+        self.floor = TradingCase.from_bytes(self.store.input_path(recipe.inputs[FLOOR]).read_bytes())
+        self.delivery = datetime.fromisoformat(recipe.gate or "")
+        self.desk = Desk(self.floor)
         self.accepted: dict[str, tuple[Trade, Floats]] = {}
         self.settled_in: str | None = None
-        self._rows, self._read = [pl.DataFrame(schema=SCHEMA["trades"].types)], 1
+        self._rows = [pl.DataFrame(schema=SCHEMA["trades"].types)]
+        self._read = 1
         self._catch_up()
 
     @classmethod
     def open(
-        cls, name: str, floor: Floor, store: str | Path = DEFAULT_STORE, delivery: datetime | None = None
+        cls, name: str, floor: TradingCase, store: str | Path = DEFAULT_STORE, delivery: datetime | None = None
     ) -> "Book":
         """For one hour of delivery. Opening the same book again changes nothing."""
         Desk(floor)
-        opened, content = Store.create(store), floor.to_bytes()
+        opened = Store.create(store)
+        content = floor.to_bytes()
         delivery = delivery or now().replace(minute=0, second=0, microsecond=0)
         with opened.lock(f"book-{name}"):
             if not opened.folders(MARKET, name):
                 opened.keep_inputs([content])
-                inputs, none = {FLOOR: hash_bytes(content)}, hash_json({})
+                inputs = {FLOOR: hash_bytes(content)}
+                none = hash_json({})
                 recipe = Recipe(
                     system=floor.name,
                     inputs=inputs,
@@ -80,7 +86,8 @@ class Book:
             elif self.settled_in:
                 raise RefusalError(f"Trade '{trade.name}' is refused: book '{self.name}' is settled.")
             else:
-                share, key = self.desk.review(trade)[0], self._key(f"{self._read:06d}")
+                share = self.desk.review(trade)[0]
+                key = self._key(f"{self._read:06d}")
                 rows = self._table(trade).join(
                     pl.DataFrame({"scenario": self.floor.scenarios, "curtailment": share}), "scenario"
                 )
@@ -132,7 +139,8 @@ class Book:
         return pl.DataFrame([row], {name: kind for name, (kind, _) in KEY.items()}, orient="row")
 
     def _table(self, trade: Trade) -> pl.DataFrame:
-        scenarios, names = self.floor.scenarios, [self.floor.participants[at] for at in trade.participants]
+        scenarios = self.floor.scenarios
+        names = [self.floor.participants[at] for at in trade.participants]
         columns = {"participant": np.repeat(names, len(scenarios)), "scenario": scenarios * len(names)}
         amounts = {"min_mw": trade.low_mw, "max_mw": trade.high_mw, "payment_usd": trade.payment_usd}
         return (
@@ -149,7 +157,8 @@ class Book:
             "version": 1,
             "published_at": now(),
         }
-        runs, last = key.with_columns(**about), self.store.latest(MARKET, self.name)
+        runs = key.with_columns(**about)
+        last = self.store.latest(MARKET, self.name)
         self.store.publish(
             MARKET, self.name, last, tables | {"runs": runs}, runs=key["run_id"].to_list(), notes=notes or []
         )
@@ -159,7 +168,8 @@ class Book:
         """Enter what was published since this object last looked, by whomever."""
         position = {name: at for at, name in enumerate(self.floor.participants)}
         for folder in self.store.folders(MARKET, self.name)[self._read :]:
-            entry, self._read = Entry(Manifest.read(folder), folder), self._read + 1
+            entry = Entry(Manifest.read(folder), folder)
+            self._read = self._read + 1
             if entry.manifest.notes:
                 self.settled_in = entry.manifest.notes[0]
                 continue

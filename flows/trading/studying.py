@@ -9,14 +9,14 @@ import numpy as np
 
 from ...data.arrays import Floats
 from ...data.errors import InputError
-from ...data.floor import Floor, Preferences, Trade
 from ...data.settings import Settings
 from ...data.store.store import DEFAULT_STORE
+from ...data.trading_case import Preferences, Trade, TradingCase
 from ...models.trading.desk import Desk
 from ...models.trading.programs import central_dispatch, regrets_usd
 from ...models.trading.simulation import contingent_prices, expected_cost_usd, trade_out
 from .book import Book
-from .floors import EXAMPLE, floor_of
+from .cases import EXAMPLE, floor_of
 
 
 def open_book(
@@ -65,7 +65,11 @@ def trade_demo(store: str | Path | None = None) -> dict[str, Any]:
 
 
 def study(
-    floor: Floor, wants: Preferences, epsilon_usd: float, rng: np.random.Generator | None, book: Book | None = None
+    floor: TradingCase,
+    wants: Preferences,
+    epsilon_usd: float,
+    rng: np.random.Generator | None,
+    book: Book | None = None,
 ) -> dict[str, Any]:
     desk = book.desk if book else Desk(floor)
 
@@ -78,12 +82,11 @@ def study(
             for s, column in zip(floor.scenarios, (values.T.round(6) + 0).tolist(), strict=True)
         }
 
-    steps, best = (
-        list(trade_out(desk, submit, wants, epsilon_usd, rng)),
-        expected_cost_usd(desk, wants, central_dispatch(floor, wants)),
-    )
+    steps = list(trade_out(desk, submit, wants, epsilon_usd, rng))
+    best = expected_cost_usd(desk, wants, central_dispatch(floor, wants))
     costs = [expected_cost_usd(desk, wants, mw) for mw in (0 * floor.min_mw, *(step.position_mw for step in steps))]
-    held_mw, prices = desk.position_mw[0], contingent_prices(desk, wants)
+    held_mw = desk.position_mw[0]
+    prices = contingent_prices(desk, wants)
     participants_usd, network_usd = regrets_usd(floor, wants, held_mw, prices)
     regret = {"participants_usd": float(participants_usd.clip(0).sum()), "network_usd": max(network_usd, 0.0)}
     regret["imbalance_mw"] = float(np.abs(held_mw.sum(axis=0)).max())

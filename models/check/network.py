@@ -9,16 +9,18 @@ from ...data.arrays import Bools, Floats, Ints
 from ...data.case import Case
 from ...data.contingency import Contingency
 from ...data.settings import Settings
-from .claim import Claim, faults, stack
 from .policy import check_policy
 from .power_flow import PowerFlow
+from .reported import ReportedSolution, faults, stack
 
 BATCH_ENTRIES = 4_000_000
 
 
 class _NetworkCheck:
-    def __init__(self, case: Case, settings: Settings, claims: Sequence[Claim]) -> None:
-        self.case, self.settings, self.claims = case, settings, claims
+    def __init__(self, case: Case, settings: Settings, claims: Sequence[ReportedSolution]) -> None:
+        self.case = case
+        self.settings = settings
+        self.claims = claims
         self.closed = case.branches.closed
         self.intact = PowerFlow(case, self.closed)
         self.served = stack(claims, "load_mw") - stack(claims, "unserved_mw") + stack(claims, "loss_mw")
@@ -39,7 +41,8 @@ class _NetworkCheck:
         yield from self._flows(self.intact.flows(injection), -1, 0, "in the base case", np.ones(len(self.claims)))
 
     def contingency(self, k: int, failure: Contingency, move: Floats, shed: Floats) -> Iterator[str]:
-        case, closed = self.case, self.closed.copy()
+        case = self.case
+        closed = self.closed.copy()
         closed[list(failure.branches)] = False
         possible = (closed != self.closed).any() | self.online[:, list(failure.units)].any(axis=1)
         network = PowerFlow(case, closed, self.intact.island) if failure.branches else self.intact
@@ -53,7 +56,8 @@ class _NetworkCheck:
         after = f"after {failure.name}"
         stages = (1, 2) if self.settings.model in ("csced", "rsced") else (1,)
         if failure.scenario is not None:
-            stages, possible = (2,), np.ones(len(self.claims), dtype=bool)
+            stages = (2,)
+            possible = np.ones(len(self.claims), dtype=bool)
             injection = injection + np.array([_error_at_buses(claim, k, failure.scenario) for claim in self.claims])
         for stage in stages:
             if stage == 2:
@@ -84,29 +88,36 @@ class _NetworkCheck:
         yield from faults(self.claims, abs(over), self.case.branches.names, what)
 
     def _limit(self, stage: int) -> Floats:
-        settings, branches, normal = self.settings, self.case.branches, self.case.branches.normal_mw
+        settings = self.settings
+        branches = self.case.branches
+        normal = self.case.branches.normal_mw
         if stage == 0:
             return normal
-        factor, own, usual = settings.emergency_factor, branches.emergency_mw, 1.2
+        factor = settings.emergency_factor
+        own = branches.emergency_mw
+        usual = 1.2
         if stage == 1 and settings.model == "psced":
             factor = settings.preventive_factor or factor
         elif stage == 1:
-            factor, own, usual = settings.drastic_factor, branches.drastic_mw, 1.7
+            factor = settings.drastic_factor
+            own = branches.drastic_mw
+            usual = 1.7
         return normal * factor if factor else np.where(own > normal, own, normal * usual)
 
     def _placement(self, bus: Ints) -> sp.csr_array:
         return sp.csr_array((np.ones(len(bus)), (np.arange(len(bus)), bus)), shape=(len(bus), len(self.case.buses)))
 
 
-def _error_at_buses(claim: Claim, k: int, scenario: int) -> Floats:
+def _error_at_buses(claim: ReportedSolution, k: int, scenario: int) -> Floats:
     """A plant can spill what it has above its forecast, and no more."""
     assert claim.samples is not None and claim.spill_mw is not None
-    error_mw, sites = claim.samples.error_mw[scenario], claim.samples.sites
+    error_mw = claim.samples.error_mw[scenario]
+    sites = claim.samples.sites
     return (error_mw - np.clip(claim.spill_mw.get(k, 0), 0, error_mw.clip(0) * (sites.unit >= 0))) @ sites.shares
 
 
 def check_network(
-    case: Case, settings: Settings, contingencies: Sequence[Contingency], claims: Sequence[Claim]
+    case: Case, settings: Settings, contingencies: Sequence[Contingency], claims: Sequence[ReportedSolution]
 ) -> Iterator[str]:
     check = _NetworkCheck(case, settings, claims)
     yield from check.base()

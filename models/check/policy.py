@@ -7,8 +7,8 @@ import numpy as np
 from ...data.arrays import Floats
 from ...data.case import Case
 from ...data.settings import Settings
-from .claim import SLACK_MW, Claim
 from .power_flow import PowerFlow
+from .reported import SLACK_MW, ReportedSolution
 
 
 def cvar(values: Floats, weights: Floats, level: float) -> Floats:
@@ -20,22 +20,22 @@ def cvar(values: Floats, weights: Floats, level: float) -> Floats:
 
 
 def check_policy(
-    case: Case, settings: Settings, claim: Claim, network: PowerFlow, injection_mw: Floats
+    case: Case, settings: Settings, claim: ReportedSolution, network: PowerFlow, injection_mw: Floats
 ) -> Iterator[str]:
     if claim.policy is None or claim.samples is None:
         return
-    weights, error_mw = claim.samples.weights, claim.samples.error_mw
+    weights = claim.samples.weights
+    error_mw = claim.samples.error_mw
     error_mw = error_mw - weights @ error_mw
-    move_mw, powered = -error_mw @ claim.policy.T, np.isin(network.island, network.island[case.units.bus[claim.online]])
+    move_mw = -error_mw @ claim.policy.T
+    powered = np.isin(network.island, network.island[case.units.bus[claim.online]])
     change_mw = error_mw @ (claim.samples.sites.shares * powered)
     np.add.at(change_mw.T, case.units.bus, move_mw.T)
     if (off := abs(change_mw @ network.member.T).max()) > SLACK_MW:
         yield f"{claim.label}: the policy leaves a sample unbalanced by {off:.4g} MW"
-    flow_mw, output_mw, limit_mw = (
-        network.flows(injection_mw + change_mw),
-        claim.dispatch_mw + move_mw,
-        case.branches.normal_mw,
-    )
+    flow_mw = network.flows(injection_mw + change_mw)
+    output_mw = claim.dispatch_mw + move_mw
+    limit_mw = case.branches.normal_mw
     excess = [cvar(sign * flow_mw, weights, settings.beta) - limit_mw for sign in (1, -1)]
     excess += [
         cvar(output_mw, weights, settings.gamma) - claim.pmax_mw + claim.held_up_mw,

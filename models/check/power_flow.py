@@ -13,8 +13,10 @@ class PowerFlow:
     """The network with some branches open. Of each original island, only the largest part is live."""
 
     def __init__(self, case: Case, closed: Bools, island: Ints | None = None) -> None:
-        branches, buses = case.branches, len(case.buses)
-        start, end = branches.from_bus, branches.to_bus
+        branches = case.branches
+        buses = len(case.buses)
+        start = branches.from_bus
+        end = branches.to_bus
         links = sp.coo_array((np.ones(closed.sum()), (start[closed], end[closed])), shape=(buses, buses))
         part = connected_components(links, directed=False)[1]
         self.island = part if island is None else island
@@ -24,7 +26,8 @@ class PowerFlow:
         each = np.arange(len(closed))
         entries = (np.r_[np.ones(len(each)), -np.ones(len(each))], (np.r_[each, each], np.r_[start, end]))
         self.incidence = sp.csc_array(entries, shape=(len(each), buses))
-        self.shift_rad, self.solved = branches.shift_rad, self.live.copy()
+        self.shift_rad = branches.shift_rad
+        self.solved = self.live.copy()
         self.solved[np.unique(part, return_index=True)[1]] = False
         reduced = self.incidence[:, self.solved]
         self.factors = splu(sp.csc_array(reduced.T @ sp.diags_array(self.susceptance) @ reduced))

@@ -11,14 +11,16 @@ import scipy.sparse as sp
 from ...data.arrays import Floats, Ints
 from ..lp import INF, Program
 from .master import Columns
-from .period import Period
+from .period import DispatchInterval
 from .rows import Form
 
 
 class Angles:
-    def __init__(self, program: Program, period: Period, columns: Columns) -> None:
-        case, network = period.grid.case, period.grid.network
-        self.period, self.columns = period, columns
+    def __init__(self, program: Program, period: DispatchInterval, columns: Columns) -> None:
+        case = period.grid.case
+        network = period.grid.network
+        self.period = period
+        self.columns = columns
         free = np.setdiff1d(np.arange(network.buses), np.unique(network.island, return_index=True)[1])
         scale = np.median(np.abs(case.branches.susceptance_mw_per_rad))  # keeps the coefficients near one
         self.flow_per_angle = sp.csr_array(network.flow_per_angle[:, free] / scale)
@@ -32,7 +34,8 @@ class Angles:
 
     def in_columns(self, form: Form) -> tuple[Ints, Floats, float]:
         """The form as columns, their coefficients and a constant. Only lost injections differ from the flows."""
-        case, plain = self.period.grid.case, form.intact
+        case = self.period.grid.case
+        plain = form.intact
         on_units = form.units - plain[case.units.bus]
         on_links = form.links - (plain[case.links.to_bus] - plain[case.links.from_bus])
         columns = np.concatenate([self.angles, self.columns.dispatch, self.columns.links])

@@ -7,24 +7,25 @@ from datetime import datetime
 import numpy as np
 
 from ...data.arrays import Floats
+from ...data.availability import case_in, network_key, offers_in, unit_limits
 from ...data.case import Case, Offers
 from ...data.clock import as_local, minute_of
 from ...data.events import ALWAYS, Span
 from ...data.offers import curves_of, stack
-from ...data.outlook import case_in, network_key, offers_in, unit_limits
 from ...data.samples import Samples
 from ...data.settings import Settings
 from ...data.system import Quantity
-from ..grid.grid import Grid
-from ..grid.scenarios import probability_in, require_total
-from .period import Period, Requirement
+from ..network.contingency_list import probability_in, require_total
+from ..network.grid import Grid
+from .period import DispatchInterval, Requirement
 
 GRIDS_KEPT = 64
 
 
-class Calendar:
+class IntervalBuilder:
     def __init__(self, case: Case, settings: Settings) -> None:
-        self.case, self.settings = case, settings
+        self.case = case
+        self.settings = settings
         self._grids: dict[Hashable, Grid] = {}
         self._offers: dict[Hashable, Offers] = {(): case.units.offers}
         self._is_bid = np.array(case.units.kinds) == "bid"
@@ -37,18 +38,19 @@ class Calendar:
         values: Mapping[Quantity, Floats] | None = None,
         samples: Samples | None = None,
         by: float = np.inf,
-    ) -> Period:
+    ) -> DispatchInterval:
         """As known `by` a time, with every unit that is in service online. What is not given comes from the case."""
-        span, units = Span(minute_of(start), minute_of(start) + minutes) if start else ALWAYS, self.case.units
-        weights, values = samples.weights if samples and self.settings.sheds else np.zeros(0), values or {}
-        grid, offers = self._grid(span, by, len(weights)), self._offers_at(start, span, by)
-        pmin, pmax = (
-            np.where(self._is_bid, offers.start_mw, values.get("pmin", units.pmin_mw)),
-            values.get("pmax", units.pmax_mw),
-        )
+        span = Span(minute_of(start), minute_of(start) + minutes) if start else ALWAYS
+        units = self.case.units
+        weights = samples.weights if samples and self.settings.sheds else np.zeros(0)
+        values = values or {}
+        grid = self._grid(span, by, len(weights))
+        offers = self._offers_at(start, span, by)
+        pmin = np.where(self._is_bid, offers.start_mw, values.get("pmin", units.pmin_mw))
+        pmax = values.get("pmax", units.pmax_mw)
         low, high = unit_limits(self.case, span, by, pmin, pmax)
         available = (low != 0) | (high != 0) | ((pmin == 0) & (pmax == 0) & ~units.commitment.committable)
-        period = Period.of(grid, load_mw, (low, high), available, start, offers)
+        period = DispatchInterval.of(grid, load_mw, (low, high), available, start, offers)
         probability = grid.probability.copy()
         if self.case.listed:
             probability = np.array([probability_in(contingency, span) for contingency in grid.contingencies], float)
@@ -80,7 +82,8 @@ class Calendar:
 
     def _requirements(self, range_mw: Floats, needed_mw: Iterable[float]) -> tuple[Requirement, ...]:
         """A product whose amount is nan is not bought in this market."""
-        ramp, kinds = self.case.units.ramp_mw_per_min, self.settings.fixed_reserves
+        ramp = self.case.units.ramp_mw_per_min
+        kinds = self.settings.fixed_reserves
         return tuple(
             Requirement(
                 each.name, each.sign, mw, np.minimum(ramp * each.minutes, range_mw) * each.eligible, each.shortage_price

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data.arrays import Floats
-from ..grid.grid import Grid
 from ..lp import Optimum, OutOfTime, Program, deadline_after, seconds_left
+from ..network.grid import Grid
 from .coupling import Coupling, add_coupling, share_ramps
 from .losses import clear_with_losses
 from .master import add_period
-from .period import Period
+from .period import DispatchInterval
 from .prices import price_master
 from .recourse import Recourse, network_free, shed_least, solve_recourse
 from .rows import Row
@@ -41,7 +41,8 @@ def separate(security: Security, values: Floats, solver: RecourseSolver) -> tupl
     cut = security.add_cuts(recourse, values)
     whole = not security.unsettled
     if not whole and (not cut or security.missed_usd < NEARLY * security.missed_in_full_usd):  # now ask the rest
-        recourse, whole = solve_recourse(state, solver, known=recourse.answers), True
+        recourse = solve_recourse(state, solver, known=recourse.answers)
+        whole = True
         cut += security.add_cuts(recourse, values)
     if whole:
         security.missed_in_full_usd = security.missed_usd
@@ -70,7 +71,8 @@ def converge(
 
     Past the deadline it gives the cheapest plan seen, after one last pass to find what the newest one violates.
     """
-    optimum, best = program.solve(), None
+    optimum = program.solve()
+    best = None
     while True:
         for security in securities:
             security.prune(optimum)
@@ -100,11 +102,14 @@ class Clearer:
         self._solver = RecourseSolver()
         self._binding: dict[Grid, list[Row]] = {}
 
-    def clear(self, period: Period) -> Solution:
+    def clear(self, period: DispatchInterval) -> Solution:
         return self.clear_together([period])[0]
 
     def clear_together(
-        self, periods: Sequence[Period], coupling: Coupling | None = None, seeds: Sequence[Iterable[Row]] | None = None
+        self,
+        periods: Sequence[DispatchInterval],
+        coupling: Coupling | None = None,
+        seeds: Sequence[Iterable[Row]] | None = None,
     ) -> list[Solution]:
         """One LP over intervals that ramps and storage tie together."""
         if periods[0].grid.settings.losses:
@@ -112,10 +117,12 @@ class Clearer:
         return self._solve(periods, coupling, seeds)
 
     def _solve(
-        self, periods: Sequence[Period], coupling: Coupling | None, seeds: Sequence[Iterable[Row]] | None
+        self, periods: Sequence[DispatchInterval], coupling: Coupling | None, seeds: Sequence[Iterable[Row]] | None
     ) -> list[Solution]:
         deadline = deadline_after(periods[0].grid.settings.time_limit_s)
-        program, securities, balances = Program(presolve="off"), [], []
+        program = Program(presolve="off")
+        securities = []
+        balances = []
         for t, period in enumerate(with_shortage(periods, coupling)):
             columns, balance = add_period(program, period)
             securities.append(Security(program, period, columns))
@@ -136,7 +143,8 @@ class Clearer:
         gap = max(cost + float(program.costs[stored] @ found.optimum.values[stored]) - found.bound, 0) / max(
             abs(cost), 1
         )
-        status, ramp_mw = "cleared" if found.finished else "time_limit", coupling.ramp_mw if coupling else None
+        status = "cleared" if found.finished else "time_limit"
+        ramp_mw = coupling.ramp_mw if coupling else None
         prices = [price_master(*each, found.optimum) for each in zip(securities, balances, strict=True)]
         return [
             Solution(

@@ -11,7 +11,7 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 
 if TYPE_CHECKING:
-    from .period import Period
+    from .period import DispatchInterval
 
 BLOCK_ENTRIES = 2_000_000
 
@@ -26,11 +26,14 @@ class Tails:
     error_mw: Floats
 
 
-class Exposure:
-    def __init__(self, period: "Period") -> None:
+class ForecastErrorResponse:
+    def __init__(self, period: "DispatchInterval") -> None:
         assert period.samples is not None
-        self.period, self.samples = period, period.samples.centred()
-        grid, sites, network = period.grid, self.samples.sites, period.grid.network
+        self.period = period
+        self.samples = period.samples.centred()
+        grid = period.grid
+        sites = self.samples.sites
+        network = period.grid.network
         able = period.online & (period.response_mw > 0)
         able |= period.online & (np.bincount(grid.unit_island, able, network.islands) == 0)[grid.unit_island]
         shares = sites.shares * np.isin(network.island, grid.unit_island[able])  # a dead island has no error to meet
@@ -42,7 +45,8 @@ class Exposure:
         self.names = [str(label) for label, _ in groups]
         self.mix = np.array([mixes[group] for group in groups]).reshape(len(groups), len(labels))  # factors by sites
         self.takes = able[:, None] & (grid.unit_island[:, None] == [island for _, island in groups])
-        self.shares, self.site_flow = shares, network.transfer(shares.T)
+        self.shares = shares
+        self.site_flow = network.transfer(shares.T)
 
     def line_tails(self, policy: Floats, flow_mw: Floats) -> list[Tails]:
         """For the lines that any sample could overload."""
@@ -62,12 +66,15 @@ class Exposure:
 
     def system_need_mw(self) -> tuple[float, float]:
         """The headroom up and down that any policy needs in total."""
-        total, gamma = -self.mix.sum(axis=0, keepdims=True), self.period.grid.settings.gamma
+        total = -self.mix.sum(axis=0, keepdims=True)
+        gamma = self.period.grid.settings.gamma
         up, down = (float(self._tails(np.zeros(1, np.intp), sign, total, gamma).cvar_mw[0]) for sign in (1, -1))
         return up, down
 
     def _tails(self, elements: Ints, sign: int, per_mw: Floats, level: float) -> Tails:
-        error_mw, weights, parts = self.samples.error_mw, self.samples.weights, [np.zeros((0, per_mw.shape[1]))]
+        error_mw = self.samples.error_mw
+        weights = self.samples.weights
+        parts = [np.zeros((0, per_mw.shape[1]))]
         size = max(BLOCK_ENTRIES // len(weights), 1)
         most = min(int(np.searchsorted(np.cumsum(np.sort(weights)), 1 - level)) + 1, len(weights))  # in any tail
         for first in range(0, len(per_mw), size):

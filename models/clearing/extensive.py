@@ -8,11 +8,11 @@ import numpy as np
 from ...data.arrays import NO_INDEX, Floats
 from ...data.errors import SolverError
 from ..compile import Compiled
-from ..grid.grid import BASE
 from ..lp import Optimum, Program, deadline_after
+from ..network.grid import BASE
 from .coupling import Coupling, add_coupling
 from .extensive_model import extensive_model
-from .period import Period, Plan
+from .period import DispatchInterval, Plan
 from .prices import BALANCE, SMALLEST_PRICE, Prices, Term, assemble, line_rows, with_risk
 from .recourse import shed_least, solve_recourse
 from .rows import FlowRow, flow_form
@@ -23,14 +23,17 @@ from .state import State
 from .subproblem import RecourseSolver
 
 
-def clear_extensive(period: Period, coupling: Coupling | None = None) -> Solution:
+def clear_extensive(period: DispatchInterval, coupling: Coupling | None = None) -> Solution:
     """The plan's outcome is worked out again by screening, and must cost what the LP says."""
     (period,) = with_shortage([period], coupling)
-    model, program = extensive_model(period), Program(solver="ipm" if period.has_policy else "choose")
-    compiled, first = Compiled(model, program), program.columns
+    model = extensive_model(period)
+    program = Program(solver="ipm" if period.has_policy else "choose")
+    compiled = Compiled(model, program)
+    first = program.columns
     dispatch = [compiled.columns(model.dispatch.values())]
     energy = add_coupling(program, [period], dispatch, coupling)[0] if coupling else NO_INDEX
-    optimum, solver = program.solve(deadline_after(period.grid.settings.time_limit_s)), RecourseSolver()
+    optimum = program.solve(deadline_after(period.grid.settings.time_limit_s))
+    solver = RecourseSolver()
     state = State(period, _plan(period, model, compiled, optimum))
     outcome = Outcome.of(state, shed_least(state, solve_recourse(state, solver), solver))
     cost = optimum.objective - program.costs[first:] @ optimum.values[first:]
@@ -41,11 +44,12 @@ def clear_extensive(period: Period, coupling: Coupling | None = None) -> Solutio
     return Solution(outcome, prices, 0.0, *free_range([outcome], 0, None), energy_mwh=optimum.values[energy])
 
 
-def _plan(period: Period, model: Any, compiled: Compiled, optimum: Optimum) -> Plan:
+def _plan(period: DispatchInterval, model: Any, compiled: Compiled, optimum: Optimum) -> Plan:
     def found(variable: Any) -> Floats:
         return optimum.values[compiled.columns(variable.values())]
 
-    mw, policy = found(model.dispatch), None
+    mw = found(model.dispatch)
+    policy = None
     if period.has_policy:
         policy = np.zeros(period.exposure.takes.shape)
         policy[period.exposure.takes] = found(model.policy)
@@ -63,15 +67,20 @@ def _plan(period: Period, model: Any, compiled: Compiled, optimum: Optimum) -> P
     return replace(plan, reserve_up_mw=up.clip(0), reserve_down_mw=down.clip(0))
 
 
-def _prices(period: Period, plan: Plan, model: Any, compiled: Compiled, optimum: Optimum) -> Prices:
-    grid, network, branches = period.grid, period.grid.network, period.grid.case.branches
+def _prices(period: DispatchInterval, plan: Plan, model: Any, compiled: Compiled, optimum: Optimum) -> Prices:
+    grid = period.grid
+    network = period.grid.network
+    branches = period.grid.case.branches
     pushed_mw = branches.susceptance_mw_per_rad * branches.shift_rad
-    terms, costs, rent = [], [], 0.0
+    terms = []
+    costs = []
+    rent = 0.0
     for (k, stage), block in model.stages.items():
-        part, outage = np.zeros(network.buses), grid.outage(k)
+        part = np.zeros(network.buses)
+        outage = grid.outage(k)
         part[list(block.balance)] = optimum.duals[compiled.rows(block.balance.values())]
         if stage == 1:
-            picked_up = network.by_island(part * period.pickup_shares(outage))
+            picked_up = network.by_island(part * period.gdf(outage))
             part[outage.dark_buses] = picked_up[network.island[outage.dark_buses]]
         if stage == 2:
             costs.append(period.error_cost(k, part))

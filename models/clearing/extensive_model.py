@@ -9,17 +9,18 @@ import numpy as np
 
 from ...data.arrays import Floats
 from ..compile import pyo
-from ..grid.grid import BASE
-from .period import Period
+from ..network.grid import BASE
+from .period import DispatchInterval
 from .sample_model import add_sample_limits
 
 ANGLE_SCALE = 100  # angles in hundredths of a radian keep the coefficients near one
 
 
-def extensive_model(period: Period) -> Any:
+def extensive_model(period: DispatchInterval) -> Any:
     """`model.stages[k, stage]` is the block that holds that state of the network."""
     model: Any = pyo.ConcreteModel()
-    settings, contingencies = period.grid.settings, np.flatnonzero(period.active).tolist()
+    settings = period.grid.settings
+    contingencies = np.flatnonzero(period.active).tolist()
     stages = {k: (1, 2)[int(period.grid.is_forecast[k]) : 1 + settings.has_recourse] for k in contingencies}
     states = [(BASE, 0)] + [(k, stage) for k in contingencies for stage in stages[k]]
     model.stages = pyo.Block(states)
@@ -39,17 +40,21 @@ def extensive_model(period: Period) -> Any:
     return model
 
 
-def _first_stage(model: Any, period: Period) -> list[Any]:
+def _first_stage(model: Any, period: DispatchInterval) -> list[Any]:
     """`demand` and `output` copy load and dispatch, so that the duals of the copies are the prices."""
-    grid, offers, links = period.grid, period.offers, period.grid.case.links
-    units, buses = range(len(period.online)), range(grid.network.buses)
+    grid = period.grid
+    offers = period.offers
+    links = period.grid.case.links
+    units = range(len(period.online))
+    buses = range(grid.network.buses)
     model.dispatch = pyo.Var(units, bounds=lambda _, i: (period.low_mw[i], period.high_mw[i]))
     model.segment = pyo.Var(units, range(offers.width_mw.shape[1]), bounds=lambda _, i, s: (0, offers.width_mw[i, s]))
     model.link = pyo.Var(range(len(links.names)), bounds=lambda _, j: (links.min_mw[j], links.max_mw[j]))
     cap_mw = np.where(period.reserve_cap_mw > 0, grid.reserve_cap_mw, 0)
     model.reserve_up, model.reserve_down = (pyo.Var(units, bounds=lambda _, i: (0, cap_mw[i])) for _ in range(2))
     model.threshold = pyo.Var(bounds=(0, None if grid.settings.sheds else 0))
-    model.demand, model.output = pyo.Var(buses), pyo.Var(units)
+    model.demand = pyo.Var(buses)
+    model.output = pyo.Var(units)
     model.load_is = pyo.Constraint(buses, rule=lambda m, b: m.demand[b] == float(period.served_mw[b]))
     model.output_is = pyo.Constraint(units, rule=lambda m, i: m.dispatch[i] - m.output[i] == 0)
     model.offer = pyo.ConstraintList()
@@ -63,12 +68,14 @@ def _first_stage(model: Any, period: Period) -> list[Any]:
     return costs + _requirements(model, period)
 
 
-def _requirements(model: Any, period: Period) -> list[Any]:
+def _requirements(model: Any, period: DispatchInterval) -> list[Any]:
     """`model.held[sign, unit]` is what a unit holds one way for fixed requirements."""
-    needs, units = period.requirements, range(len(period.online))
+    needs = period.requirements
+    units = range(len(period.online))
     each = range(len(needs))
     model.award = pyo.Var(each, units, bounds=lambda _, j, i: (0, needs[j].cap_mw[i]))
-    model.lacking, model.headroom = pyo.Var(each, bounds=(0, None)), pyo.ConstraintList()
+    model.lacking = pyo.Var(each, bounds=(0, None))
+    model.headroom = pyo.ConstraintList()
     model.requirement = pyo.Constraint(
         each, rule=lambda m, j: pyo.quicksum(m.award[j, :]) + m.lacking[j] == needs[j].mw
     )
@@ -81,9 +88,10 @@ def _requirements(model: Any, period: Period) -> list[Any]:
     return [needs[j].shortage_price * model.lacking[j] for j in each]
 
 
-def _surviving(model: Any, period: Period, k: int) -> tuple[list[list[Any]], list[list[Any]]]:
+def _surviving(model: Any, period: DispatchInterval, k: int) -> tuple[list[list[Any]], list[list[Any]]]:
     """The injection terms left at each bus, and those that each island lost."""
-    grid, outage = period.grid, period.grid.outage(k)
+    grid = period.grid
+    outage = period.grid.outage(k)
     dark, units, links = (set(lost.tolist()) for lost in (outage.dark_buses, outage.lost_units, outage.lost_links))
     terms = [(b, -model.demand[b], b in dark) for b in range(grid.network.buses)]
     terms += [(b, model.output[i], i in units) for i, b in enumerate(grid.case.units.bus.tolist())]
@@ -96,15 +104,16 @@ def _surviving(model: Any, period: Period, k: int) -> tuple[list[list[Any]], lis
     return at_bus, lost
 
 
-def _pick_up(period: Period, k: int, injections: list[list[Any]], by_island: list[list[Any]]) -> None:
+def _pick_up(period: DispatchInterval, k: int, injections: list[list[Any]], by_island: list[list[Any]]) -> None:
     """Place each island's terms at its buses by the GDFs."""
-    shares = period.pickup_shares(period.grid.outages[k])
+    shares = period.gdf(period.grid.outages[k])
     for bus in np.flatnonzero(shares):
         injections[bus] += [float(shares[bus]) * term for term in by_island[period.grid.network.island[bus]]]
 
 
-def _recourse(model: Any, block: Any, period: Period, k: int, injections: list[list[Any]]) -> list[Any]:
-    grid, outage = period.grid, period.grid.outages[k]
+def _recourse(model: Any, block: Any, period: DispatchInterval, k: int, injections: list[list[Any]]) -> list[Any]:
+    grid = period.grid
+    outage = period.grid.outages[k]
     units = np.setdiff1d(np.flatnonzero(period.reserve_cap_mw > 0), outage.lost_units).tolist()
     buses = np.setdiff1d(np.flatnonzero(period.sheddable_mw), outage.dark_buses).tolist()
     islands = range(grid.network.islands)
@@ -112,7 +121,8 @@ def _recourse(model: Any, block: Any, period: Period, k: int, injections: list[l
     block.shed = pyo.Var(buses, bounds=lambda _, b: (0, period.sheddable_mw[b]))
     block.short, block.long = (pyo.Var(islands, bounds=(0, None)) for _ in range(2))
     block.above_threshold = pyo.Var(bounds=(0, None))
-    block.within_reserve, block.within_limits = pyo.ConstraintList(), pyo.ConstraintList()
+    block.within_reserve = pyo.ConstraintList()
+    block.within_limits = pyo.ConstraintList()
     for i in units:
         block.within_reserve.add(block.move[i] - model.reserve_up[i] <= 0)
         block.within_reserve.add(block.move[i] + model.reserve_down[i] >= 0)
@@ -132,9 +142,11 @@ def _recourse(model: Any, block: Any, period: Period, k: int, injections: list[l
     return [float(period.shed_price[k]) * block.above_threshold, *imbalance]
 
 
-def _network(block: Any, period: Period, k: int, injections: list[list[Any]], limit_mw: Floats) -> list[Any]:
+def _network(block: Any, period: DispatchInterval, k: int, injections: list[list[Any]], limit_mw: Floats) -> list[Any]:
     """A line's flow is `within` its limit, plus what it is `over` or `under` by."""
-    grid, outage, branches = period.grid, period.grid.outage(k), period.grid.case.branches
+    grid = period.grid
+    outage = period.grid.outage(k)
+    branches = period.grid.case.branches
     lines = np.setdiff1d(np.flatnonzero(grid.network.topology.closed), outage.dead_lines).tolist()
     buses = np.setdiff1d(np.arange(grid.network.buses), outage.dark_buses)
     grounded = set(buses[np.unique(grid.network.island[buses], return_index=True)[1]].tolist())
@@ -143,7 +155,8 @@ def _network(block: Any, period: Period, k: int, injections: list[list[Any]], li
     block.over, block.under = (pyo.Var(lines, bounds=(0, None)) for _ in range(2))
     block.flow_law = pyo.Constraint(lines)
     for line in lines:
-        start, end = int(branches.from_bus[line]), int(branches.to_bus[line])
+        start = int(branches.from_bus[line])
+        end = int(branches.to_bus[line])
         flow = block.within[line] + block.over[line] - block.under[line]
         susceptance = float(branches.susceptance_mw_per_rad[line])
         driven = susceptance / ANGLE_SCALE * (block.angle[start] - block.angle[end])

@@ -6,13 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.arrays import Floats
-from .period import Losses, Period
+from .period import DispatchInterval, Losses
 from .solution import Solution
 
-LINEARISATIONS, MOST_PLACEMENTS, SETTLED_MW = 3, 12, 1e-6
+LINEARISATIONS = 3
+MOST_PLACEMENTS = 12
+SETTLED_MW = 1e-6
 
 
-def clear_with_losses(periods: Sequence[Period], clear: Callable[[Sequence[Period]], list[Solution]]) -> list[Solution]:
+def clear_with_losses(
+    periods: Sequence[DispatchInterval], clear: Callable[[Sequence[DispatchInterval]], list[Solution]]
+) -> list[Solution]:
     """The operating point is the running mean of the flows found, which damps a swing between two dispatches.
 
     Then the factors are held, and the losses placed at the buses are scaled until they are those in the balance.
@@ -32,23 +36,29 @@ def clear_with_losses(periods: Sequence[Period], clear: Callable[[Sequence[Perio
     return solutions
 
 
-def linearise(period: Period, flow_mw: Floats) -> Losses:
+def linearise(period: DispatchInterval, flow_mw: Floats) -> Losses:
     """Half of each branch's loss is drawn at either end."""
-    network, per_mw = period.grid.network, period.grid.case.branches.loss_per_mw
-    bus_mw, slope = abs(network.incidence).T @ (per_mw * flow_mw**2) / 2, 2 * per_mw * flow_mw
+    network = period.grid.network
+    per_mw = period.grid.case.branches.loss_per_mw
+    bus_mw = abs(network.incidence).T @ (per_mw * flow_mw**2) / 2
+    slope = 2 * per_mw * flow_mw
     driven_mw = abs(network.incidence).T @ (slope * (flow_mw - network.shift_flow_mw)) / 2
     return Losses(bus_mw, network.factors.solve(network.flow_per_angle.T @ slope), -network.by_island(driven_mw))
 
 
 def _unplaced_mw(solution: Solution) -> Floats:
-    period, plan, grid = solution.outcome.period, solution.outcome.plan, solution.outcome.period.grid
+    period = solution.outcome.period
+    plan = solution.outcome.plan
+    grid = solution.outcome.period.grid
     return grid.network.by_island(
         grid.at_buses(plan.dispatch_mw) + grid.links_at_buses(plan.link_mw) - period.served_mw
     )
 
 
-def _placed(solution: Solution) -> Period:
-    period, network, extra_mw = solution.outcome.period, solution.outcome.period.grid.network, _unplaced_mw(solution)
+def _placed(solution: Solution) -> DispatchInterval:
+    period = solution.outcome.period
+    network = solution.outcome.period.grid.network
+    extra_mw = _unplaced_mw(solution)
     assert period.losses is not None
     bus_mw = period.losses.bus_mw + network.shares(np.abs(period.losses.bus_mw)) * extra_mw[network.island]
     return replace(period, losses=Losses(bus_mw, period.losses.factor, period.losses.offset_mw - extra_mw))

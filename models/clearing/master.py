@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.arrays import NO_INDEX, Bools, Floats, Ints
 from ..lp import INF, Program
-from .period import Period, Plan
+from .period import DispatchInterval, Plan
 
 
 @dataclass(frozen=True)
@@ -29,19 +29,20 @@ class Columns:
         threshold_mw = max(float(values[self.threshold]), 0.0)
         return Plan(values[self.dispatch], values[self.links], up, down, threshold_mw, policy, awards)
 
-    def held(self, period: Period, sign: int) -> Ints:
+    def held(self, period: DispatchInterval, sign: int) -> Ints:
         return held_columns(self.awards, period, sign)
 
 
-def held_columns(awards: Ints, period: Period, sign: int) -> Ints:
+def held_columns(awards: Ints, period: DispatchInterval, sign: int) -> Ints:
     """The rows of `awards` for one direction."""
     rows = awards.reshape(-1, len(period.online))
     return rows[[need.sign == sign for need in period.requirements]] if len(rows) else rows
 
 
-def add_period(program: Program, period: Period) -> tuple[Columns, Ints]:
+def add_period(program: Program, period: DispatchInterval) -> tuple[Columns, Ints]:
     """Returns the interval's columns, and each island's balance row."""
-    grid, links = period.grid, period.grid.case.links
+    grid = period.grid
+    links = period.grid.case.links
     dispatch = _offers(program, period)
     transfers = program.add_columns(0, links.min_mw, links.max_mw, len(links.names))
     awards, needs = _requirements(program, period)
@@ -56,8 +57,10 @@ def add_period(program: Program, period: Period) -> tuple[Columns, Ints]:
     ), balance
 
 
-def balance_terms(period: Period, dispatch: Ints, transfers: Ints) -> list[tuple[Ints, Ints, Floats | float]]:
-    grid, links, island = period.grid, period.grid.case.links, period.grid.network.island
+def balance_terms(period: DispatchInterval, dispatch: Ints, transfers: Ints) -> list[tuple[Ints, Ints, Floats | float]]:
+    grid = period.grid
+    links = period.grid.case.links
+    island = period.grid.network.island
     return [
         (grid.unit_island, dispatch, period.delivery[grid.case.units.bus]),
         (island[links.to_bus], transfers, period.delivery[links.to_bus]),
@@ -65,31 +68,33 @@ def balance_terms(period: Period, dispatch: Ints, transfers: Ints) -> list[tuple
     ]
 
 
-def _requirements(program: Program, period: Period) -> tuple[Ints, Ints]:
+def _requirements(program: Program, period: DispatchInterval) -> tuple[Ints, Ints]:
     if not (needs := period.requirements):
         return NO_INDEX, NO_INDEX
     cap_mw = np.array([need.cap_mw for need in needs])
-    awards, each = np.full(cap_mw.shape, -1), np.arange(len(needs))
+    awards = np.full(cap_mw.shape, -1)
+    each = np.arange(len(needs))
     awards[cap_mw > 0] = program.add_columns(0, 0, cap_mw[cap_mw > 0], int((cap_mw > 0).sum()))
     lacking = program.add_columns(np.array([need.shortage_price for need in needs]), 0, INF, len(needs))
-    terms, mw = (
-        [(np.nonzero(cap_mw > 0)[0], awards[cap_mw > 0], 1.0), (each, lacking, 1.0)],
-        np.array([need.mw for need in needs]),
-    )
+    terms = [(np.nonzero(cap_mw > 0)[0], awards[cap_mw > 0], 1.0), (each, lacking, 1.0)]
+    mw = np.array([need.mw for need in needs])
     return awards, program.add_rows(terms, mw, mw)
 
 
 def add_policy(program: Program, takes: Bools) -> Ints:
     """The shares of each factor sum to one."""
-    columns, whole = np.full(takes.shape, -1), np.ones(takes.shape[1])
+    columns = np.full(takes.shape, -1)
+    whole = np.ones(takes.shape[1])
     columns[takes] = program.add_columns(0, -INF, INF, int(takes.sum()))
     program.add_rows([(np.nonzero(takes)[1], columns[takes], 1.0)], whole, whole)
     return columns
 
 
-def _offers(program: Program, period: Period) -> Ints:
+def _offers(program: Program, period: DispatchInterval) -> Ints:
     """A unit whose range lies on one segment needs only its own column. Each other is a sum of segments."""
-    offers, low, high = period.offers, period.low_mw, period.high_mw
+    offers = period.offers
+    low = period.low_mw
+    high = period.high_mw
     begin = offers.edges_mw
     width = np.minimum(begin + offers.width_mw, high[:, None]) - np.maximum(begin, low[:, None])
     used = width > 0
@@ -105,9 +110,11 @@ def _offers(program: Program, period: Period) -> Ints:
     return dispatch
 
 
-def _reserve(program: Program, period: Period, dispatch: Ints, awards: Ints, sign: int) -> tuple[Ints, Ints]:
+def _reserve(program: Program, period: DispatchInterval, dispatch: Ints, awards: Ints, sign: int) -> tuple[Ints, Ints]:
     """Reserve one way, within the unit's limit on that side, and its total in each island."""
-    grid, islands, cap = period.grid, period.grid.network.islands, period.reserve_cap_mw
+    grid = period.grid
+    islands = period.grid.network.islands
+    cap = period.reserve_cap_mw
     limit_mw = period.pmax_mw if sign > 0 else -period.pmin_mw
     # A cap that the unit's range implies is left out, so that it cannot take the range's dual.
     bound = np.where((cap > 0) & (cap >= period.pmax_mw - period.pmin_mw), INF, cap)

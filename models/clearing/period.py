@@ -9,9 +9,9 @@ import numpy as np
 from ...data.arrays import Bools, Floats
 from ...data.case import Offers
 from ...data.samples import Samples
-from ..grid.grid import Grid
-from ..grid.outage import Outage
-from .exposure import Exposure
+from ..network.grid import Grid
+from ..network.lodf import Outage
+from .exposure import ForecastErrorResponse
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Losses:
 
 
 @dataclass(frozen=True)
-class Period:
+class DispatchInterval:
     """Limits are zero for a unit that is off."""
 
     grid: Grid
@@ -67,16 +67,19 @@ class Period:
         online: Bools | None = None,
         start: datetime | None = None,
         offers: Offers | None = None,
-    ) -> "Period":
+    ) -> "DispatchInterval":
         """What is not given comes from the case, with every unit online."""
         units = grid.case.units
         online = np.ones(len(units.names), dtype=bool) if online is None else online
         pmin, pmax = (mw * online for mw in limits_mw or (units.pmin_mw, units.pmax_mw))
         load_mw = grid.case.load_mw if load_mw is None else load_mw
-        response, balanced = np.maximum(pmax, 0) * units.responsive, np.zeros(grid.network.islands)
-        offers, settings = offers or units.offers, grid.settings
+        response = np.maximum(pmax, 0) * units.responsive
+        balanced = np.zeros(grid.network.islands)
+        offers = offers or units.offers
+        settings = grid.settings
         reserve_offer = offers.mean_price_usd_per_mwh().clip(0) * settings.reserve_price_factor * settings.sheds
-        limits, inflow_mw = (pmin, pmax, pmin, pmax), np.zeros(len(grid.case.stores.names))
+        limits = (pmin, pmax, pmin, pmax)
+        inflow_mw = np.zeros(len(grid.case.storage.names))
         return cls(
             grid,
             load_mw,
@@ -92,7 +95,7 @@ class Period:
             start,
         )
 
-    def committed(self, online: Bools) -> "Period":
+    def committed(self, online: Bools) -> "DispatchInterval":
         """With the other units off."""
         limits = {name: getattr(self, name) * online for name in ("pmin_mw", "pmax_mw", "low_mw", "high_mw")}
         needs = tuple(replace(need, cap_mw=need.cap_mw * online) for need in self.requirements)
@@ -100,7 +103,7 @@ class Period:
             self, requirements=needs, online=self.online & online, response_mw=self.response_mw * online, **limits
         )
 
-    def within(self, low_mw: Floats, high_mw: Floats) -> "Period":
+    def within(self, low_mw: Floats, high_mw: Floats) -> "DispatchInterval":
         """Narrow the base dispatch. Where the two conflict, the limits already there win."""
         high = np.clip(high_mw, self.low_mw, self.high_mw)
         return replace(self, low_mw=np.clip(low_mw, self.low_mw, high), high_mw=high)
@@ -166,14 +169,15 @@ class Period:
         return self.samples is not None and self.grid.settings.model == "cvar-ed"
 
     @cached_property
-    def exposure(self) -> Exposure:
-        return Exposure(self)
+    def exposure(self) -> ForecastErrorResponse:
+        return ForecastErrorResponse(self)
 
     def forecast_error(self, k: int) -> tuple[Floats, Floats, Floats] | None:
         """For a forecast scenario: each site's error, how much of it can be spilled, and its shares by bus."""
         if (scenario := self.grid.contingencies[k].scenario) is None or self.samples is None:
             return None
-        error_mw, sites = self.samples.error_mw[scenario], self.samples.sites
+        error_mw = self.samples.error_mw[scenario]
+        sites = self.samples.sites
         return error_mw, np.maximum(error_mw, 0) * (sites.unit >= 0), sites.shares
 
     def error_cost(self, k: int, worth: Floats) -> Floats:
@@ -183,9 +187,10 @@ class Period:
         error_mw, spillable_mw, shares = found
         return -(shares @ worth) * error_mw - np.maximum(-shares @ worth, 0) * spillable_mw
 
-    def pickup_shares(self, outage: Outage) -> Floats:
+    def gdf(self, outage: Outage) -> Floats:
         """The GDFs by bus, summing to one in each island. Where no unit responds, live buses share equally."""
-        network, weights = self.grid.network, self.response_mw.copy()
+        network = self.grid.network
+        weights = self.response_mw.copy()
         weights[outage.lost_units] = 0
         at_buses = self.grid.at_buses(weights)
         totals = network.by_island(at_buses)
@@ -208,11 +213,11 @@ class Plan:
     policy: Floats | None = None  # units by factors
     awards_mw: Floats | None = None  # requirements by units
 
-    def held_mw(self, period: Period, sign: int) -> Floats:
+    def held_mw(self, period: DispatchInterval, sign: int) -> Floats:
         """By unit: what it holds one way for fixed requirements."""
         ways = np.array([need.sign == sign for need in period.requirements], dtype=float)
         return np.zeros(len(self.dispatch_mw)) if self.awards_mw is None else ways @ self.awards_mw
 
-    def shared_mw(self, period: Period) -> Floats:
+    def shared_mw(self, period: DispatchInterval) -> Floats:
         """By unit: what its awards take of its ramp."""
         return self.held_mw(period, 1) * period.shares_ramp

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ..grid.grid import BASE
-from ..grid.screen import TOLERANCE_MW
 from ..lp import INF, Optimum, Program
+from ..network.grid import BASE
+from ..network.screening import TOLERANCE_MW
 from .master import Columns
-from .period import Period, Plan
+from .period import DispatchInterval, Plan
 from .rows import FlowRow, flow_form
 
 
@@ -28,10 +28,13 @@ class TailLimit:
     error_mw: Floats  # each site's mean error in the tail
 
 
-def excesses(period: Period, plan: Plan, flow_mw: Floats, on: Floats | float = 1) -> Iterator[tuple[TailLimit, float]]:
+def excesses(
+    period: DispatchInterval, plan: Plan, flow_mw: Floats, on: Floats | float = 1
+) -> Iterator[tuple[TailLimit, float]]:
     """Each CVaR limit that the plan exceeds, and by how many MW. `on` is each unit's commitment, if that is open."""
     assert plan.policy is not None
-    exposure, limits_mw = period.exposure, {1: period.pmax_mw, -1: -period.pmin_mw}
+    exposure = period.exposure
+    limits_mw = {1: period.pmax_mw, -1: -period.pmin_mw}
     range_mw = {sign: on * mw - plan.held_mw(period, sign) for sign, mw in limits_mw.items()}
     sides = [(True, tails, flow_mw, period.grid.limits.base_mw) for tails in exposure.line_tails(plan.policy, flow_mw)]
     sides += [(False, tails, plan.dispatch_mw, range_mw[tails.sign]) for tails in exposure.unit_tails(plan.policy)]
@@ -42,14 +45,17 @@ def excesses(period: Period, plan: Plan, flow_mw: Floats, on: Floats | float = 1
 
 
 class PolicyLimits:
-    def __init__(self, program: Program, period: Period, columns: Columns) -> None:
-        self.program, self.period, self.columns = program, period, columns
+    def __init__(self, program: Program, period: DispatchInterval, columns: Columns) -> None:
+        self.program = program
+        self.period = period
+        self.columns = columns
         self.rows: dict[int, TailLimit] = {}
         self._seen: set[tuple[bool, int, int, bytes]] = set()
         self._slack: dict[tuple[bool, int, int], int] = {}
 
     def add_violated(self, plan: Plan, flow_mw: Floats, values: Floats) -> int:
-        added, on = 0, 1 if self.columns.on is None else np.where(self.columns.on >= 0, values[self.columns.on], 1)
+        added = 0
+        on = 1 if self.columns.on is None else np.where(self.columns.on >= 0, values[self.columns.on], 1)
         for limit, excess_mw in excesses(self.period, plan, flow_mw, on):
             side = limit.is_line, limit.element, limit.sign
             paid_mw = values[self._slack[side]] if side in self._slack else 0
@@ -69,7 +75,9 @@ class PolicyLimits:
         return [(limit, -optimum.duals[at]) for at, limit in self.rows.items() if optimum.duals[at]]
 
     def _line_row(self, limit: TailLimit) -> tuple[Ints, Floats, float]:
-        period, exposure, columns = self.period, self.period.exposure, self.columns
+        period = self.period
+        exposure = self.period.exposure
+        columns = self.columns
         form = flow_form(period, FlowRow(BASE, limit.element, limit.sign))
         response = -np.outer(form.units, exposure.mix @ limit.error_mw)[exposure.takes]
         constant = form.shift - form.buses @ period.served_mw + exposure.shares @ form.buses @ limit.error_mw
@@ -78,7 +86,9 @@ class PolicyLimits:
         return np.concatenate([columns.dispatch, columns.links, columns.policy[exposure.takes]]), entries, room_mw
 
     def _unit_row(self, limit: TailLimit) -> tuple[Ints, Floats, float]:
-        period, unit, takes = self.period, limit.element, self.period.exposure.takes[limit.element]
+        period = self.period
+        unit = limit.element
+        takes = self.period.exposure.takes[limit.element]
         entries = limit.sign * np.append(1, -(period.exposure.mix @ limit.error_mw)[takes])
         room_mw = period.pmax_mw[unit] if limit.sign > 0 else -period.pmin_mw[unit]
         held = self.columns.held(period, limit.sign)[:, unit]
@@ -90,17 +100,18 @@ class PolicyLimits:
 
 
 def policy_prices(
-    period: Period, policy: Floats, bound: list[tuple[TailLimit, float]], reference: Floats
+    period: DispatchInterval, policy: Floats, bound: list[tuple[TailLimit, float]], reference: Floats
 ) -> tuple[Floats, Floats]:
     """The paper's nu in $/h: what each site is charged, and what each unit is paid for its shares.
 
     Like N-LMP, it depends on where shift factors take their balance: at the `reference` weights.
     """
-    exposure, grid = period.exposure, period.grid
+    exposure = period.exposure
+    grid = period.grid
     nu = np.zeros(exposure.mix.shape)  # factors by sites
     for limit, weight in bound:
         if limit.is_line:
-            factors = grid.network.shift_factors(np.array([limit.element]))[0]
+            factors = grid.network.ptdf(np.array([limit.element]))[0]
             factors = factors - grid.network.by_island(factors * reference)[grid.network.island]
             moved = factors[grid.case.units.bus] @ policy
         else:

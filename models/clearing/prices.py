@@ -7,9 +7,9 @@ import numpy as np
 
 from ...data.arrays import NO_INDEX, NOTHING, Floats, Ints, sum_by
 from ...data.errors import InputError, suggest
-from ..grid.grid import BASE
 from ..lp import Optimum
-from .period import Period
+from ..network.grid import BASE
+from .period import DispatchInterval
 from .policy import TailLimit, policy_prices
 from .rows import Cut, FlowRow, Form, Row, cut_form, flow_form
 from .security import Security
@@ -58,9 +58,10 @@ class Prices:
         return self.lmp - self.energy - self.congestion - self.loss
 
 
-def reference_weights(period: Period, usual: Floats | None = None) -> Floats:
+def reference_weights(period: DispatchInterval, usual: Floats | None = None) -> Floats:
     """Weights that sum to one in each island. Without the reference bus they are `usual`, or else by load."""
-    grid, name = period.grid, period.grid.settings.reference_bus
+    grid = period.grid
+    name = period.grid.settings.reference_bus
     usual = period.load_shares if usual is None else usual
     if name is None:
         return usual
@@ -73,7 +74,7 @@ def reference_weights(period: Period, usual: Floats | None = None) -> Floats:
 
 
 def assemble(
-    period: Period,
+    period: DispatchInterval,
     lmp: Floats,
     unit_prices: Floats,
     terms: list[Term],
@@ -81,7 +82,8 @@ def assemble(
     rents: tuple[float, float],
 ) -> Prices:
     """Measure each term from the reference. A short island is priced at the cap, a long one at the floor."""
-    network, settings = period.grid.network, period.grid.settings
+    network = period.grid.network
+    settings = period.grid.settings
 
     def mean(values: Floats, weights: Floats) -> Floats:
         return network.by_island(values * weights)[network.island]
@@ -103,9 +105,12 @@ def assemble(
 
 def price_master(security: Security, balance_rows: Ints, optimum: Optimum) -> Prices:
     """A subproblem's own duals are not the market's: each cut's count by the cut's multiplier in the master."""
-    period, grid = security.period, security.period.grid
+    period = security.period
+    grid = security.period.grid
     lmp = optimum.duals[balance_rows][grid.network.island] * period.delivery
-    unit_prices, terms, rent = lmp[grid.case.units.bus], [], 0.0
+    unit_prices = lmp[grid.case.units.bus]
+    terms = []
+    rent = 0.0
     tails = security.policy.weighted(optimum) if security.policy else []
     rows = security.weighted(optimum.duals) + line_rows(tails)
     for term, form, weight in _weighted_forms(period, rows):
@@ -114,7 +119,8 @@ def price_master(security: Security, balance_rows: Ints, optimum: Optimum) -> Pr
         unit_prices -= weight * form.units
         rent -= weight * form.shift
     # A reserve's reduced cost holds the dual of its headroom row, which is opportunity cost and is paid as such.
-    offer, columns = period.reserve_offer, security.columns
+    offer = period.reserve_offer
+    columns = security.columns
     up, down = (
         np.maximum(offer - optimum.reduced_costs[reserve], 0) * (period.reserve_cap_mw > 0)
         for reserve in (columns.reserve_up, columns.reserve_down)
@@ -139,7 +145,11 @@ def line_rows(tails: list[tuple[TailLimit, float]]) -> list[tuple[Row, float]]:
 
 
 def with_risk(
-    prices: Prices, period: Period, policy: Floats | None, tails: list[tuple[TailLimit, float]], costs: list[Floats]
+    prices: Prices,
+    period: DispatchInterval,
+    policy: Floats | None,
+    tails: list[tuple[TailLimit, float]],
+    costs: list[Floats],
 ) -> Prices:
     """Add the prices of forecast errors: from a policy's binding tails, or from each scenario's costs by site."""
     if period.samples is None:
@@ -153,7 +163,7 @@ def with_risk(
 
 
 def _weighted_forms(
-    period: Period, rows: list[tuple[Row, float]]
+    period: DispatchInterval, rows: list[tuple[Row, float]]
 ) -> list[tuple[tuple[int, int, int, float], Form, float]]:
     grid = period.grid
     found: list[tuple[tuple[int, int, int, float], Form, float]] = []

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...data.arrays import Bools, Floats, Ints
-from ..grid.screen import TOLERANCE_MW, Overloads
-from .period import Period, Plan
+from ..network.screening import TOLERANCE_MW, Overloads
+from .period import DispatchInterval, Plan
 from .rows import Cut
 from .state import State
 from .subproblem import Answer, RecourseSolver
@@ -18,7 +18,7 @@ THRIFT = 1e-4  # $/MWh
 class Recourse:
     """Arrays are by contingency. Those without an `answers` entry use reserve and shed load pro rata."""
 
-    period: Period
+    period: DispatchInterval
     plan: Plan
     cost_usd_per_h: Floats
     up_fraction: Floats
@@ -30,7 +30,7 @@ class Recourse:
     answers: dict[int, Answer] = field(default_factory=dict, kw_only=True)
 
     @classmethod
-    def idle(cls, period: Period, plan: Plan) -> "Recourse":
+    def idle(cls, period: DispatchInterval, plan: Plan) -> "Recourse":
         return cls(period, plan, *np.zeros((7, len(period.probability))))
 
     def cut(self, k: int) -> Cut:
@@ -40,11 +40,13 @@ class Recourse:
 
     def record(self, k: int, answer: Answer) -> None:
         self.answers[k] = answer
-        self.cost_usd_per_h[k], self.shed_mw[k] = answer.cost_usd_per_h, answer.action.shed_mw.sum()
+        self.cost_usd_per_h[k] = answer.cost_usd_per_h
+        self.shed_mw[k] = answer.action.shed_mw.sum()
 
     def actions(self, ks: Ints) -> tuple[Floats, Floats]:
         """One row a contingency: each unit's move and each bus's shedding, in MW."""
-        grid, plan = self.period.grid, self.plan
+        grid = self.period.grid
+        plan = self.plan
         here = grid.network.island == grid.network.island[grid.behind_bus[ks], None]
         move = np.outer(self.up_fraction[ks], plan.reserve_up_mw) - np.outer(
             self.down_fraction[ks], plan.reserve_down_mw
@@ -57,23 +59,32 @@ class Recourse:
             if k in self.answers:
                 action = self.answers[k].action
                 move[row] = shed[row] = 0
-                move[row, action.units], shed[row, action.buses] = action.move_mw, action.shed_mw
+                move[row, action.units] = action.move_mw
+                shed[row, action.buses] = action.shed_mw
         return move, shed
 
 
 def network_free(state: State) -> tuple[Recourse, Bools]:
     """Each losing contingency's least cost if flows did not matter, and which of them cannot balance."""
-    period, plan, grid = state.period, state.plan, state.grid
-    recourse, ks, penalty = Recourse.idle(period, plan), grid.losing, grid.settings.violation_price
+    period = state.period
+    plan = state.plan
+    grid = state.grid
+    recourse = Recourse.idle(period, plan)
+    ks = grid.losing
+    penalty = grid.settings.violation_price
     up = state.surviving(grid.at_buses(plan.reserve_up_mw), grid.lost_units @ plan.reserve_up_mw)
     down = state.surviving(grid.at_buses(plan.reserve_down_mw), grid.lost_units @ plan.reserve_down_mw)
     load = state.surviving(period.sheddable_mw, grid.dark_buses @ period.sheddable_mw)
-    lacking, surplus = np.maximum(state.lost_mw, 0), np.maximum(-state.lost_mw, 0)
-    price, need = period.shed_price[ks], np.maximum(lacking - up, 0)
+    lacking = np.maximum(state.lost_mw, 0)
+    surplus = np.maximum(-state.lost_mw, 0)
+    price = period.shed_price[ks]
+    need = np.maximum(lacking - up, 0)
     shed = np.minimum(need, np.where(price <= penalty, load, np.minimum(load, plan.threshold_mw)))
-    short, long = need - shed, np.maximum(surplus - down, 0)
+    short = need - shed
+    long = np.maximum(surplus - down, 0)
     above = np.maximum(shed - plan.threshold_mw, 0)
-    recourse.shed_mw[ks], recourse.cost_usd_per_h[ks] = shed, price * above + penalty * (short + long)
+    recourse.shed_mw[ks] = shed
+    recourse.cost_usd_per_h[ks] = price * above + penalty * (short + long)
     recourse.balance_price[ks] = np.select([long > 0, short > 0, above > 0], [-penalty, penalty, price])
     recourse.threshold_price[ks] = np.select([above > 0, (short > 0) & (shed < load)], [price, penalty])
     for fraction, used, pool in (
@@ -92,11 +103,14 @@ def solve_recourse(
 
     With `only`, the LPs of the other contingencies are skipped, and their costs are lower bounds.
     """
-    period, plan, grid = state.period, state.plan, state.grid
+    period = state.period
+    plan = state.plan
+    grid = state.grid
     if not grid.settings.has_recourse:
         return Recourse.idle(period, plan)
     recourse, unbalanced = network_free(state)
-    limit_mw, ks = grid.limits.recourse_mw, grid.losing
+    limit_mw = grid.limits.recourse_mw
+    ks = grid.losing
     responses = [
         (grid.at_buses(plan.reserve_up_mw), recourse.up_fraction[ks]),
         (-grid.at_buses(plan.reserve_down_mw), recourse.down_fraction[ks]),

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.arrays import NO_INDEX, Floats, Ints
-from ..grid.grid import BASE
-from ..grid.outage import Outage
-from .period import Period
+from ..network.grid import BASE
+from ..network.lodf import Outage
+from .period import DispatchInterval
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,9 @@ class Cut:
     threshold_price: float
 
     @classmethod
-    def on_balance(cls, contingency: int, period: Period, balance_price: float, threshold_price: float) -> "Cut":
+    def on_balance(
+        cls, contingency: int, period: DispatchInterval, balance_price: float, threshold_price: float
+    ) -> "Cut":
         """A cut that ignores the network, for a contingency of the losing family."""
         network = period.grid.network
         prices = np.zeros(network.islands)
@@ -45,13 +47,14 @@ class Cut:
         prices = np.concatenate([self.line_prices, self.balance_prices, [self.threshold_price]])
         return self.contingency, self.lines.tobytes(), prices.astype(np.float32).tobytes()
 
-    def valid_in(self, period: Period) -> "Cut":
+    def valid_in(self, period: DispatchInterval) -> "Cut":
         """Duals stay feasible in another interval once they respect its probabilities and GDFs."""
-        grid, k = period.grid, self.contingency
+        grid = period.grid
+        k = self.contingency
         at_pickup = self.balance_prices
         if len(self.lines):
-            weights = self.line_prices @ grid.diversion.shift_factors(grid.outages[k], self.lines)[0]
-            at_pickup = at_pickup - grid.network.by_island(weights * period.pickup_shares(grid.outages[k]))
+            weights = self.line_prices @ grid.lodf.ptdf(grid.outages[k], self.lines)[0]
+            at_pickup = at_pickup - grid.network.by_island(weights * period.gdf(grid.outages[k]))
         scale = 1 / max(np.abs(at_pickup).max() / grid.settings.violation_price, 1)
         threshold_price = min(scale * self.threshold_price, period.shed_price[k])
         return Cut(k, self.lines, scale * self.line_prices, scale * self.balance_prices, threshold_price)
@@ -73,19 +76,25 @@ class Form:
     intact: Floats  # that sum's weight on each bus
 
 
-def form_of(period: Period, outage: Outage, lines: Ints, line_weights: Floats, if_lost: Floats | None) -> Form:
+def form_of(
+    period: DispatchInterval, outage: Outage, lines: Ints, line_weights: Floats, if_lost: Floats | None
+) -> Form:
     """A weighted sum of flows after an outage.
 
     An injection that the outage takes away counts by its island's `if_lost`; without that, as the GDFs replace it.
     """
-    grid, network = period.grid, period.grid.network
-    links, island = grid.case.links, network.island
-    lines, line_weights = grid.diversion.as_intact(outage, lines, line_weights)
-    weights = intact = line_weights @ network.shift_factors(lines)
-    on_units, on_links = weights[grid.case.units.bus], weights[links.to_bus] - weights[links.from_bus]
+    grid = period.grid
+    network = period.grid.network
+    links = grid.case.links
+    island = network.island
+    lines, line_weights = grid.lodf.as_intact(outage, lines, line_weights)
+    weights = intact = line_weights @ network.ptdf(lines)
+    on_units = weights[grid.case.units.bus]
+    on_links = weights[links.to_bus] - weights[links.from_bus]
     if outage.loses_injection:
-        if_lost = network.by_island(weights * period.pickup_shares(outage)) if if_lost is None else if_lost
-        weights, lost = weights.copy(), outage.lost_links
+        if_lost = network.by_island(weights * period.gdf(outage)) if if_lost is None else if_lost
+        weights = weights.copy()
+        lost = outage.lost_links
         weights[outage.dark_buses] = if_lost[island[outage.dark_buses]]
         on_units[outage.lost_units] = if_lost[grid.unit_island[outage.lost_units]]
         on_links[lost] = if_lost[island[links.to_bus[lost]]] - if_lost[island[links.from_bus[lost]]]
@@ -93,12 +102,12 @@ def form_of(period: Period, outage: Outage, lines: Ints, line_weights: Floats, i
     return Form(weights, on_units, on_links, shift, lines, line_weights, intact)
 
 
-def flow_form(period: Period, row: FlowRow) -> Form:
+def flow_form(period: DispatchInterval, row: FlowRow) -> Form:
     """The row's flow, signed so that the limit is an upper one."""
     return form_of(period, period.grid.outage(row.contingency), np.array([row.line]), np.array([row.sign], float), None)
 
 
-def cut_form(period: Period, cut: Cut) -> tuple[Form, Floats]:
+def cut_form(period: DispatchInterval, cut: Cut) -> tuple[Form, Floats]:
     """The cut's part in the injections, and the worth of a MW of recourse at each bus."""
     outage = period.grid.outages[cut.contingency]
     form = form_of(period, outage, cut.lines, cut.line_prices, cut.balance_prices)

@@ -7,18 +7,24 @@ import numpy as np
 from ...data.arrays import Floats
 from ..compile import Compiled, pyo
 from ..lp import Optimum
-from .period import Period
+from .period import DispatchInterval
 from .policy import TailLimit
 
 
-def add_sample_limits(model: Any, period: Period, flows: dict[int, Any]) -> list[Any]:
+def add_sample_limits(model: Any, period: DispatchInterval, flows: dict[int, Any]) -> list[Any]:
     """Returns the penalty terms. `model.tails[is_line, element, sign]` holds one limit's rows, one a sample."""
-    grid, exposure, settings = period.grid, period.exposure, period.grid.settings
-    factors, pairs = range(len(exposure.mix)), [tuple(pair) for pair in np.argwhere(exposure.takes).tolist()]
+    grid = period.grid
+    exposure = period.exposure
+    settings = period.grid.settings
+    factors = range(len(exposure.mix))
+    pairs = [tuple(pair) for pair in np.argwhere(exposure.takes).tolist()]
     lines = [line for line in flows if np.isfinite(grid.limits.base_mw[line])]
     units = np.flatnonzero(exposure.takes.any(axis=1)).tolist()
-    factor_mw, shift = exposure.samples.error_mw @ exposure.mix.T, grid.network.shift_factors(np.array(lines, np.intp))
-    model.policy, model.response, model.flow = pyo.Var(pairs), pyo.Var(lines, factors), pyo.Var(lines)
+    factor_mw = exposure.samples.error_mw @ exposure.mix.T
+    shift = grid.network.ptdf(np.array(lines, np.intp))
+    model.policy = pyo.Var(pairs)
+    model.response = pyo.Var(lines, factors)
+    model.flow = pyo.Var(lines)
     model.whole = pyo.Constraint(
         factors, rule=lambda m, f: pyo.quicksum(m.policy[i, g] for i, g in pairs if g == f) == 1
     )
@@ -32,13 +38,12 @@ def add_sample_limits(model: Any, period: Period, flows: dict[int, Any]) -> list
             )
     for (is_line, at, sign), block in model.tails.items():
         if is_line:
-            shares, nominal, limit_mw = (
-                {f: model.response[at, f] for f in factors},
-                model.flow[at],
-                grid.limits.base_mw[at],
-            )
+            shares = {f: model.response[at, f] for f in factors}
+            nominal = model.flow[at]
+            limit_mw = grid.limits.base_mw[at]
         else:
-            shares, nominal = {f: model.policy[at, f] for f in factors if exposure.takes[at, f]}, model.dispatch[at]
+            shares = {f: model.policy[at, f] for f in factors if exposure.takes[at, f]}
+            nominal = model.dispatch[at]
             nominal = nominal + sign * model.held[sign, at]
             limit_mw = period.pmax_mw[at] if sign > 0 else -period.pmin_mw[at]
         direct_mw = exposure.samples.error_mw @ exposure.site_flow[at] if is_line else np.zeros(len(factor_mw))
@@ -52,13 +57,17 @@ def add_sample_limits(model: Any, period: Period, flows: dict[int, Any]) -> list
 
 def _limit_cvar(block: Any, outcomes: list[Any], weights: Floats, level: float) -> None:
     each = range(len(outcomes))
-    block.threshold, block.beyond, block.excess = pyo.Var(), pyo.Var(bounds=(0, None)), pyo.Var(each, bounds=(0, None))
+    block.threshold = pyo.Var()
+    block.beyond = pyo.Var(bounds=(0, None))
+    block.excess = pyo.Var(each, bounds=(0, None))
     block.sample = pyo.Constraint(each, rule=lambda b, n: outcomes[n] - b.threshold - b.excess[n] <= 0)
     tail = pyo.quicksum(weight / (1 - level) * block.excess[n] for n, weight in enumerate(weights.tolist()))
     block.cvar = pyo.Constraint(expr=block.threshold + tail - block.beyond <= 0)
 
 
-def binding_tails(model: Any, period: Period, compiled: Compiled, optimum: Optimum) -> list[tuple[TailLimit, float]]:
+def binding_tails(
+    model: Any, period: DispatchInterval, compiled: Compiled, optimum: Optimum
+) -> list[tuple[TailLimit, float]]:
     """The duals of a limit's sample rows are its multiplier, spread over its tail."""
     found = []
     for (is_line, at, sign), block in model.tails.items():

@@ -6,24 +6,27 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ..grid.screen import TOLERANCE_MW, Overloads
 from ..lp import INF, Optimum, Program
+from ..network.screening import TOLERANCE_MW, Overloads
 from .angles import Angles
 from .master import Columns
-from .period import Period
+from .period import DispatchInterval
 from .policy import PolicyLimits
 from .recourse import Recourse
 from .rows import Cut, FlowRow, Form, Row, cut_form, flow_form
 
-BASE_ROWS_A_ROUND, CUTS_A_ROUND = 100, 200
+BASE_ROWS_A_ROUND = 100
+CUTS_A_ROUND = 200
 IDLE_ROUNDS = 4
 DENSE_ENTRIES_A_LINE = 50  # with more than this in its rows, the master is faster with angles
 DENSE_ENTRIES = 200_000
 
 
 class Security:
-    def __init__(self, program: Program, period: Period, columns: Columns) -> None:
-        self.program, self.period, self.columns = program, period, columns
+    def __init__(self, program: Program, period: DispatchInterval, columns: Columns) -> None:
+        self.program = program
+        self.period = period
+        self.columns = columns
         self.rows: dict[int, tuple[Row, float]] = {}  # by position in the master, with the factor it was scaled by
         self._keys: set[Hashable] = set()
         self._rows_of_line: Counter[tuple[int, int]] = Counter()
@@ -50,9 +53,10 @@ class Security:
             elif self.period.active[row.contingency]:
                 self.add_cut(row.valid_in(self.period))
 
-    def restate(self, period: Period) -> None:
+    def restate(self, period: DispatchInterval) -> None:
         """Switch to other GDFs. The stage-1 rows that depend on them are lifted and stated again."""
-        self.period, outage = period, period.grid.outage
+        self.period = period
+        outage = period.grid.outage
         self.program.flush()
         for at, (row, _) in list(self.rows.items()):
             if isinstance(row, FlowRow) and outage(row.contingency).loses_injection:
@@ -86,7 +90,8 @@ class Security:
         excess = found.excess_mw(self.period.grid.limits.in_stage(stage))
         ranked = found.where(np.argsort(-excess, kind="stable"))
         most = len(excess) if stage else max(BASE_ROWS_A_ROUND, len(self.rows))
-        allowed, added = self._rows_of_line.copy(), Counter()
+        allowed = self._rows_of_line.copy()
+        added = Counter()
         for line, k, flow in zip(ranked.line.tolist(), ranked.contingency.tolist(), ranked.flow_mw, strict=True):
             has_room = added[line] < max(allowed[stage, line], 1) and len(added) < most
             if has_room and self.add_flow_row(FlowRow(k, line, 1 if flow > 0 else -1)):
@@ -97,7 +102,8 @@ class Security:
         """Add a cut for each contingency whose recourse costs more than the master believes, and list those."""
         believed = np.zeros(len(recourse.cost_usd_per_h))
         believed[list(self._cost_column)] = values[list(self._cost_column.values())]
-        missed, added = recourse.cost_usd_per_h - believed, []
+        missed = recourse.cost_usd_per_h - believed
+        added = []
         ks = np.flatnonzero((missed > TOLERANCE_MW / 100) & self.period.active)
         self.missed_usd = missed[ks].sum()
         most = max(CUTS_A_ROUND, len(self._cost_column) // 2)
@@ -112,7 +118,8 @@ class Security:
     def add_flow_row(self, row: FlowRow) -> bool:
         if not self._is_new(row):
             return False
-        grid, form = self.period.grid, flow_form(self.period, row)
+        grid = self.period.grid
+        form = flow_form(self.period, row)
         columns, values, constant = self._in_columns(form)
         overload = self.program.add_columns(grid.settings.violation_price, 0, INF)
         limit_mw = grid.limits.in_stage(row.stage)[row.line]
@@ -123,7 +130,8 @@ class Security:
 
     def add_cut(self, cut: Cut) -> bool:
         """cost[k] >= form - limits - what reserve, shedding and the threshold are worth. Scaled to MW."""
-        period, k = self.period, cut.contingency
+        period = self.period
+        k = cut.contingency
         if not (size := _size(cut)) or not self._is_new(cut.key()):
             return False
         if k not in self._cost_column:
@@ -140,10 +148,12 @@ class Security:
         return True
 
     def _reserve_terms(self, cut: Cut, worth: Floats) -> tuple[Ints, Floats]:
-        grid, columns = self.period.grid, self.columns
+        grid = self.period.grid
+        columns = self.columns
         lost = grid.outages[cut.contingency].lost_units
         if not len(cut.lines):  # the same worth everywhere: the island's total, less what is lost
-            up, down = np.maximum(cut.balance_prices, 0), np.maximum(-cut.balance_prices, 0)
+            up = np.maximum(cut.balance_prices, 0)
+            down = np.maximum(-cut.balance_prices, 0)
             lost = lost[self._holds[lost]]
             parts = [columns.total_up, columns.total_down, columns.reserve_up[lost], columns.reserve_down[lost]]
             island = grid.unit_island[lost]

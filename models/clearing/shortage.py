@@ -9,12 +9,12 @@ from ...data.arrays import Floats
 from ..lp import INF, Program
 from .coupling import Coupling, add_coupling
 from .master import balance_terms
-from .period import Period
+from .period import DispatchInterval
 
 NEGLIGIBLE_MW = 1e-9
 
 
-def with_shortage(periods: Sequence[Period], coupling: Coupling | None = None) -> list[Period]:
+def with_shortage(periods: Sequence[DispatchInterval], coupling: Coupling | None = None) -> list[DispatchInterval]:
     """Each period with the least imbalance that its units' limits leave."""
     periods = [replace(p, shortage_mw=0 * p.shortage_mw) if p.shortage_mw.any() else p for p in periods]
     if (coupling and coupling.binds) or any(p.grid.network.islands > 1 or p.losses for p in periods):
@@ -28,16 +28,21 @@ def with_shortage(periods: Sequence[Period], coupling: Coupling | None = None) -
     ]
 
 
-def _least_imbalance(periods: Sequence[Period], coupling: Coupling | None) -> list[Floats]:
-    program, dispatch, gaps = Program(), [], []
+def _least_imbalance(periods: Sequence[DispatchInterval], coupling: Coupling | None) -> list[Floats]:
+    program = Program()
+    dispatch = []
+    gaps = []
     for t, period in enumerate(periods):
-        network, links, urgency = period.grid.network, period.grid.case.links, 1 + 1 / (t + 1)
+        network = period.grid.network
+        links = period.grid.case.links
+        urgency = 1 + 1 / (t + 1)
         dispatch.append(program.add_columns(0, period.low_mw, period.high_mw, len(period.low_mw)))
         transfers = program.add_columns(0, links.min_mw, links.max_mw, len(links.names))
         # An island goes short of its own load before anything is conjured up for export.
         own = program.add_columns(urgency, 0, network.by_island(np.maximum(period.load_mw, 0)), network.islands)
         beyond, long = (program.add_columns(cost * urgency, 0, INF, network.islands) for cost in (2, 0.5))
-        each, worth = np.arange(network.islands), network.by_island(period.load_shares * period.delivery)
+        each = np.arange(network.islands)
+        worth = network.by_island(period.load_shares * period.delivery)
         slack = [(each, own, worth), (each, beyond, worth), (each, long, -worth)]
         program.add_rows(balance_terms(period, dispatch[-1], transfers) + slack, period.needed_mw, period.needed_mw)
         gaps.append((own, beyond, long))

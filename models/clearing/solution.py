@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ...data.arrays import NOTHING, Floats
-from ...data.standing import Standing
-from ..grid.grid import BASE
-from ..grid.screen import TOLERANCE_MW, Overloads
-from .period import Period, Plan
+from ...data.initial_conditions import InitialConditions
+from ..network.grid import BASE
+from ..network.screening import TOLERANCE_MW, Overloads
+from .period import DispatchInterval, Plan
 from .policy import excesses
 from .prices import BALANCE, Prices
 from .recourse import Recourse
@@ -30,7 +30,7 @@ class Violation:
 class Outcome:
     """What a plan leads to. Costs are in $/h."""
 
-    period: Period
+    period: DispatchInterval
     plan: Plan
     flow_mw: Floats
     overloads: tuple[Overloads, Overloads, Overloads]  # by stage
@@ -144,15 +144,17 @@ class Solution:
     relaxed: Prices | None = None  # with the commitment relaxed
     forward_mw: Floats | None = None  # in real time: each unit's day-ahead position
     switching_usd: Floats | None = None  # by unit: the cost of starting or stopping
-    standing: Standing | None = None
+    standing: InitialConditions | None = None
 
     @property
     def cvar_margin_mw(self) -> float:
         """Proposition 2 of the CVaR paper: unless this is negative, the surplus is not. nan if no line binds."""
         if self.outcome.plan.policy is None:
             return np.nan
-        lines, flow_mw = {term.line for term in self.prices.terms}, self.outcome.flow_mw
-        limit_mw, found = self.outcome.period.grid.limits.base_mw, []
+        lines = {term.line for term in self.prices.terms}
+        flow_mw = self.outcome.flow_mw
+        limit_mw = self.outcome.period.grid.limits.base_mw
+        found = []
         for tails in self.outcome.period.exposure.line_tails(self.outcome.plan.policy, flow_mw):
             binds = tails.sign * flow_mw[tails.element] + tails.cvar_mw > limit_mw[tails.element] - 1e-4
             found += (limit_mw[tails.element] - tails.cvar_mw)[binds & np.isin(tails.element, list(lines))].tolist()
@@ -161,16 +163,20 @@ class Solution:
 
 def free_range(outcomes: Sequence[Outcome], t: int, ramp_mw: Floats | None) -> tuple[Floats, Floats]:
     """What each unit could have produced in interval t, with its awards and the other intervals unchanged."""
-    period, plan, stores = outcomes[t].period, outcomes[t].plan, outcomes[t].period.grid.case.stores
+    period = outcomes[t].period
+    plan = outcomes[t].plan
+    storage = outcomes[t].period.grid.case.storage
     low = np.maximum(period.low_mw, period.pmin_mw + plan.held_mw(period, -1))
     high = np.minimum(period.high_mw - plan.shared_mw(period), period.pmax_mw - plan.held_mw(period, 1))
     for other in (t - 1, t + 1):
         if ramp_mw is not None and 0 <= other < len(outcomes):
-            mw, ramp = outcomes[other].plan.dispatch_mw, ramp_mw[min(t, other)]
+            mw = outcomes[other].plan.dispatch_mw
+            ramp = ramp_mw[min(t, other)]
             later = outcomes[max(t, other)]
             rise = ramp - later.plan.shared_mw(later.period)
             down, up = (rise, ramp) if other > t else (ramp, rise)
-            low, high = np.maximum(low, mw - down), np.minimum(high, mw + up)
-    stored = np.append(stores.unit, stores.charge[stores.charge >= 0])
+            low = np.maximum(low, mw - down)
+            high = np.minimum(high, mw + up)
+    stored = np.append(storage.unit, storage.charge[storage.charge >= 0])
     low[stored] = high[stored] = plan.dispatch_mw[stored]
     return low, high

@@ -5,15 +5,17 @@ from functools import cached_property
 import numpy as np
 
 from ...data.arrays import Floats, Ints, sum_by
-from ..grid.grid import BASE
-from ..grid.outage import Outage
-from ..grid.screen import Overloads
-from .period import Period, Plan
+from ..network.grid import BASE
+from ..network.lodf import Outage
+from ..network.screening import Overloads
+from .period import DispatchInterval, Plan
 
 
 class State:
-    def __init__(self, period: Period, plan: Plan) -> None:
-        self.period, self.plan, self.grid = period, plan, period.grid
+    def __init__(self, period: DispatchInterval, plan: Plan) -> None:
+        self.period = period
+        self.plan = plan
+        self.grid = period.grid
         grid = self.grid
         self.injection_mw = grid.at_buses(plan.dispatch_mw) + grid.links_at_buses(plan.link_mw) - period.served_mw
         self.flow_mw = grid.network.flows(self.injection_mw)
@@ -25,7 +27,9 @@ class State:
     @cached_property
     def immediate_overloads(self) -> Overloads:
         """Stage 1: the GDFs have picked up what was lost."""
-        grid, period, limit_mw = self.grid, self.period, self.grid.limits.immediate_mw
+        grid = self.grid
+        period = self.period
+        limit_mw = self.grid.limits.immediate_mw
         response = grid.at_buses(period.response_mw)
         surviving = self.surviving(response, grid.lost_units @ period.response_mw)
         simple = surviving > 0
@@ -40,12 +44,13 @@ class State:
     @cached_property
     def diverting_overloads(self) -> Overloads:
         """Single-branch outages, against the lower of the two stages' limits."""
-        grid, screen = self.grid, self.grid.diverting_screen
+        grid = self.grid
+        screen = self.grid.diverting_screen
         assert screen.own_line is not None
         limit_mw = np.minimum(grid.limits.immediate_mw, grid.limits.recourse_mw)
         found = screen.overloads(self.flow_mw, self.flow_mw[screen.own_line], limit_mw)
         for at in np.argsort(np.abs(screen.remainder))[:1].tolist():
-            grid.diversion.require_solvable(int(screen.own_line[at]), float(screen.remainder[at]))
+            grid.lodf.require_solvable(int(screen.own_line[at]), float(screen.remainder[at]))
         return found
 
     @cached_property
@@ -66,8 +71,11 @@ class State:
 
         The whole pool is called on, and the part that did not survive is taken back behind the contingency's bus.
         """
-        grid, network, screen = self.grid, self.grid.network, self.grid.losing_screen
-        amount_mw, extra = np.zeros(len(grid.losing)), []
+        grid = self.grid
+        network = self.grid.network
+        screen = self.grid.losing_screen
+        amount_mw = np.zeros(len(grid.losing))
+        extra = []
         for pool, fraction in responses:
             if fraction.any():
                 totals = network.by_island(pool)
@@ -80,7 +88,8 @@ class State:
 
     def surviving_injection(self, outage: Outage) -> tuple[Floats, Floats]:
         """Injections after an outage and before any response, and what each island then lacks."""
-        grid, injection = self.grid, self.injection_mw.copy()
+        grid = self.grid
+        injection = self.injection_mw.copy()
         if not outage.loses_injection:
             return injection, np.zeros(grid.network.islands)
         lost: Ints = outage.lost_units
@@ -92,8 +101,9 @@ class State:
         return injection, grid.network.by_island(self.injection_mw - injection)
 
     def _immediate_flows(self, outage: Outage) -> Floats:
-        network, flow_mw = self.grid.network, self.flow_mw
+        network = self.grid.network
+        flow_mw = self.flow_mw
         if outage.loses_injection:
             injection, lacking_mw = self.surviving_injection(outage)
-            flow_mw = network.flows(injection + self.period.pickup_shares(outage) * lacking_mw[network.island])
-        return self.grid.diversion.flows(outage, flow_mw)
+            flow_mw = network.flows(injection + self.period.gdf(outage) * lacking_mw[network.island])
+        return self.grid.lodf.flows(outage, flow_mw)

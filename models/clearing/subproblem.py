@@ -7,14 +7,15 @@ import highspy
 import numpy as np
 
 from ...data.arrays import NO_INDEX, Floats, Ints, sum_by
-from ..grid.grid import Grid
-from ..grid.screen import TOLERANCE_MW, Overloads
 from ..lp import INF, SMALLEST_ENTRY, Solver, new_solver, run_to_optimum
+from ..network.grid import Grid
+from ..network.screening import TOLERANCE_MW, Overloads
 from .rows import Cut
 from .state import State
 
 LINES_A_ROUND = 8
-ALL_BUSES_UP_TO, BUSES_A_ROUND = 200, 40  # on larger grids, buses join the LP when shedding there would pay
+ALL_BUSES_UP_TO = 200
+BUSES_A_ROUND = 40  # on larger grids, buses join the LP when shedding there would pay
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ class RecourseSolver:
         watched = self._watched.setdefault(state.grid, {})
         lines, buses = watched.get(k, (NO_INDEX, NO_INDEX))
         problem = _Problem(state, k, thrift, buses)
-        limit_mw, flow_mw = state.grid.limits.recourse_mw, problem.idle_flow_mw
+        limit_mw = state.grid.limits.recourse_mw
+        flow_mw = problem.idle_flow_mw
         if not problem.outage.loses_injection and not state.grid.is_forecast[k]:
             lines = np.concatenate([lines, _worst(flow_mw, limit_mw, lines)])
         while True:
@@ -79,28 +81,35 @@ class _Problem:
     """Columns: unit moves, spill, shedding, imbalance up and down, shedding above the threshold, overloads."""
 
     def __init__(self, state: State, k: int, thrift: float, buses: Ints) -> None:
-        self.state, self.k, self.thrift = state, k, thrift
-        grid, plan = state.grid, state.plan
+        self.state = state
+        self.k = k
+        self.thrift = thrift
+        grid = state.grid
+        plan = state.plan
         self.outage = outage = grid.outages[k]
         injection, self.lacking_mw = state.surviving_injection(outage)
         intact_mw = grid.network.flows(injection) if outage.loses_injection else state.flow_mw
-        self.spillable_mw, self.plants, self.plant_bus = np.zeros(0), NO_INDEX, NO_INDEX
+        self.spillable_mw = np.zeros(0)
+        self.plants = NO_INDEX
+        self.plant_bus = NO_INDEX
         if found := state.period.forecast_error(k):
             error_mw, self.spillable_mw, shares = found
             self.plants = np.flatnonzero(self.spillable_mw)
-            self.plant_bus, self.lacking_mw = (
-                shares[self.plants].argmax(axis=1),
-                -grid.network.by_island(error_mw @ shares),
-            )
+            self.plant_bus = shares[self.plants].argmax(axis=1)
+            self.lacking_mw = -grid.network.by_island(error_mw @ shares)
             intact_mw = intact_mw + grid.network.transfer(error_mw @ shares)
-        self.idle_flow_mw = grid.diversion.flows(outage, intact_mw)
-        movable, sheddable = plan.reserve_up_mw + plan.reserve_down_mw > 0, state.period.sheddable_mw > 0
+        self.idle_flow_mw = grid.lodf.flows(outage, intact_mw)
+        movable = plan.reserve_up_mw + plan.reserve_down_mw > 0
+        sheddable = state.period.sheddable_mw > 0
         movable[outage.lost_units] = sheddable[outage.dark_buses] = False
-        self.units, self.buses, self.sheddable = np.flatnonzero(movable), np.flatnonzero(sheddable), sheddable
+        self.units = np.flatnonzero(movable)
+        self.buses = np.flatnonzero(sheddable)
+        self.sheddable = sheddable
         self.sifts = len(self.buses) > ALL_BUSES_UP_TO
         if self.sifts:
             self.buses = buses[sheddable[buses]]
-        self.pickup, self.gain = state.period.pickup_shares(outage), np.zeros(len(sheddable))
+        self.pickup = state.period.gdf(outage)
+        self.gain = np.zeros(len(sheddable))
         self.factors = np.zeros((0, len(sheddable)))  # of the lines held so far
 
     @property
@@ -128,17 +137,25 @@ class _Problem:
         return np.concatenate([action.buses, _largest(idle, self.gain, BUSES_A_ROUND)])
 
     def solve(self, solver: Solver, lines: Ints) -> tuple[Action, Cut]:
-        period, plan, grid = self.state.period, self.state.plan, self.state.grid
-        units, sites, islands = self.movers, len(self.sites), grid.network.islands
+        period = self.state.period
+        plan = self.state.plan
+        grid = self.state.grid
+        units = self.movers
+        sites = len(self.sites)
+        islands = grid.network.islands
         matrix = self._matrix(lines)
         rows, columns = matrix.shape
-        cost, low, high = np.zeros(columns), np.zeros(columns), np.full(columns, INF)
-        cost[units:sites], cost[sites:] = self.thrift, grid.settings.violation_price
+        cost = np.zeros(columns)
+        low = np.zeros(columns)
+        high = np.full(columns, INF)
+        cost[units:sites] = self.thrift
+        cost[sites:] = grid.settings.violation_price
         cost[sites + 2 * islands] = period.shed_price[self.k]
         low[:units] = -np.append(plan.reserve_down_mw[self.units], self.spillable_mw[self.plants])
         high[:units] = np.append(plan.reserve_up_mw[self.units], np.zeros(len(self.plants)))
         high[units:sites] = period.sheddable_mw[self.buses]
-        limit_mw, idle_mw = grid.limits.recourse_mw[lines], self.idle_flow_mw[lines]
+        limit_mw = grid.limits.recourse_mw[lines]
+        idle_mw = self.idle_flow_mw[lines]
         row_low = np.concatenate([self.lacking_mw, [-INF], -limit_mw - idle_mw])
         row_high = np.concatenate([self.lacking_mw, [plan.threshold_mw], limit_mw - idle_mw])
         row, column = np.nonzero(np.abs(matrix) > SMALLEST_ENTRY)
@@ -152,36 +169,46 @@ class _Problem:
         return self._action(np.array(found.col_value)), self._cut(lines, np.array(found.row_dual))
 
     def flows_after(self, action: Action) -> Floats:
-        grid, network = self.state.grid, self.state.grid.network
+        grid = self.state.grid
+        network = self.state.grid.network
         change = sum_by(grid.case.units.bus[action.units], action.move_mw, network.buses)
         change[action.buses] += action.shed_mw
         np.subtract.at(change, self.plant_bus, action.spill_mw[self.plants])
         change += self.pickup * action.imbalance_mw[network.island]
-        return self.idle_flow_mw + grid.diversion.flows(self.outage, network.transfer(change))
+        return self.idle_flow_mw + grid.lodf.flows(self.outage, network.transfer(change))
 
     def _matrix(self, lines: Ints) -> Floats:
         """Rows: each island's balance, the CVaR threshold, then the lines."""
-        grid, network = self.state.grid, self.state.grid.network
-        sites, islands = len(self.sites), network.islands
+        grid = self.state.grid
+        network = self.state.grid.network
+        sites = len(self.sites)
+        islands = network.islands
         slack = sites + 2 * islands + 1
         matrix = np.zeros((islands + 1 + len(lines), slack + 2 * len(lines)))
         matrix[network.island[self.sites], np.arange(sites)] = 1
         matrix[np.arange(islands), sites + np.arange(islands)] = 1
-        matrix[islands, self.movers : sites], matrix[islands, slack - 1] = 1, -1
+        matrix[islands, self.movers : sites] = 1
+        matrix[islands, slack - 1] = -1
         if len(new := lines[len(self.factors) :]):
-            self.factors = np.vstack([self.factors, grid.diversion.shift_factors(self.outage, new)[0]])
+            self.factors = np.vstack([self.factors, grid.lodf.ptdf(self.outage, new)[0]])
         if len(lines):
-            factors, each = self.factors, np.arange(len(lines))
+            factors = self.factors
+            each = np.arange(len(lines))
             flows = matrix[islands + 1 :]
             flows[:, :sites] = factors[:, self.sites]
             flows[each, sites + network.island[network.topology.from_bus[lines]]] = factors @ self.pickup
-            flows[each, slack + each], flows[each, slack + len(lines) + each] = -1, 1
+            flows[each, slack + each] = -1
+            flows[each, slack + len(lines) + each] = 1
         matrix[:, sites + islands : sites + 2 * islands] = -matrix[:, sites : sites + islands]
         return matrix
 
     def _action(self, values: Floats) -> Action:
-        units, sites, islands = len(self.units), len(self.sites), len(self.lacking_mw)
-        move, shed, spill = values[:units], values[self.movers : sites], np.zeros(len(self.spillable_mw))
+        units = len(self.units)
+        sites = len(self.sites)
+        islands = len(self.lacking_mw)
+        move = values[:units]
+        shed = values[self.movers : sites]
+        spill = np.zeros(len(self.spillable_mw))
         spill[self.plants] = -values[units : self.movers]
         imbalance = values[sites : sites + islands] - values[sites + islands : sites + 2 * islands]
         return Action(self.units[move != 0], move[move != 0], self.buses[shed > 0], shed[shed > 0], imbalance, spill)

@@ -21,7 +21,9 @@ class Uncertainty:
     """The sites are the wind and solar units, and the areas of load, that have both forecasts and actuals."""
 
     def __init__(self, system: System, settings: Settings) -> None:
-        self.system, self.settings, units = system, settings, system.case.units
+        self.system = system
+        self.settings = settings
+        units = system.case.units
         both = sorted(system.timelines["day_ahead"].keys() & system.timelines["real_time"].keys())
         plants = [at for quantity, at in both if quantity == "pmax" and units.kinds[at] in ("wind", "solar")]
         areas = [at for quantity, at in both if quantity == "load"]
@@ -44,11 +46,14 @@ class Uncertainty:
 
     def learn(self, market: Market, profile: Profile, count: int, gate: float) -> Iterator[Samples]:
         """Samples for the profile's first `count` intervals, from nothing later than `gate`."""
-        settings, step, margin = self.settings, MINUTES[market], MARGIN[market]
+        settings = self.settings
+        step = MINUTES[market]
+        margin = MARGIN[market]
         times = int(minute_of(profile.starts[0])) + step * np.arange(-margin, count + margin)
         history = self._history(market, times, gate)
         seed = [settings.seed, step, int(minute_of(profile.starts[0])) // DAY_MIN + 100_000]
-        weights, numbers = np.full(settings.samples, 1 / settings.samples), np.arange(settings.samples) + 1
+        weights = np.full(settings.samples, 1 / settings.samples)
+        numbers = np.arange(settings.samples) + 1
         for error_mw in draw(history, self.levels_mw(profile)[:count], self._bounds_mw, settings.samples, seed):
             yield Samples(
                 self.sites, np.trunc(100 * error_mw) / np.where(self.sites.unit < 0, -100, 100), weights, numbers
@@ -56,10 +61,12 @@ class Uncertainty:
 
     def _history(self, market: Market, times: Ints, gate: float) -> History:
         """The same times on earlier days. Each past forecast has the same lead time as today's."""
-        system, step = self.system, MINUTES[market]
+        system = self.system
+        step = MINUTES[market]
         first = max(int(np.ceil((times[-1] + 2 * step - gate) / DAY_MIN)), 1)
         back = DAY_MIN * np.arange(first, first + self.settings.history_days)[:, None]
-        past, known = times - back, np.array(gate)
+        past = times - back
+        known = np.array(gate)
         if market == "day_ahead":
             level = system.history("day_ahead", self.keys, past, gate - back)
             actual = system.history("real_time", self.keys, past[..., None] + np.arange(0, 60, 5), known).mean(axis=2)

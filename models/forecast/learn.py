@@ -14,7 +14,8 @@ from scipy.special import ndtr, ndtri
 from ...data.arrays import Floats
 
 LEVEL_BANDS = 3
-NEAREST_SHARE, NEAREST_LEAST = 0.25, 60
+NEAREST_SHARE = 0.25
+NEAREST_LEAST = 60
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ def _scores(level: Floats, error: Floats, days: int) -> Floats:
     band = np.argsort(np.argsort(level, axis=0, kind="stable"), axis=0) * LEVEL_BANDS // len(level)
     group = band + LEVEL_BANDS * np.arange(level.shape[1])
     keys = group * (2 * np.abs(error).max() + 1) + error  # one sort ranks every group
-    ordered, sizes = np.sort(keys, axis=None), np.bincount(group.ravel())
+    ordered = np.sort(keys, axis=None)
+    sizes = np.bincount(group.ravel())
     rank = (np.searchsorted(ordered, keys[:days]) + np.searchsorted(ordered, keys[:days], "right")) / 2
     scores = ndtri((rank - (np.cumsum(sizes) - sizes)[group[:days]]) / sizes[group[:days]])
     scores -= scores.mean(axis=0)
@@ -61,7 +63,8 @@ def _scores(level: Floats, error: Floats, days: int) -> Floats:
 
 def _quantiles(ordered: Floats, score: Floats) -> Floats:
     """Interpolates each column at these normal scores, and extends its tails at its own slope."""
-    size, edge = len(ordered), ndtri(len(ordered) / (len(ordered) + 1))
+    size = len(ordered)
+    edge = ndtri(len(ordered) / (len(ordered) + 1))
     position = np.clip(ndtr(score) * (size + 1) - 1, 0, size - 1)
     below = np.minimum(position.astype(int), size - 2)
     low, high = (np.take_along_axis(ordered, at, axis=0) for at in (below, below + 1))

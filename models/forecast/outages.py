@@ -9,14 +9,17 @@ from ...data.clock import minute_of
 from ...data.events import Derate, Span
 from ...data.system import DAY_MIN
 
-DAYS_BACK, USUAL_REPAIR_H = 60, 24
+DAYS_BACK = 60
+USUAL_REPAIR_H = 24
 
 
 def drawn_outages(case: Case, day: date, seed: int) -> tuple[Derate, ...]:
     """Those that can touch the day. Each becomes known as it begins; repair times are exponential."""
     rate = np.nan_to_num(np.append(case.branches.outages_per_h, case.units.outages_per_h))
     repair_h = np.nan_to_num(np.append(case.branches.repair_h, case.units.repair_h), nan=USUAL_REPAIR_H)
-    lines, midnight, found = len(case.branches.names), minute_of(datetime(day.year, day.month, day.day)), []
+    lines = len(case.branches.names)
+    midnight = minute_of(datetime(day.year, day.month, day.day))
+    found = []
     for offset in range(-DAYS_BACK, 2):
         rng = np.random.default_rng([seed, day.toordinal() + offset])
         for at in np.flatnonzero(rng.random(len(rate)) < -np.expm1(-24 * rate)).tolist():

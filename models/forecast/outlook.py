@@ -17,7 +17,8 @@ def corrected(case: Case, forecast: Profile, actual: Profile, count: int, minute
     now = actual.starts[0]
     middles = np.append(2.5, minutes * (np.arange(count) + 0.5)) + (now - forecast.starts[0]) / timedelta(minutes=1)
     position = np.clip(middles / 60 - 0.5, 0, len(forecast.starts) - 1.000001)
-    hour, part = position.astype(int), (position % 1)[:, None]
+    hour = position.astype(int)
+    part = (position % 1)[:, None]
     values: dict[Quantity, Floats] = {"requirement": np.repeat(actual.values["requirement"], count, axis=0)}
     for quantity in ("load", "pmin", "pmax", "inflow"):
         path = forecast.values[quantity][hour] * (1 - part) + forecast.values[quantity][hour + 1] * part

@@ -22,7 +22,8 @@ def reduce(samples: Samples, settings: Settings, drawn: bool = False) -> Samples
     reach = OUTERMOST_SCORE * min((most - 2) / 8, 1)
     middle = np.cumsum(samples.weights[order]) - samples.weights[order] / 2
     cuts = np.unique(np.searchsorted(middle, ndtr(np.linspace(-reach, reach, most - 1))))
-    kept, weights = [], []
+    kept = []
+    weights = []
     for stratum in filter(len, np.split(order, cuts)):
         weights.append(samples.weights[stratum].sum())
         kept.append(stratum[np.abs(total[stratum] - samples.weights[stratum] @ total[stratum] / weights[-1]).argmin()])

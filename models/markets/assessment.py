@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.arrays import Floats, sum_by
 from ...data.settings import Settings
-from ..clearing.period import Period
+from ..clearing.period import DispatchInterval
 from ..clearing.recourse import solve_recourse
 from ..clearing.solution import Outcome
 from ..clearing.state import State
@@ -30,9 +30,10 @@ class Assessment:
     overload_mw: Floats
 
 
-def assess(blank: Period, dispatched: Outcome, solver: RecourseSolver) -> Assessment:
+def assess(blank: DispatchInterval, dispatched: Outcome, solver: RecourseSolver) -> Assessment:
     """`blank` is the same interval under the yardstick's settings. Every online unit may use all its ramp."""
-    own, plan = dispatched.period, dispatched.plan
+    own = dispatched.period
+    plan = dispatched.plan
     same = ("load_mw", "online", "pmin_mw", "pmax_mw", "low_mw", "high_mw", "response_mw", "shortage_mw", "losses")
     period = replace(blank, **{name: getattr(own, name) for name in same})
     up, down = (
@@ -41,7 +42,8 @@ def assess(blank: Period, dispatched: Outcome, solver: RecourseSolver) -> Assess
     state = State(
         period, replace(plan, reserve_up_mw=up, reserve_down_mw=down, threshold_mw=0, policy=None, awards_mw=None)
     )
-    outcome, count = Outcome.of(state, solve_recourse(state, solver)), len(period.probability)
+    outcome = Outcome.of(state, solve_recourse(state, solver))
+    count = len(period.probability)
     excess = [
         sum_by(o.contingency, o.excess_mw(period.grid.limits.in_stage(n)), count)
         for n, o in enumerate(outcome.overloads)

@@ -5,15 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.arrays import Bools
-from ...data.standing import Standing
-from ..clearing.period import Period
+from ...data.initial_conditions import InitialConditions
+from ..clearing.period import DispatchInterval
 from .ramping import edge_hour_mw
 
 
-def commitment_bounds(periods: Sequence[Period], before: Standing | None) -> tuple[Bools, Bools]:
+def commitment_bounds(periods: Sequence[DispatchInterval], before: InitialConditions | None) -> tuple[Bools, Bools]:
     """Hours by units: must be on, and may be on. A unit first serves out its minimum time, and ramps down to stop."""
-    units, most = periods[0].grid.case.units, np.array([period.available for period in periods])
-    data, hour = units.commitment, np.arange(len(periods))[:, None]
+    units = periods[0].grid.case.units
+    most = np.array([period.available for period in periods])
+    data = units.commitment
+    hour = np.arange(len(periods))[:, None]
     least = np.broadcast_to(data.must_run | ~data.committable, most.shape)
     if before is not None:
         owed = hour + before.since_min / 60 < np.where(before.online, data.min_up_h, data.min_down_h) - 1e-9

@@ -13,11 +13,11 @@ import highspy
 import numpy as np
 
 from ...data.arrays import Bools, Floats, Ints
-from ...data.standing import Standing
+from ...data.initial_conditions import InitialConditions
 from ..clearing.coupling import Coupling, Reservoirs, add_storage
 from ..clearing.decomposed import converge
 from ..clearing.master import Columns, add_policy
-from ..clearing.period import Period, Requirement
+from ..clearing.period import DispatchInterval, Requirement
 from ..clearing.prices import Prices, price_master
 from ..clearing.rows import Row
 from ..clearing.security import Security
@@ -43,9 +43,9 @@ class Schedule:
 
 
 def commit(
-    periods: Sequence[Period],
+    periods: Sequence[DispatchInterval],
     binding_h: int,
-    before: Standing | None,
+    before: InitialConditions | None,
     bounds: tuple[Bools, Bools],
     ends: Reservoirs,
     quick: bool = False,
@@ -60,25 +60,28 @@ def commit(
     search.restate(search.program.solve())
     relaxed = search.converge()
     prices = [] if quick else search.prices(relaxed)
-    best, bound = search.settle(search.dive(relaxed)), relaxed.objective
+    best = search.settle(search.dive(relaxed))
+    bound = relaxed.objective
     if _gap(best, bound) > settings.mip_gap and seconds_left(search.deadline):
         best = _cheaper(best, search.settle(search.probe()))
     for _ in range(0 if quick else SEARCHES):
         if _gap(best, bound) <= settings.mip_gap or not search.on.size or not seconds_left(search.deadline):
             break
         found, proven, finished = search.branch(best, bound)
-        best, bound = _cheaper(best, search.settle(found)), max(bound, proven)
+        best = _cheaper(best, search.settle(found))
+        bound = max(bound, proven)
         if not finished:
             break
     return search.schedule(best, _gap(best, bound), prices)
 
 
-def _for_commitment(period: Period, exposed: bool) -> Period:
+def _for_commitment(period: DispatchInterval, exposed: bool) -> DispatchInterval:
     """Unless `exposed`, commitment sees a policy only as the headroom that it needs in all."""
     period = replace(period, low_mw=np.where(period.grid.case.units.commitment.committable, 0, period.low_mw))
     if not period.has_policy:
         return period
-    cap_mw, price = (period.pmax_mw - period.pmin_mw) * (period.response_mw > 0), period.grid.settings.violation_price
+    cap_mw = (period.pmax_mw - period.pmin_mw) * (period.response_mw > 0)
+    price = period.grid.settings.violation_price
     needs = zip((1, -1), period.exposure.system_need_mw(), strict=True)
     held = tuple(Requirement("policy", sign, mw, cap_mw, price) for sign, mw in needs)
     return replace(period, samples=period.samples if exposed else None, requirements=period.requirements + held)
@@ -95,19 +98,23 @@ def _gap(best: Optimum, bound: float) -> float:
 class _Search:
     def __init__(
         self,
-        periods: Sequence[Period],
+        periods: Sequence[DispatchInterval],
         binding_h: int,
-        before: Standing | None,
+        before: InitialConditions | None,
         bounds: tuple[Bools, Bools],
         ends: Reservoirs,
     ) -> None:
         from ..compile import Compiled  # Pyomo takes a second to import, and most five-minute runs need none of it
         from .commitment_model import commitment_model
 
-        case, self.settings, self.binding_h = periods[0].grid.case, periods[0].grid.settings, binding_h
-        self.committable, hours = case.units.commitment.committable, range(len(periods))
+        case = periods[0].grid.case
+        self.settings = periods[0].grid.settings
+        self.binding_h = binding_h
+        self.committable = case.units.commitment.committable
+        hours = range(len(periods))
         self.periods = with_shortage([period.committed(most) for period, most in zip(periods, bounds[1], strict=True)])
-        self.program, self.solver = Program(), RecourseSolver()
+        self.program = Program()
+        self.solver = RecourseSolver()
         self.deadline = deadline_after(self.settings.time_limit_s)
         model = commitment_model(self.periods, before, *bounds)
         compiled = Compiled(model, self.program)
@@ -118,13 +125,14 @@ class _Search:
         self.on_by_hour = by_hour(model.on)
         self.on = self.on_by_hour[:binding_h].ravel()
         self.least, self.most = (each[:binding_h, self.committable].ravel() for each in bounds)
-        data, fed = case.units.commitment, np.isin(np.arange(len(self.committable)), case.stores.unit)
+        data = case.units.commitment
+        fed = np.isin(np.arange(len(self.committable)), case.storage.unit)
         self.may_run_dry = np.tile((fed & (data.min_up_h <= 1) & (data.min_down_h <= 1))[self.committable], binding_h)
         start = np.full(bounds[0].shape, -1)
         start[:, self.committable] = by_hour(model.start)
-        coupling = Coupling(1, np.zeros((0, 0)), ends, np.zeros((len(periods), len(case.stores.names))))
+        coupling = Coupling(1, np.zeros((0, 0)), ends, np.zeros((len(periods), len(case.storage.names))))
         self.energy = add_storage(
-            self.program, self.periods, by_hour(model.dispatch), coupling, start[:, case.stores.unit]
+            self.program, self.periods, by_hour(model.dispatch), coupling, start[:, case.storage.unit]
         )
         self.balances = [compiled.rows(model.balance[t, :]) for t in hours]
         plan = [model.dispatch, model.link, model.reserve_up, model.reserve_down]
@@ -135,7 +143,7 @@ class _Search:
             for t, (period, z, *columns) in enumerate(hourly)
         ]
 
-    def _security(self, t: int, period: Period, columns: Columns) -> Security:
+    def _security(self, t: int, period: DispatchInterval, columns: Columns) -> Security:
         if period.has_policy:
             on = np.full(len(self.committable), -1)
             on[self.committable] = self.on_by_hour[t]
@@ -157,12 +165,14 @@ class _Search:
 
     def dive(self, optimum: Optimum) -> Floats:
         """Round up the largest fractions and solve again, until none is left. A store's unit rounds to the nearest."""
-        floor, ceiling = np.zeros(len(self.on)), np.ones(len(self.on))
+        floor = np.zeros(len(self.on))
+        ceiling = np.ones(len(self.on))
         while (fractional := np.abs(optimum.values[self.on] - 0.5) < 0.5 - WHOLE).any():
             on = optimum.values[self.on]
             chosen = fractional & (on >= min(on[fractional].max() - 1e-9, SURE))
             dry = chosen & self.may_run_dry & (on < 0.5)
-            floor[chosen & ~dry], ceiling[dry] = 1, 0
+            floor[chosen & ~dry] = 1
+            ceiling[dry] = 0
             self._bound(floor, ceiling)
             optimum = self.program.solve()
         return optimum.values[self.on]
@@ -171,20 +181,24 @@ class _Search:
         """A slower dive. The unit with the most fractional capacity is rounded at each of a few levels, and the
         cheapest stays.
         """
-        floor, ceiling = np.zeros(len(self.on)), np.ones(len(self.on))
+        floor = np.zeros(len(self.on))
+        ceiling = np.ones(len(self.on))
         size_mw = self.periods[0].grid.case.units.pmax_mw[self.committable]
         self._bound(floor, ceiling)
         on = self.program.solve().values[self.on]
         while (fractional := np.abs(on - 0.5) < 0.5 - WHOLE).any():
             doubt = (np.minimum(on, 1 - on) * fractional).reshape(self.binding_h, -1).sum(axis=0) * size_mw
-            own, best = fractional & (np.arange(len(on)) % len(size_mw) == doubt.argmax()), None
+            own = fractional & (np.arange(len(on)) % len(size_mw) == doubt.argmax())
+            best = None
             for up in {(own & (on >= level)).tobytes(): own & (on >= level) for level in LEVELS}.values():
                 self._bound(np.where(up, 1, floor), np.where(own & ~up, 0, ceiling))
                 if found := self.program.solve_below(best[0].objective if best else np.inf):
                     best = found, up
             if best is None:
                 break
-            floor[best[1]], ceiling[own & ~best[1]], on = 1, 0, best[0].values[self.on]
+            floor[best[1]] = 1
+            ceiling[own & ~best[1]] = 0
+            on = best[0].values[self.on]
         self._bound(np.zeros(len(on)) if fractional.any() else on.round(), np.ones(len(on)))
         return self.dive(self.program.solve()) if fractional.any() else on
 
@@ -196,7 +210,8 @@ class _Search:
 
     def branch(self, best: Optimum, bound: float) -> tuple[Floats, float, bool]:
         """Run the MILP from `best`. Returns its commitment, its bound and whether it reached the gap."""
-        on, gap = best.values[self.on].round(), self.settings.mip_gap
+        on = best.values[self.on].round()
+        gap = self.settings.mip_gap
         self._bound(np.zeros(len(on)), np.ones(len(on)))
         milp = self.program.as_milp(self.on, mip_rel_gap=gap, mip_max_nodes=self.settings.mip_max_nodes, **LEAN)
         milp.setOptionValue("objective_target", bound + 0.98 * self.settings.mip_gap * abs(bound))

@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from ...data.arrays import Bools
-from ...data.standing import Standing
+from ...data.initial_conditions import InitialConditions
 from ..clearing.coupling import last_resort_price
-from ..clearing.period import Period
+from ..clearing.period import DispatchInterval
 from ..compile import pyo
 from .ramping import edge_hour_mw, ramped_from, ramps_mw
 
 LISTS = ("reserve_total", "transition", "min_up", "min_down", "start_type", "output", "capacity", "headroom", "ramp")
 
 
-def commitment_model(periods: Sequence[Period], before: Standing | None, least: Bools, most: Bools) -> Any:
+def commitment_model(
+    periods: Sequence[DispatchInterval], before: InitialConditions | None, least: Bools, most: Bools
+) -> Any:
     """Consecutive hours, with each commitment between `least` and `most`. With no `before`, the first is free."""
     build = _Builder(periods, before, least, most)
     for t in range(len(periods)):
@@ -40,15 +42,23 @@ def commitment_model(periods: Sequence[Period], before: Standing | None, least: 
 
 
 class _Builder:
-    def __init__(self, periods: Sequence[Period], before: Standing | None, least: Bools, most: Bools) -> None:
-        self.periods, self.before, self.data = periods, before, periods[0].grid.case.units.commitment
-        self.edge_mw, self.ramp_mw = np.array([edge_hour_mw(period) for period in periods]), ramps_mw(periods, 60)
+    def __init__(
+        self, periods: Sequence[DispatchInterval], before: InitialConditions | None, least: Bools, most: Bools
+    ) -> None:
+        self.periods = periods
+        self.before = before
+        self.data = periods[0].grid.case.units.commitment
+        self.edge_mw = np.array([edge_hour_mw(period) for period in periods])
+        self.ramp_mw = ramps_mw(periods, 60)
         self.available = np.array([period.available for period in periods])
         first = periods[0].within(periods[0].pmin_mw, periods[0].high_mw)
         self.first = ramped_from(first, before.online, before.mw, before.mw, 60) if before else None
         self.model = model = pyo.ConcreteModel()
-        hours, every, links = range(len(periods)), range(least.shape[1]), periods[0].grid.case.links
-        committable, settings = np.flatnonzero(self.data.committable).tolist(), periods[0].grid.settings
+        hours = range(len(periods))
+        every = range(least.shape[1])
+        links = periods[0].grid.case.links
+        committable = np.flatnonzero(self.data.committable).tolist()
+        settings = periods[0].grid.settings
         islands = [(t, island) for t in hours for island in range(periods[t].grid.network.islands)]
         model.on = pyo.Var(hours, committable, within=pyo.Binary, bounds=lambda _, *at: (int(least[at]), int(most[at])))
         model.start, model.stop = (pyo.Var(hours, committable, bounds=(0, 1)) for _ in range(2))
@@ -61,11 +71,9 @@ class _Builder:
         )
         model.link = pyo.Var(hours, range(len(links.names)), bounds=lambda _, t, j: (links.min_mw[j], links.max_mw[j]))
         model.threshold = pyo.Var(hours, bounds=(0, None if settings.sheds else 0))
-        model.part, model.balance, model.requirement = (
-            pyo.VarList(bounds=(0, None)),
-            pyo.Constraint(islands),
-            pyo.ConstraintList(),
-        )
+        model.part = pyo.VarList(bounds=(0, None))
+        model.balance = pyo.Constraint(islands)
+        model.requirement = pyo.ConstraintList()
         for name in LISTS:
             model.add_component(name, pyo.ConstraintList())
         self.costs: list[Any] = [settings.voll * model.threshold[t] for t in hours]
@@ -85,8 +93,11 @@ class _Builder:
         return self.model.dispatch[t, i] + pyo.quicksum(shared) if shared else self.model.dispatch[t, i]
 
     def balance(self, t: int) -> None:
-        model, period, grid = self.model, self.periods[t], self.periods[t].grid
-        links, island_of = grid.case.links, grid.network.island
+        model = self.model
+        period = self.periods[t]
+        grid = self.periods[t].grid
+        links = grid.case.links
+        island_of = grid.network.island
         for island, load in enumerate(period.needed_mw.tolist()):
             here = np.flatnonzero(grid.unit_island == island).tolist()
             inflow = (island_of[links.to_bus] == island).astype(int) - (island_of[links.from_bus] == island)
@@ -124,7 +135,8 @@ class _Builder:
 
     def minimum_times(self, i: int) -> None:
         """An outage cuts them short."""
-        model, since = self.model, 0
+        model = self.model
+        since = 0
         up_h, down_h = (max(math.ceil(hours), 1) for hours in (self.data.min_up_h[i], self.data.min_down_h[i]))
         for t in range(len(self.periods)):
             since = since if self.available[t, i] else t + 1
@@ -134,7 +146,9 @@ class _Builder:
 
     def start_types(self, i: int) -> None:
         """A start is charged as cold, less a saving that needs a stop recent enough."""
-        model, cost_usd, before = self.model, self.data.startup_usd[i], self.before
+        model = self.model
+        cost_usd = self.data.startup_usd[i]
+        before = self.before
         off_h = before.since_min[i] / 60 if before and not before.online[i] else np.inf
         kinds = [
             (h, cost_usd[n] - cost_usd[-1])
@@ -154,12 +168,20 @@ class _Builder:
 
     def output(self, t: int, i: int) -> None:
         """Dispatch is Pmin plus offer segments, each cut short in an hour of starting or stopping."""
-        period, offers, on = self.periods[t], self.periods[t].offers, self.on(t, i)
-        pmin, pmax, edge = float(period.pmin_mw[i]), float(period.pmax_mw[i]), float(self.edge_mw[t, i])
-        at_pmin, begin, segments = float(offers.start_usd_per_h[i]), float(offers.start_mw[i]), []
+        period = self.periods[t]
+        offers = self.periods[t].offers
+        on = self.on(t, i)
+        pmin = float(period.pmin_mw[i])
+        pmax = float(period.pmax_mw[i])
+        edge = float(self.edge_mw[t, i])
+        at_pmin = float(offers.start_usd_per_h[i])
+        begin = float(offers.start_mw[i])
+        segments = []
         for width, price in zip(offers.width_mw[i].tolist(), offers.price_usd_per_mwh[i].tolist(), strict=True):
-            low, high = max(begin, pmin), min(begin + width, pmax)
-            at_pmin, begin = at_pmin + price * min(max(pmin - begin, 0), width), begin + width
+            low = max(begin, pmin)
+            high = min(begin + width, pmax)
+            at_pmin = at_pmin + price * min(max(pmin - begin, 0), width)
+            begin = begin + width
             if high > low:
                 segments.append(self.part(high - low, price))
                 for room in self._room(t, i, high - low, high - min(max(edge, low), high)):
@@ -171,18 +193,24 @@ class _Builder:
     def _room(self, t: int, i: int, width: float, barred: float) -> list[Any]:
         if not self.data.committable[i]:
             return []
-        model, full = self.model, width * self.model.on[t, i]
+        model = self.model
+        full = width * self.model.on[t, i]
         if not barred:
             return [full]
         may_stop = t + 1 < len(self.periods) and self.available[t + 1, i]
-        starting, stopping = barred * model.start[t, i], barred * model.stop[t + 1, i] if may_stop else 0
+        starting = barred * model.start[t, i]
+        stopping = barred * model.stop[t + 1, i] if may_stop else 0
         if self.data.min_up_h[i] > 1:  # it cannot do both in one hour
             return [full - starting - stopping]
         return [full - starting, full - stopping]
 
     def reserve(self, t: int, i: int) -> None:
-        model, period, on = self.model, self.periods[t], self.on(t, i)
-        cap, pmin, pmax = float(period.reserve_cap_mw[i]), float(period.pmin_mw[i]), float(period.pmax_mw[i])
+        model = self.model
+        period = self.periods[t]
+        on = self.on(t, i)
+        cap = float(period.reserve_cap_mw[i])
+        pmin = float(period.pmin_mw[i])
+        pmax = float(period.pmax_mw[i])
         for sign, reserve, limit in ((1, model.reserve_up[t, i], pmax), (-1, model.reserve_down[t, i], -pmin)):
             if cap or (t, i, sign) in self.held:
                 model.headroom.add(

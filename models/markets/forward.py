@@ -6,12 +6,12 @@ import numpy as np
 
 from ...data.arrays import Bools, Floats
 from ...data.case import Case
-from ...data.standing import Standing
+from ...data.initial_conditions import InitialConditions
 from ..clearing.coupling import Reservoirs
 
 
 @dataclass(frozen=True)
-class Forward:
+class DayAheadSchedule:
     """One row an hour. The last hour is taken to go on."""
 
     first_minute: float
@@ -24,10 +24,10 @@ class Forward:
     def hour(self, minute: float) -> int:
         return min(int(minute - self.first_minute) // 60, len(self.online) - 1)
 
-    def wanted(self, standing: Standing, minute: float) -> Bools:
+    def wanted(self, standing: InitialConditions, minute: float) -> Bools:
         return self.online[self.hour(minute)] | ((standing.called_from <= minute) & (minute < standing.called_until))
 
-    def stop_minute(self, case: Case, standing: Standing, since_min: Floats, minute: float) -> Floats:
+    def stop_minute(self, case: Case, standing: InitialConditions, since_min: Floats, minute: float) -> Floats:
         """When each online unit is due off. It stays on through a gap shorter than its minimum down time."""
         data = case.units.commitment
         stop = minute + np.maximum(60 * data.min_up_h - since_min, 0)
@@ -39,9 +39,10 @@ class Forward:
             stop = np.where(on & ((begin <= stop) | (begin - stop < 60 * data.min_down_h)), np.maximum(stop, end), stop)
         return np.where(data.committable, stop, np.inf)
 
-    def reservoirs(self, standing: Standing, end_minute: float) -> Reservoirs:
+    def reservoirs(self, standing: InitialConditions, end_minute: float) -> Reservoirs:
         """A store keeps to its day-ahead path unless real-time prices leave the day-ahead range."""
         edges = self.first_minute + 60 * np.arange(len(self.energy_mwh))
         target = np.array([np.interp(end_minute, edges, path) for path in self.energy_mwh.T])
-        dear, cheap = self.store_prices.max(axis=0).clip(0), self.store_prices.min(axis=0).clip(0)
+        dear = self.store_prices.max(axis=0).clip(0)
+        cheap = self.store_prices.min(axis=0).clip(0)
         return Reservoirs(standing.energy_mwh, target, dear + 0.01, cheap)

@@ -7,10 +7,11 @@ import scipy.sparse as sp
 
 from ...data.arrays import NO_INDEX, Floats, Ints
 from ...data.errors import InputError, RefusalError
-from ...data.floor import Floor, Trade
-from ..grid.network import Network
+from ...data.trading_case import Trade, TradingCase
+from ..network.ptdf import Network
 
-SLACK_MW, NEAR = 1e-6, 0.02
+SLACK_MW = 1e-6
+NEAR = 0.02
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,9 @@ class Loading:
 class Desk:
     """Arrays with a leading axis of two hold the upper side and the lower, which interval trades move apart."""
 
-    def __init__(self, floor: Floor) -> None:
-        self.floor, lines = floor, np.arange(len(floor.branches.names))
+    def __init__(self, floor: TradingCase) -> None:
+        self.floor = floor
+        lines = np.arange(len(floor.branches.names))
         outages = [tuple(sorted(set(failed))) for failed in floor.failed]
         networks = {out: Network(floor, floor.branches.closed & ~np.isin(lines, out)) for out in dict.fromkeys(outages)}
         self.networks = [networks[out] for out in outages]
@@ -46,7 +48,8 @@ class Desk:
         self._require_sound(trade)
         added_mw = self.flows(trade)
         tight = np.flatnonzero(added_mw > self.headroom_mw + SLACK_MW / 2)
-        share, room_mw = np.ones(len(self.networks)), self.headroom_mw.ravel()[tight]
+        share = np.ones(len(self.networks))
+        room_mw = self.headroom_mw.ravel()[tight]
         for at in tight[room_mw <= SLACK_MW][:1]:
             _, line, s = np.unravel_index(at, added_mw.shape)
             self._refuse(
@@ -78,14 +81,15 @@ class Desk:
                 line,
                 sign := 1 - 2 * side,
                 max(self.headroom_mw[side, line, s], 0),
-                sign * self.networks[s].shift_factors(np.array([line]))[0],
+                sign * self.networks[s].ptdf(np.array([line]))[0],
             )
             for s, line, side in np.argwhere(loaded.T).tolist()
         ]
 
     def flows(self, trade: Trade) -> Floats:
         """What the trade can add to each line, each way. Lines by scenarios."""
-        bus, count = self.floor.bus[trade.participants], len(trade.participants)
+        bus = self.floor.bus[trade.participants]
+        count = len(trade.participants)
         placement = sp.csr_array((np.ones(count), (bus, np.arange(count))), shape=(len(self.floor.buses), count))
         added_mw = np.empty(self.headroom_mw.shape)
         for network, scenarios in self.groups:
@@ -103,7 +107,8 @@ class Desk:
         return added_mw
 
     def _require_sound(self, trade: Trade) -> None:
-        floor, who = self.floor, trade.participants
+        floor = self.floor
+        who = trade.participants
         for network, scenarios in self.groups:
             members = np.unique(network.island[floor.bus[who]])[:, None] == network.island[floor.bus[who]]
             off_mw = np.maximum(members @ trade.low_mw[:, scenarios], -(members @ trade.high_mw[:, scenarios]))

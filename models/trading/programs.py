@@ -5,26 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.arrays import Floats, Ints, sum_by
-from ...data.floor import Floor, Preferences
-from ..grid.topology import label_islands
+from ...data.trading_case import Preferences, TradingCase
 from ..lp import INF, Program
+from ..network.topology import label_islands
 from .desk import Desk, Loading
 
 
-def add_positions(program: Program, floor: Floor, wants: Preferences, who: Ints) -> Ints:
+def add_positions(program: Program, floor: TradingCase, wants: Preferences, who: Ints) -> Ints:
     """Columns for these participants' injections, by scenario, at their expected cost by their own beliefs."""
-    scenarios, columns = len(floor.scenarios), []
+    scenarios = len(floor.scenarios)
+    columns = []
     for i in who.tolist():
-        low, high, belief = floor.min_mw[i], floor.max_mw[i], wants.beliefs[i]
+        low = floor.min_mw[i]
+        high = floor.max_mw[i]
+        belief = wants.beliefs[i]
         if floor.day_ahead[i]:
-            low, high, belief = low.max(keepdims=True), high.min(keepdims=True), np.ones(1)
+            low = low.max(keepdims=True)
+            high = high.min(keepdims=True)
+            belief = np.ones(1)
         used = wants.to_mw[i] > wants.from_mw[i]
-        begin, end, price, each = (
-            wants.from_mw[i, used],
-            wants.to_mw[i, used],
-            wants.price_usd_per_mwh[i, used],
-            np.arange(len(belief)),
-        )
+        begin = wants.from_mw[i, used]
+        end = wants.to_mw[i, used]
+        price = wants.price_usd_per_mwh[i, used]
+        each = np.arange(len(belief))
         own = program.add_columns(belief * price[0] if len(price) == 1 else 0, low, high, len(belief))
         if len(price) > 1:
             parts = program.add_columns(
@@ -38,8 +41,12 @@ def add_positions(program: Program, floor: Floor, wants: Preferences, who: Ints)
 
 def best_trade(desk: Desk, wants: Preferences, who: Ints, announced: Sequence[Loading]) -> tuple[Floats, Floats]:
     """The group's best change of position, knowing only what was announced; and the prices that go with it."""
-    floor, program, held_mw = desk.floor, Program(), desk.position_mw[0, who]
-    columns, bus, balances = add_positions(program, floor, wants, who), floor.bus[who], []
+    floor = desk.floor
+    program = Program()
+    held_mw = desk.position_mw[0, who]
+    columns = add_positions(program, floor, wants, who)
+    bus = floor.bus[who]
+    balances = []
     for s, network in enumerate(desk.networks):
         total = sum_by(network.island[bus], held_mw[:, s], network.islands)
         balances.append(program.add_rows([(network.island[bus], columns[:, s], 1.0)], total, total))
@@ -61,13 +68,18 @@ def best_trade(desk: Desk, wants: Preferences, who: Ints, announced: Sequence[Lo
     return optimum.values[columns] - held_mw, prices
 
 
-def add_network(program: Program, floor: Floor, s: int, bus: Ints, injections: Ints) -> None:
+def add_network(program: Program, floor: TradingCase, s: int, bus: Ints, injections: Ints) -> None:
     """One scenario's network by bus angles, with no shift factor."""
-    lines, buses = floor.branches, len(floor.buses)
+    lines = floor.branches
+    buses = len(floor.buses)
     live = np.flatnonzero(lines.closed & ~np.isin(np.arange(len(lines.names)), floor.failed[s]))
-    start, end, each, reach = lines.from_bus[live], lines.to_bus[live], np.arange(len(live)), np.full(buses, INF)
+    start = lines.from_bus[live]
+    end = lines.to_bus[live]
+    each = np.arange(len(live))
+    reach = np.full(buses, INF)
     reach[np.unique(label_islands(buses, start, end), return_index=True)[1]] = 0
-    angle, per_angle = program.add_columns(0, -reach, reach, buses), lines.susceptance_mw_per_rad[live] / 100
+    angle = program.add_columns(0, -reach, reach, buses)
+    per_angle = lines.susceptance_mw_per_rad[live] / 100
     flow = program.add_columns(0, -lines.normal_mw[live], lines.normal_mw[live], len(live))
     pushed_mw = (lines.susceptance_mw_per_rad * lines.shift_rad)[live]
     program.add_rows(
@@ -76,7 +88,7 @@ def add_network(program: Program, floor: Floor, s: int, bus: Ints, injections: I
     program.add_rows([(bus, injections, 1.0), (start, flow, -1.0), (end, flow, 1.0)], np.zeros(buses), np.zeros(buses))
 
 
-def central_dispatch(floor: Floor, wants: Preferences) -> Floats:
+def central_dispatch(floor: TradingCase, wants: Preferences) -> Floats:
     """The stochastic dispatch that an operator who knew all costs would solve: (11)."""
     program = Program()
     columns = add_positions(program, floor, wants, np.arange(len(floor.participants)))
@@ -85,20 +97,20 @@ def central_dispatch(floor: Floor, wants: Preferences) -> Floats:
     return program.solve().values[columns]
 
 
-def regrets_usd(floor: Floor, wants: Preferences, position_mw: Floats, prices: Floats) -> tuple[Floats, float]:
+def regrets_usd(floor: TradingCase, wants: Preferences, position_mw: Floats, prices: Floats) -> tuple[Floats, float]:
     """What each participant, and the network's owner, could still gain at these contingent prices: (33) and (35)."""
     corners = np.concatenate([wants.from_mw, wants.to_mw, np.zeros((len(position_mw), 1))], axis=1).T[..., None]
     fixed = floor.day_ahead[:, None]
-    low, high = (
-        np.where(fixed, floor.min_mw.max(axis=1)[:, None], floor.min_mw),
-        np.where(fixed, floor.max_mw.min(axis=1)[:, None], floor.max_mw),
-    )
+    low = np.where(fixed, floor.min_mw.max(axis=1)[:, None], floor.min_mw)
+    high = np.where(fixed, floor.max_mw.min(axis=1)[:, None], floor.max_mw)
     held, *others = (
         prices[floor.bus] * mw - wants.beliefs * wants.cost_usd(mw)
         for mw in (position_mw, *np.clip(corners, low, high))
     )
     best = np.where(floor.day_ahead, np.sum(others, axis=2).max(axis=0), np.max(others, axis=0).sum(axis=1))
-    program, buses, reach_mw = Program(), np.arange(len(floor.buses)), np.abs([floor.min_mw, floor.max_mw]).sum()
+    program = Program()
+    buses = np.arange(len(floor.buses))
+    reach_mw = np.abs([floor.min_mw, floor.max_mw]).sum()
     for s in range(len(floor.scenarios)):
         add_network(program, floor, s, buses, program.add_columns(prices[:, s], -reach_mw, reach_mw, len(buses)))
     return best - held.sum(axis=1), float((prices[floor.bus] * position_mw).sum() - program.solve().objective)

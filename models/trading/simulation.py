@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.arrays import NO_INDEX, Floats, Ints
-from ...data.floor import Preferences, Trade
+from ...data.trading_case import Preferences, Trade
 from .desk import Desk
 from .programs import best_trade
 
@@ -33,7 +33,10 @@ def trade_out(
     rng: np.random.Generator | None,
 ) -> Iterator[Step]:
     """With `rng` the groups are random. `submit` must enter the trade at `desk`."""
-    everyone, learned, idle, count = np.arange(len(desk.floor.participants)), NO_INDEX, 0, 0
+    everyone = np.arange(len(desk.floor.participants))
+    learned = NO_INDEX
+    idle = 0
+    count = 0
     while True:
         learned = np.union1d(learned, [each.line for each in desk.announce()]).astype(np.intp)
         who = everyone
@@ -43,7 +46,8 @@ def trade_out(
             desk, wants, who, best_trade(desk, wants, who, desk.announce(also=learned))[0], epsilon_usd, count + 1
         ):
             yield Step(trade, submit(trade), desk.position_mw[0].copy())
-            idle, count = 0, count + 1
+            idle = 0
+            count = count + 1
         elif len(who) == len(everyone):
             return
         else:
@@ -54,10 +58,13 @@ def _worthy(
     desk: Desk, wants: Preferences, who: Ints, change_mw: Floats, epsilon_usd: float, number: int
 ) -> Trade | None:
     """The gain is shared equally. With different beliefs, payments are the same in every scenario."""
-    moves, after_mw = np.abs(change_mw).max(axis=1) > 1e-9, desk.position_mw[0].copy()
-    who, change_mw = who[moves], change_mw[moves]
+    moves = np.abs(change_mw).max(axis=1) > 1e-9
+    after_mw = desk.position_mw[0].copy()
+    who = who[moves]
+    change_mw = change_mw[moves]
     after_mw[who] += change_mw
-    extra_usd, beliefs = (wants.cost_usd(after_mw) - wants.cost_usd(desk.position_mw[0]))[who], wants.beliefs[who]
+    extra_usd = (wants.cost_usd(after_mw) - wants.cost_usd(desk.position_mw[0]))[who]
+    beliefs = wants.beliefs[who]
     if -(extra_usd * beliefs).sum() < epsilon_usd:
         return None
     if differ := bool(np.ptp(beliefs, axis=0).any()):

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints, sum_by
 from ...data.errors import InputError
-from ...data.floor import Trade
-from ..grid.network import Network
+from ...data.trading_case import Trade
+from ..network.ptdf import Network
 from .desk import Desk
 
 NOTHING_MW = 1e-9
@@ -21,7 +21,8 @@ NOTHING_MW = 1e-9
 
 def split(desk: Desk, trade: Trade) -> list[Trade]:
     """Of the share of the trade that the desk would accept. The new trades carry no payments."""
-    floor, mw = desk.floor, trade.low_mw * desk.review(trade)[0]
+    floor = desk.floor
+    mw = trade.low_mw * desk.review(trade)[0]
     if not trade.is_firm:
         raise InputError(f"Trade '{trade.name}' is an interval trade, which cannot be split.")
     pairs: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(len(floor.scenarios)))
@@ -30,7 +31,8 @@ def split(desk: Desk, trade: Trade) -> list[Trade]:
             pairs[seller, buyer][s] += amount
     trades = []
     for n, (pair, amounts) in enumerate(sorted(pairs.items()), 1):
-        who, both = trade.participants[list(pair)], np.array([amounts, -amounts])
+        who = trade.participants[list(pair)]
+        both = np.array([amounts, -amounts])
         if floor.day_ahead[who].any() and np.ptp(amounts) > 1e-6:
             name = floor.participants[who[floor.day_ahead[who].argmax()]]
             raise InputError(
@@ -41,7 +43,8 @@ def split(desk: Desk, trade: Trade) -> list[Trade]:
 
 
 def _paths(network: Network, bus: Ints, mw: Floats) -> Iterator[tuple[int, int, float]]:
-    topology, onward = network.topology, defaultdict(lambda: defaultdict(float))
+    topology = network.topology
+    onward = defaultdict(lambda: defaultdict(float))
     ends = np.column_stack([topology.from_bus, topology.to_bus])
     if len(np.unique(np.sort(ends[topology.closed]), axis=0)) != network.buses - network.islands:
         raise InputError(

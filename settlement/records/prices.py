@@ -6,14 +6,15 @@ import numpy as np
 
 from ...models.clearing.prices import SMALLEST_PRICE
 from ...models.clearing.solution import Solution
-from ..quote import Quote, surplus_of, uncertainty_charges
+from ..prices import SettlementPrices, surplus_of, uncertainty_charges
 from ..rights import active_rights, feasible_share, weights_of
 from ..rules import RULES, rules_for
 from .rows import Rows, clean
 
 
 def price_terms(solution: Solution) -> Iterator[Rows]:
-    period, plan = solution.outcome.period, solution.outcome.plan
+    period = solution.outcome.period
+    plan = solution.outcome.plan
     drawn_mw = period.served_mw - period.grid.at_buses(plan.dispatch_mw) - period.grid.links_at_buses(plan.link_mw)
     for term in solution.prices.terms:
         buses = np.flatnonzero(np.abs(term.usd_per_mwh) > SMALLEST_PRICE)
@@ -28,14 +29,18 @@ def price_terms(solution: Solution) -> Iterator[Rows]:
 
 
 def quotes(solution: Solution, with_rights: bool) -> Iterator[Rows]:
-    period, prices = solution.outcome.period, solution.prices
-    zones, rights = period.grid.case.commerce.zones, active_rights(period) if with_rights else []
+    period = solution.outcome.period
+    prices = solution.prices
+    zones = period.grid.case.commerce.zones
+    rights = active_rights(period) if with_rights else []
     zone_weights = np.array([weights_of(zone, period) for zone in zones.values()]).reshape(len(zones), len(prices.lmp))
     paths = np.array([weights_of(right.sink, period) - weights_of(right.source, period) for right in rights])
     held = {name: np.array([getattr(right, name) for right in rights]) for name in ("name", "participant", "mw")}
-    share, margin_mw = feasible_share(period, rights), solution.cvar_margin_mw
+    share = feasible_share(period, rights)
+    margin_mw = solution.cvar_margin_mw
     for name, make_quote in rules_for(period.grid.settings).items():
-        rule, quote = {"rule": list(RULES).index(name)}, make_quote(solution)
+        rule = {"rule": list(RULES).index(name)}
+        quote = make_quote(solution)
         energy, congestion, loss = quote.parts or (prices.energy, prices.congestion, prices.loss)
         parts = {"price": quote.bus, "energy": energy, "congestion": congestion, "loss": loss}
         parts["security"] = quote.bus - energy - congestion - loss
@@ -56,12 +61,10 @@ def quotes(solution: Solution, with_rights: bool) -> Iterator[Rows]:
 
 
 def _of_units(
-    solution: Solution, quote: Quote, rule: dict[str, int], charges: np.ndarray, margin_mw: float
+    solution: Solution, quote: SettlementPrices, rule: dict[str, int], charges: np.ndarray, margin_mw: float
 ) -> Iterator[Rows]:
-    surplus, (up, down) = (
-        surplus_of(solution, quote),
-        quote.reserve or (solution.prices.reserve_up, solution.prices.reserve_down),
-    )
+    surplus = surplus_of(solution, quote)
+    (up, down) = quote.reserve or (solution.prices.reserve_up, solution.prices.reserve_down)
     prices = {"energy": quote.unit_energy, "own_outage": quote.own_outage, "reserve_up": up, "reserve_down": down}
     at_units = {
         **{f"{name}_usd_per_mwh": clean(values) for name, values in prices.items()},

@@ -5,13 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...models.clearing.solution import Solution
-from ...models.grid.screen import TOLERANCE_MW
+from ...models.network.screening import TOLERANCE_MW
 from .rows import Rows, clean
 
 
 def quantities(solution: Solution, minutes: int) -> Iterator[Rows]:
-    outcome, period, shed = solution.outcome, solution.outcome.period, solution.outcome.recourse.shed_mw
-    case, buses = period.grid.case, np.arange(len(period.load_mw))
+    outcome = solution.outcome
+    period = solution.outcome.period
+    shed = solution.outcome.recourse.shed_mw
+    case = period.grid.case
+    buses = np.arange(len(period.load_mw))
     totals = {
         "minutes": minutes,
         "objective_usd_per_h": outcome.objective,
@@ -30,11 +33,9 @@ def quantities(solution: Solution, minutes: int) -> Iterator[Rows]:
         "max_shed_mw": shed.max(initial=0),
         "violation_mw": outcome.violation_mw,
     }
-    limit_mw, branches, links = (
-        np.concatenate([period.grid.limits.base_mw, case.links.max_mw]),
-        case.branches,
-        case.links,
-    )
+    limit_mw = np.concatenate([period.grid.limits.base_mw, case.links.max_mw])
+    branches = case.branches
+    links = case.links
     ends = {
         "from_bus": np.append(branches.from_bus, links.from_bus),
         "to_bus": np.append(branches.to_bus, links.to_bus),
@@ -54,13 +55,13 @@ def _finite(values: np.ndarray) -> np.ndarray:
 
 
 def schedules(solution: Solution, minutes: int) -> Iterator[Rows]:
-    outcome, period, plan = solution.outcome, solution.outcome.period, solution.outcome.plan
-    units, stores, offers, each = (
-        period.grid.case.units,
-        period.grid.case.stores,
-        period.offers,
-        np.arange(len(period.online)),
-    )
+    outcome = solution.outcome
+    period = solution.outcome.period
+    plan = solution.outcome.plan
+    units = period.grid.case.units
+    storage = period.grid.case.storage
+    offers = period.offers
+    each = np.arange(len(period.online))
     dispatch = {
         **dict.fromkeys(("unit", "participant", "kind"), each),
         "bus": units.bus,
@@ -77,11 +78,12 @@ def schedules(solution: Solution, minutes: int) -> Iterator[Rows]:
         "start_stop_usd": 0.0 if solution.switching_usd is None else solution.switching_usd,
     }
     yield "dispatch", dispatch
-    low, high = period.pmin_mw + plan.held_mw(period, -1), period.pmax_mw - plan.held_mw(period, 1)
+    low = period.pmin_mw + plan.held_mw(period, -1)
+    high = period.pmax_mw - plan.held_mw(period, 1)
     begin, end = (
         np.clip(mw, low[:, None], high[:, None]) for mw in (offers.edges_mw, offers.edges_mw + offers.width_mw)
     )
-    at = np.nonzero((end > begin + 1e-9) & ~np.isin(each, [stores.unit, stores.charge])[:, None])
+    at = np.nonzero((end > begin + 1e-9) & ~np.isin(each, [storage.unit, storage.charge])[:, None])
     yield (
         "offers",
         {
@@ -91,9 +93,10 @@ def schedules(solution: Solution, minutes: int) -> Iterator[Rows]:
             "price_usd_per_mwh": offers.price_usd_per_mwh[at],
         },
     )
-    yield "stores", {"unit": stores.unit[: len(solution.energy_mwh)], "energy_mwh": clean(solution.energy_mwh)}
+    yield "stores", {"unit": storage.unit[: len(solution.energy_mwh)], "energy_mwh": clean(solution.energy_mwh)}
     if period.requirements and plan.awards_mw is not None:
-        names, (need, unit) = np.array([r.name for r in period.requirements]), np.nonzero(clean(plan.awards_mw))
+        names = np.array([r.name for r in period.requirements])
+        (need, unit) = np.nonzero(clean(plan.awards_mw))
         amounts = {
             "mw": np.array([r.mw for r in period.requirements]),
             "shortage_mw": clean(outcome.reserve_shortage_mw),
@@ -104,7 +107,8 @@ def schedules(solution: Solution, minutes: int) -> Iterator[Rows]:
 
 def risks(solution: Solution) -> Iterator[Rows]:
     outcome = solution.outcome
-    shed, cut_off = outcome.recourse.shed_mw, outcome.consequential_loss_mw
+    shed = outcome.recourse.shed_mw
+    cut_off = outcome.consequential_loss_mw
     ks = np.flatnonzero((shed > TOLERANCE_MW) | (cut_off > 0))
     lost = {"shed_mw": clean(shed[ks]), "consequential_loss_mw": cut_off[ks]}
     yield "risks", {"contingency": ks, "probability": outcome.period.probability[ks], **lost}

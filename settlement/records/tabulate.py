@@ -11,7 +11,7 @@ import polars as pl
 from ...data.schema import KEY, LOAD_PREFIX, SCHEMA, Tables
 from ...data.units import CHARGING
 from ...models.clearing.solution import Solution
-from ...models.grid.grid import Grid
+from ...models.network.grid import Grid
 from ..rules import RULES
 from .prices import price_terms, quotes
 from .quantities import quantities, risks, schedules
@@ -52,7 +52,8 @@ def tabulate(solutions: Sequence[Solution], keys: pl.DataFrame, minutes: int) ->
 
 def list_contingencies(solutions: Sequence[Solution], keys: pl.DataFrame) -> pl.DataFrame:
     """The list in the first interval, and in each one in which it changes."""
-    parts, before = [], None
+    parts = []
+    before = None
     for t, solution in enumerate(solutions):
         period = solution.outcome.period
         rows = [

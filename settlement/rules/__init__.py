@@ -10,9 +10,9 @@ from pkgutil import iter_modules
 from ...data.errors import InputError, suggest
 from ...data.settings import Settings
 from ...models.clearing.solution import Solution
-from ..quote import Quote
+from ..prices import SettlementPrices
 
-Rule = Callable[[Solution], Quote]
+Rule = Callable[[Solution], SettlementPrices]
 _FILES = sorted((module.name for module in iter_modules(__path__)), key=lambda name: (name != "s_lmp", name != "n_lmp"))
 _MODULES = {name.replace("_", "-"): import_module(f".{name}", __name__) for name in _FILES}
 RULES: dict[str, Rule] = {name: module.quote for name, module in _MODULES.items()}

@@ -3,16 +3,18 @@
 from dataclasses import replace
 
 from ...models.clearing.solution import Solution
-from ..quote import Quote
+from ..prices import SettlementPrices
 from . import s_lmp
 
 
-def quote(solution: Solution) -> Quote:
+def quote(solution: Solution) -> SettlementPrices:
     """Reserve, and any losses that the relaxation leaves out, keep the prices of the dispatch."""
-    fixed, relaxed = solution.prices, solution.relaxed
+    fixed = solution.prices
+    relaxed = solution.relaxed
     if relaxed is None:
         return s_lmp.quote(solution)
     loss = relaxed.loss if relaxed.loss.any() else fixed.loss
-    price, bus = relaxed.lmp - relaxed.loss + loss, solution.outcome.period.grid.case.units.bus
+    price = relaxed.lmp - relaxed.loss + loss
+    bus = solution.outcome.period.grid.case.units.bus
     parts = relaxed.energy, relaxed.congestion, loss
     return replace(s_lmp.quote(solution), bus=price, unit_energy=price[bus], own_outage=relaxed.own_outage, parts=parts)

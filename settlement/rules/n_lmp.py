@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...models.clearing.solution import Solution
-from ..quote import Quote
+from ..prices import SettlementPrices
 
 
-def quote(solution: Solution) -> Quote:
-    price, units = solution.prices.lmp - solution.prices.security, solution.outcome.period.grid.case.units
-    return Quote(price, price[units.bus], np.zeros(len(units.bus)))
+def quote(solution: Solution) -> SettlementPrices:
+    price = solution.prices.lmp - solution.prices.security
+    units = solution.outcome.period.grid.case.units
+    return SettlementPrices(price, price[units.bus], np.zeros(len(units.bus)))

@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from ...models.clearing.solution import Solution
-from ..quote import Quote
+from ..prices import SettlementPrices
 from . import s_lmp
 
 MODELS = ("cvar-ed",)
 
 
-def quote(solution: Solution) -> Quote:
+def quote(solution: Solution) -> SettlementPrices:
     """As in the paper, the policy payment takes the place of lost opportunity cost."""
-    risk, none = solution.prices.risk, np.zeros(len(solution.low_mw))
+    risk = solution.prices.risk
+    none = np.zeros(len(solution.low_mw))
     if risk is None:
         return s_lmp.quote(solution)
     return replace(

@@ -39,7 +39,8 @@ def read_market(name: str, files: dict[str, InputFile], notes: list[str], settin
     (bus,) = tables["buses"]
     bus.only(*BUS, "issued_at")
     limits.require_within(len(bus), limits.BUSES, "buses", bus.path)
-    position, areas = {each: at for at, each in enumerate(bus.names("bus"))}, bus.labels("area", optional=True)
+    position = {each: at for at, each in enumerate(bus.names("bus"))}
+    areas = bus.labels("area", optional=True)
     bus.require(~np.isin(areas, list(position)), "area", "is also the name of a bus. Choose another.")
     with Faults() as faults:
         branches = faults.of(lambda: read_branches(tables["branches"][0], position, notes))
@@ -47,7 +48,7 @@ def read_market(name: str, files: dict[str, InputFile], notes: list[str], settin
         load_mw = faults.of(lambda: bus.numbers("load_mw", blank=0))
         places = faults.of(lambda: np.column_stack([bus.numbers(axis, blank=np.nan) for axis in "xy"]))
         with faults.noting():
-            units, stores = read_units(tables["units"][0], position)
+            units, storage = read_units(tables["units"][0], position)
             products = (
                 faults.of(lambda: read_products(tables["reserves"][0], units, areas)) if tables["reserves"] else ()
             )
@@ -60,7 +61,7 @@ def read_market(name: str, files: dict[str, InputFile], notes: list[str], settin
                 units,
                 links,
                 timed_offers=timed,
-                stores=stores,
+                storage=storage,
                 products=products or (),
             )
             loads = [*position, *dict.fromkeys(filter(None, areas))]
@@ -78,7 +79,8 @@ def _load_shares(
     bus: Table, loads: list[str], load_mw: Floats, timelines: dict[Market, Timelines], notes: list[str]
 ) -> tuple[sp.csr_array, Floats]:
     """An area's series spreads over its buses by `load_mw`. A bus that no series covers keeps its `load_mw`."""
-    areas, shares = np.array(bus.text("area", optional=True)), sp.lil_array((len(loads), len(bus)))
+    areas = np.array(bus.text("area", optional=True))
+    shares = sp.lil_array((len(loads), len(bus)))
     forecast, actual = ({at for quantity, at in lines if quantity == "load"} for lines in timelines.values())
     if only := [loads[at] for at in sorted(actual - forecast)] if forecast else []:
         raise InputError(f"load:{some(only)} has actuals but no forecast. Give the same load series in both.")

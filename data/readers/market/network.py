@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...case import Branches, Links, Product, Units
+from ...case import Branches, Links, ReserveProduct, Units
 from ...errors import Faults, some
 from ..security import HOURS_PER_YEAR
 from ..table import Table
@@ -52,15 +52,17 @@ def read_branches(table: Table, buses: dict[str, int], notes: list[str]) -> Bran
 def read_links(table: Table, buses: dict[str, int]) -> Links:
     table.only(*LINK, "issued_at")
     start, end = (table.positions(column, buses, A_BUS) for column in ("from_bus", "to_bus"))
-    low, high = table.numbers("min_mw"), table.numbers("max_mw")
+    low = table.numbers("min_mw")
+    high = table.numbers("max_mw")
     table.require(low <= high, "min_mw", "exceeds max_mw. Correct one of them.")
     return Links(table.names("link"), start, end, low, high)
 
 
-def read_products(table: Table, units: Units, areas: list[str]) -> tuple[Product, ...]:
+def read_products(table: Table, units: Units, areas: list[str]) -> tuple[ReserveProduct, ...]:
     """Any unit in the area can serve, except stores and bids."""
     table.only(*RESERVE, "issued_at")
-    zones, able = table.text("area", optional=True), ~np.isin(units.kinds, ["storage", "csp", "bid"])
+    zones = table.text("area", optional=True)
+    able = ~np.isin(units.kinds, ["storage", "csp", "bid"])
     table.require(np.isin(zones, ["", *areas]), "area", "is not an area in the table of buses. Correct it.")
     signs = [1 if way == "up" else -1 for way in table.choices("direction", ["up", "down"], blank="up")]
     eligible = [able & (np.array(areas)[units.bus] == zone if zone else True) for zone in zones]
@@ -70,5 +72,6 @@ def read_products(table: Table, units: Units, areas: list[str]) -> tuple[Product
     )
     table.require(minutes > 0, "minutes", "must be above 0.")
     return tuple(
-        Product(*row) for row in zip(table.names("reserve"), kinds, signs, minutes, eligible, mw, price, strict=True)
+        ReserveProduct(*row)
+        for row in zip(table.names("reserve"), kinds, signs, minutes, eligible, mw, price, strict=True)
     )

@@ -25,7 +25,7 @@ def series_names(case: Case, areas: list[str]) -> dict[str, Key]:
         "pmax": ("", case.units.names),
         "pmin": ("min:", case.units.names),
         "load": ("load:", areas),
-        "inflow": ("inflow:", case.stores.names),
+        "inflow": ("inflow:", case.storage.names),
         "requirement": ("reserve:", [product.name for product in case.products]),
     }
     return {
@@ -36,7 +36,8 @@ def series_names(case: Case, areas: list[str]) -> dict[str, Key]:
 def read_timelines(
     tables: Iterable[Table], market: Market, case: Case, names: dict[str, Key], settings: Settings
 ) -> Timelines:
-    parts, sources = defaultdict(list), {}
+    parts = defaultdict(list)
+    sources = {}
     with Faults() as faults:
         for table in tables:
             with faults.noting():
@@ -54,7 +55,9 @@ def read_timelines(
 def _parts(
     table: Table, market: Market, case: Case, names: dict[str, Key], settings: Settings, faults: Faults
 ) -> Iterator[tuple[str, tuple[np.ndarray, ...]]]:
-    long, (issued, known), find = table.has("series"), read_issues(table, settings), finder(names)
+    long = table.has("series")
+    (issued, known) = read_issues(table, settings)
+    find = finder(names)
     which = (
         table.positions("series", {name: at for at, name in enumerate(names)}, WHAT)
         if long
@@ -65,7 +68,8 @@ def _parts(
     _require_regular(table, market, (which[rows], issued[rows], minutes), rows, settings)
     if long:
         table.only(*TIMING, "series", "mw")
-        order, listed = np.argsort(which[rows], kind="stable"), list(names)
+        order = np.argsort(which[rows], kind="stable")
+        listed = list(names)
         groups = np.split(order, np.flatnonzero(np.diff(which[rows][order])) + 1) if len(order) else []
         columns = [(listed[which[rows[at[0]]]], "mw", at) for at in groups]
     else:
@@ -94,7 +98,9 @@ def _range_mw(case: Case, key: Key) -> tuple[float, float]:
 def _require_regular(
     table: Table, market: Market, keys: tuple[np.ndarray, ...], rows: np.ndarray, settings: Settings
 ) -> None:
-    column, order, minutes = "date" if table.has("hour_ending") else "time", np.lexsort(keys), keys[-1]
+    column = "date" if table.has("hour_ending") else "time"
+    order = np.lexsort(keys)
+    minutes = keys[-1]
     same = np.logical_and.reduce([key[order][1:] == key[order][:-1] for key in keys])
     for at in np.flatnonzero(same)[:1]:
         table.fail(

@@ -8,11 +8,11 @@ import numpy as np
 
 from ... import offers
 from ...arrays import Floats
-from ...case import Commitment, Stores, Units
+from ...case import CommitmentParameters, Storage, Units
 from ...errors import Faults, InputError, some
-from ...events import ALWAYS, Curve, TimedOffer
+from ...events import ALWAYS, OfferCurve, TimedOffer
 from ...settings import Settings
-from ...units import COLDER_COSTS_MORE, with_stores
+from ...units import COLDER_COSTS_MORE, with_storage
 from ..naming import require_free_names
 from ..security import HOURS_PER_YEAR, read_spans
 from ..table import Table
@@ -33,20 +33,20 @@ NUMBERS = {  # what an empty cell means
 UNIT = ("unit", "bus", "kind", "min_mw", "max_mw", "no_load_usd_per_h", *FLAGS, *NUMBERS)
 
 
-def read_units(table: Table, buses: dict[str, int]) -> tuple[Units, Stores]:
+def read_units(table: Table, buses: dict[str, int]) -> tuple[Units, Storage]:
     """Every offer is still that of the no-load cost alone."""
     table.only(*UNIT, "issued_at")
     if not len(table):
         raise InputError(f"{table.path}: no unit. Add one.")
     with Faults() as faults:
-        names, bus = faults.of(lambda: table.names("unit")), faults.of(lambda: table.positions("bus", buses, A_BUS))
+        names = faults.of(lambda: table.names("unit"))
+        bus = faults.of(lambda: table.positions("bus", buses, A_BUS))
         kinds = np.array(faults.of(lambda: table.choices("kind", KINDS, blank="thermal")))
         pmin, no_load = (faults.of(lambda c=c: table.numbers(c, blank=0)) for c in ("min_mw", "no_load_usd_per_h"))
-        pmax, given = (
-            faults.of(lambda: table.numbers("max_mw")),
-            {c: faults.of(lambda c=c: table.numbers(c, NUMBERS[c], 0)) for c in NUMBERS},
-        )
-    stored, bid = np.isin(kinds, ["storage", "csp"]), kinds == "bid"
+        pmax = faults.of(lambda: table.numbers("max_mw"))
+        given = {c: faults.of(lambda c=c: table.numbers(c, NUMBERS[c], 0)) for c in NUMBERS}
+    stored = np.isin(kinds, ["storage", "csp"])
+    bid = kinds == "bid"
     with Faults() as faults:
         faults.of(lambda: require_free_names(table, "unit"))
         for good, column, problem in (
@@ -62,12 +62,11 @@ def read_units(table: Table, buses: dict[str, int]) -> tuple[Units, Stores]:
             ((given["efficiency"] > 0) & (given["efficiency"] <= 1), "efficiency", "must be above 0 and at most 1."),
         ):
             faults.of(lambda arguments=(good, column, problem): table.require(*arguments))
-    pmin, pmax = np.where(bid, -pmax, pmin), np.where(bid, 0, pmax)
+    pmin = np.where(bid, -pmax, pmin)
+    pmax = np.where(bid, 0, pmax)
     curves = [offers.flat(*each) for each in zip(pmin, pmax, 0 * pmin, no_load, strict=True)]
-    responsive, rate = (
-        table.flags("responsive", np.isin(kinds, ["thermal", "hydro"])),
-        given["outages_per_year"] / HOURS_PER_YEAR,
-    )
+    responsive = table.flags("responsive", np.isin(kinds, ["thermal", "hydro"]))
+    rate = given["outages_per_year"] / HOURS_PER_YEAR
     units = Units(
         names,
         kinds.tolist(),
@@ -82,14 +81,12 @@ def read_units(table: Table, buses: dict[str, int]) -> tuple[Units, Stores]:
         _commitment(table, kinds, given),
     )
     columns = ("charge_mw", "storage_mwh", "initial_mwh", "efficiency", "fill_limit_mw", "start_mwh")
-    return with_stores(units, np.flatnonzero(stored), *(given[column][stored] for column in columns))
+    return with_storage(units, np.flatnonzero(stored), *(given[column][stored] for column in columns))
 
 
-def _commitment(table: Table, kinds: np.ndarray, given: dict[str, Floats]) -> Commitment:
-    committable, never = (
-        table.flags("committable", np.isin(kinds, ["thermal", "csp"])),
-        np.zeros(len(table), dtype=bool),
-    )
+def _commitment(table: Table, kinds: np.ndarray, given: dict[str, Floats]) -> CommitmentParameters:
+    committable = table.flags("committable", np.isin(kinds, ["thermal", "csp"]))
+    never = np.zeros(len(table), dtype=bool)
     table.require(~committable | ~np.isin(kinds, ["bid", "storage"]), "kind", "cannot be committable.")
     warm = np.where(np.isnan(given["warm_start_usd"]), given["start_usd"], given["warm_start_usd"])
     hot = np.where(np.isnan(given["hot_start_usd"]), warm, given["hot_start_usd"])
@@ -102,7 +99,7 @@ def _commitment(table: Table, kinds: np.ndarray, given: dict[str, Floats]) -> Co
     )
     hours = given["min_up_h"], given["min_down_h"], given["stop_usd"], given["notice_h"], np.full(len(table), np.inf)
     flags = table.flags("must_run", never), table.flags("fast_start", never) & committable
-    return Commitment(committable, *hours, np.column_stack([hot, warm, given["start_usd"]]), cools_h, *flags)
+    return CommitmentParameters(committable, *hours, np.column_stack([hot, warm, given["start_usd"]]), cools_h, *flags)
 
 
 def with_offers(units: Units, tables: Iterable[Table], settings: Settings) -> tuple[Units, tuple[TimedOffer, ...]]:
@@ -131,9 +128,12 @@ def with_offers(units: Units, tables: Iterable[Table], settings: Settings) -> tu
 def _read_offers(table: Table, units: Units, settings: Settings) -> list[tuple[float, TimedOffer]]:
     table.only("unit", "mw", "price_usd_per_mwh", "hour", "start", "end", "issued_at")
     unit = table.positions("unit", {name: at for at, name in enumerate(units.names)}, "a unit in the table of units")
-    mw, price, hour = table.numbers("mw"), table.numbers("price_usd_per_mwh"), table.numbers("hour", blank=-1, least=0)
+    mw = table.numbers("mw")
+    price = table.numbers("price_usd_per_mwh")
+    hour = table.numbers("hour", blank=-1, least=0)
     table.require(np.isin(hour, range(-1, 24)), "hour", "must be an hour of the day from 0 to 23.")
-    (issued, known), groups = read_issues(table, settings), defaultdict(list)
+    (issued, known) = read_issues(table, settings)
+    groups = defaultdict(list)
     for row, key in enumerate(
         zip(read_spans(table, settings), hour.tolist(), unit.tolist(), issued.tolist(), strict=True)
     ):
@@ -150,16 +150,17 @@ def _read_offers(table: Table, units: Units, settings: Settings) -> list[tuple[f
     return found
 
 
-def _curve(units: Units, unit: int, mw: Floats, price: Floats, where: str) -> Curve:
+def _curve(units: Units, unit: int, mw: Floats, price: Floats, where: str) -> OfferCurve:
     """Each price holds up to its MW. A bid is a curve of negative output."""
-    low, high = units.pmin_mw[unit], units.pmax_mw[unit]
+    low = units.pmin_mw[unit]
+    high = units.pmax_mw[unit]
     if (np.diff(mw) == 0).any():
         raise InputError(f"{where}: two segments end at the same MW. Keep one.")
     if units.kinds[unit] == "bid":
         if mw[0] <= 0 or mw[-1] > -low or (np.diff(price) > 0).any():
             raise InputError(f"{where}: a bid's MW must lie above 0 and up to max_mw, and its price must not rise.")
         width = np.diff(mw, prepend=0)
-        return Curve(-mw[-1], -float(width @ price), width[::-1], price[::-1])
+        return OfferCurve(-mw[-1], -float(width @ price), width[::-1], price[::-1])
     if mw[-1] < high:
         raise InputError(f"{where}: the offer ends at {mw[-1]:g} MW, short of max_mw. Extend it, or derate the unit.")
     edges = np.append(min(low, mw[0], 0) - 1, mw)

@@ -18,7 +18,9 @@ from .timelines import series_names
 
 def write_tables(system: System, folder: Path) -> None:
     """All but the series. A column that holds only its default is left out."""
-    case, buses, branches = system.case, np.array(system.case.buses), system.case.branches
+    case = system.case
+    buses = np.array(system.case.buses)
+    branches = system.case.branches
     area = np.full(len(buses), None)
     for name, shares in zip(area_names(system), system.area_shares.toarray() if system.areas else [], strict=True):
         area[shares != 0] = name
@@ -47,19 +49,17 @@ def area_names(system: System) -> list[str]:
 
 
 def _write_units(system: System, folder: Path) -> None:
-    units, stores, data, offers = (
-        system.case.units,
-        system.case.stores,
-        system.case.units.commitment,
-        system.case.units.offers,
-    )
+    units = system.case.units
+    storage = system.case.storage
+    data = system.case.units.commitment
+    offers = system.case.units.offers
     own = np.array([not name.endswith(CHARGING) for name in units.names])
-    stored = {"storage_mwh": stores.capacity_mwh, "initial_mwh": stores.initial_mwh, "efficiency": stores.efficiency}
-    stored |= {"fill_limit_mw": stores.fill_limit_mw, "start_mwh": stores.start_mwh}
-    stored["charge_mw"] = np.where(stores.charge >= 0, -units.pmin_mw[stores.charge], 0)
+    stored = {"storage_mwh": storage.capacity_mwh, "initial_mwh": storage.initial_mwh, "efficiency": storage.efficiency}
+    stored |= {"fill_limit_mw": storage.fill_limit_mw, "start_mwh": storage.start_mwh}
+    stored["charge_mw"] = np.where(storage.charge >= 0, -units.pmin_mw[storage.charge], 0)
     columns = {name: np.full(len(own), np.nan) for name in stored}
     for name, values in stored.items():
-        columns[name][stores.unit] = values
+        columns[name][storage.unit] = values
     ends_mw = offers.edges_mw + offers.width_mw
     to_zero = np.clip(-offers.edges_mw, 0, offers.width_mw) * offers.price_usd_per_mwh
     beyond = offers.price_usd_per_mwh[:, -1] * np.maximum(-ends_mw[:, -1], 0) - offers.price_usd_per_mwh[
@@ -76,7 +76,8 @@ def _write_units(system: System, folder: Path) -> None:
         "outages_per_year": units.outages_per_h * HOURS_PER_YEAR,
         "repair_h": units.repair_h,
     }
-    names, bus = np.array(units.names), np.array(system.case.buses)[units.bus]
+    names = np.array(units.names)
+    bus = np.array(system.case.buses)[units.bus]
     always = {"unit": names, "bus": bus, "kind": np.array(units.kinds), "max_mw": units.pmax_mw}
     always |= {"committable": data.committable, "responsive": units.responsive}
     _write(folder / "units.csv", {k: v[own] for k, v in always.items()}, **{k: v[own] for k, v in columns.items()})

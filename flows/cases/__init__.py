@@ -1,0 +1,1 @@
+"""One interval of a case: cleared or validated, with no store."""

@@ -1,0 +1,1 @@
+"""The commands that start a Prefect server and run flows on it."""

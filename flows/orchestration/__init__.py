@@ -1,0 +1,1 @@
+"""The Prefect server, and the steps of a market as its tasks and events."""

@@ -1,0 +1,1 @@
+"""Reading a store back: queries, statements, explanations, replay and audit."""

@@ -1,0 +1,29 @@
+"""A bounded cache of matrix rows that are computed on demand."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+
+BUDGET_BYTES = 160 * 2**20
+
+
+class RowCache:
+    def __init__(self, compute: Callable[[Ints], Floats], width: int) -> None:
+        self._compute = compute
+        self._width = width
+        self._capacity = max(BUDGET_BYTES // (8 * max(width, 1)), 1)
+        self._rows: dict[int, Floats] = {}  # least recently used first
+
+    def get(self, keys: Ints) -> Floats:
+        wanted = keys.tolist()
+        if missing := [key for key in dict.fromkeys(wanted) if key not in self._rows]:
+            fresh = self._compute(np.array(missing, dtype=np.intp))
+            self._rows.update((key, row.copy()) for key, row in zip(missing, fresh, strict=True))
+        rows = np.empty((len(wanted), self._width))
+        for i, key in enumerate(wanted):
+            rows[i] = self._rows[key] = self._rows.pop(key)
+        while len(self._rows) > self._capacity:
+            del self._rows[next(iter(self._rows))]
+        return rows
