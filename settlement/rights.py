@@ -34,7 +34,7 @@ def feasible_share(period: DispatchInterval, rights: Sequence[TransmissionRight]
     if not rights:
         return 1.0
     grid = period.grid
-    limits = period.grid.limits
+    limits = period.grid.ratings
     injection = np.sum(
         [right.mw * (weights_of(right.source, period) - weights_of(right.sink, period)) for right in rights], axis=0
     )

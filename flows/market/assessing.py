@@ -12,7 +12,7 @@ from ...models.clearing.calendar import IntervalBuilder
 from ...models.clearing.solution import Solution
 from ...models.clearing.subproblem import RecourseSolver
 from ...models.markets.assessment import assess, yardstick
-from ...models.network.screening import TOLERANCE_MW
+from ...models.network.overloads import TOLERANCE_MW
 
 
 def assessments(

@@ -33,7 +33,7 @@ def separate(security: Security, values: Floats, solver: RecourseSolver) -> tupl
     added = security.add_overloads(state.base_overloads, stage=0)
     if not added:
         added = security.add_overloads(state.immediate_overloads, stage=1)
-    if state.grid.settings.has_recourse and len(state.grid.losing):
+    if state.grid.settings.has_recourse and len(state.grid.injection_outages):
         added += len(security.add_cuts(network_free(state)[0], values))
     if added:
         return added, state, None

@@ -55,7 +55,7 @@ class ForecastErrorResponse:
         np.add.at(response, grid.case.units.bus, policy)
         per_mw = self.site_flow - grid.network.transfer(response) @ self.mix
         reach_mw = np.abs(per_mw) @ np.abs(self.samples.error_mw).max(axis=0)
-        near = {sign: np.flatnonzero(sign * flow_mw + reach_mw > grid.limits.base_mw - 1e-4) for sign in (1, -1)}
+        near = {sign: np.flatnonzero(sign * flow_mw + reach_mw > grid.ratings.base_mw - 1e-4) for sign in (1, -1)}
         return [self._tails(lines, sign, per_mw[lines], grid.settings.beta) for sign, lines in near.items()]
 
     def unit_tails(self, policy: Floats) -> list[Tails]:

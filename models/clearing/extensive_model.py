@@ -10,7 +10,7 @@ import numpy as np
 from ...data.arrays import Floats
 from ..compile import pyo
 from ..network.grid import BASE
-from .period import DispatchInterval
+from .period import DispatchInterval, reserve_cap_mw
 from .sample_model import add_sample_limits
 
 ANGLE_SCALE = 100  # angles in hundredths of a radian keep the coefficients near one
@@ -32,7 +32,7 @@ def extensive_model(period: DispatchInterval) -> Any:
             _pick_up(period, k, injections, lost)
         elif stage == 2:
             costs += _recourse(model, block, period, k, injections)
-        limit_mw = period.grid.limits.in_stage(stage) + (np.inf if period.has_policy else 0)  # CVaR limits imply them
+        limit_mw = period.grid.ratings.in_stage(stage) + (np.inf if period.has_policy else 0)  # CVaR limits imply them
         costs += _network(block, period, k, injections, limit_mw)
     if period.has_policy:
         costs += add_sample_limits(model, period, dict(model.stages[BASE, 0].within.items()))
@@ -50,7 +50,7 @@ def _first_stage(model: Any, period: DispatchInterval) -> list[Any]:
     model.dispatch = pyo.Var(units, bounds=lambda _, i: (period.low_mw[i], period.high_mw[i]))
     model.segment = pyo.Var(units, range(offers.width_mw.shape[1]), bounds=lambda _, i, s: (0, offers.width_mw[i, s]))
     model.link = pyo.Var(range(len(links.names)), bounds=lambda _, j: (links.min_mw[j], links.max_mw[j]))
-    cap_mw = np.where(period.reserve_cap_mw > 0, grid.reserve_cap_mw, 0)
+    cap_mw = np.where(period.reserve_cap_mw > 0, reserve_cap_mw(grid), 0)
     model.reserve_up, model.reserve_down = (pyo.Var(units, bounds=lambda _, i: (0, cap_mw[i])) for _ in range(2))
     model.threshold = pyo.Var(bounds=(0, None if grid.settings.sheds else 0))
     model.demand = pyo.Var(buses)

@@ -43,7 +43,7 @@ def linearise(period: DispatchInterval, flow_mw: Floats) -> Losses:
     bus_mw = abs(network.incidence).T @ (per_mw * flow_mw**2) / 2
     slope = 2 * per_mw * flow_mw
     driven_mw = abs(network.incidence).T @ (slope * (flow_mw - network.shift_flow_mw)) / 2
-    return Losses(bus_mw, network.factors.solve(network.flow_per_angle.T @ slope), -network.by_island(driven_mw))
+    return Losses(bus_mw, network.weighted_ptdf(np.arange(len(slope)), slope), -network.by_island(driven_mw))
 
 
 def _unplaced_mw(solution: Solution) -> Floats:

@@ -10,8 +10,18 @@ from ...data.arrays import Bools, Floats
 from ...data.case import Offers
 from ...data.samples import Samples
 from ..network.grid import Grid
-from ..network.lodf import Outage
+from ..network.outage import Outage
 from .exposure import ForecastErrorResponse
+
+
+def reserve_cap_mw(grid: Grid) -> Floats:
+    """Stores and demand bids hold none."""
+    settings = grid.settings
+    units = grid.case.units
+    cap_mw = settings.reserve_cap_mw
+    if cap_mw is None:
+        cap_mw = units.ramp_mw_per_min * settings.reserve_minutes
+    return np.where(settings.has_recourse & ~np.isin(units.kinds, ("storage", "csp", "bid")), cap_mw, 0.0)
 
 
 @dataclass(frozen=True)
@@ -162,7 +172,7 @@ class DispatchInterval:
 
     @cached_property
     def reserve_cap_mw(self) -> Floats:
-        return np.minimum(self.grid.reserve_cap_mw, self.pmax_mw - self.pmin_mw)
+        return np.minimum(reserve_cap_mw(self.grid), self.pmax_mw - self.pmin_mw)
 
     @property
     def has_policy(self) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 from ..lp import INF, Optimum, Program
 from ..network.grid import BASE
-from ..network.screening import TOLERANCE_MW
+from ..network.overloads import TOLERANCE_MW
 from .master import Columns
 from .period import DispatchInterval, Plan
 from .rows import FlowRow, flow_form
@@ -36,7 +36,7 @@ def excesses(
     exposure = period.exposure
     limits_mw = {1: period.pmax_mw, -1: -period.pmin_mw}
     range_mw = {sign: on * mw - plan.held_mw(period, sign) for sign, mw in limits_mw.items()}
-    sides = [(True, tails, flow_mw, period.grid.limits.base_mw) for tails in exposure.line_tails(plan.policy, flow_mw)]
+    sides = [(True, tails, flow_mw, period.grid.ratings.base_mw) for tails in exposure.line_tails(plan.policy, flow_mw)]
     sides += [(False, tails, plan.dispatch_mw, range_mw[tails.sign]) for tails in exposure.unit_tails(plan.policy)]
     for is_line, tails, mw, limit_mw in sides:
         excess_mw = tails.sign * mw[tails.element] + tails.cvar_mw - limit_mw[tails.element]
@@ -82,7 +82,7 @@ class PolicyLimits:
         response = -np.outer(form.units, exposure.mix @ limit.error_mw)[exposure.takes]
         constant = form.shift - form.buses @ period.served_mw + exposure.shares @ form.buses @ limit.error_mw
         entries = np.concatenate([form.units, form.links, response])
-        room_mw = period.grid.limits.base_mw[limit.element] - constant
+        room_mw = period.grid.ratings.base_mw[limit.element] - constant
         return np.concatenate([columns.dispatch, columns.links, columns.policy[exposure.takes]]), entries, room_mw
 
     def _unit_row(self, limit: TailLimit) -> tuple[Ints, Floats, float]:

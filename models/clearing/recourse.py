@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...data.arrays import Bools, Floats, Ints
-from ..network.screening import TOLERANCE_MW, Overloads
+from ..network.overloads import TOLERANCE_MW, Overloads
 from .period import DispatchInterval, Plan
 from .rows import Cut
 from .state import State
@@ -70,7 +70,7 @@ def network_free(state: State) -> tuple[Recourse, Bools]:
     plan = state.plan
     grid = state.grid
     recourse = Recourse.idle(period, plan)
-    ks = grid.losing
+    ks = grid.injection_outages
     penalty = grid.settings.violation_price
     up = state.surviving(grid.at_buses(plan.reserve_up_mw), grid.lost_units @ plan.reserve_up_mw)
     down = state.surviving(grid.at_buses(plan.reserve_down_mw), grid.lost_units @ plan.reserve_down_mw)
@@ -109,8 +109,8 @@ def solve_recourse(
     if not grid.settings.has_recourse:
         return Recourse.idle(period, plan)
     recourse, unbalanced = network_free(state)
-    limit_mw = grid.limits.recourse_mw
-    ks = grid.losing
+    limit_mw = grid.ratings.recourse_mw
+    ks = grid.injection_outages
     responses = [
         (grid.at_buses(plan.reserve_up_mw), recourse.up_fraction[ks]),
         (-grid.at_buses(plan.reserve_down_mw), recourse.down_fraction[ks]),
@@ -118,7 +118,7 @@ def solve_recourse(
     ]
     found = Overloads.join([state.diverting_overloads.above(limit_mw), state.losing_overloads(limit_mw, responses)])
     needed = np.zeros(len(period.probability), dtype=bool)
-    needed[found.contingency] = needed[ks[unbalanced]] = needed[grid.mixed] = True
+    needed[found.contingency] = needed[ks[unbalanced]] = needed[grid.other_outages] = True
     ks = np.flatnonzero(needed & period.active)
     for k in (ks if only is None else np.intersect1d(ks, only)).tolist():
         recourse.record(k, (known or {}).get(k) or solver.solve(state, k))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.arrays import NO_INDEX, Floats, Ints
 from ..network.grid import BASE
-from ..network.lodf import Outage
+from ..network.outage import Outage
 from .period import DispatchInterval
 
 
@@ -53,7 +53,7 @@ class Cut:
         k = self.contingency
         at_pickup = self.balance_prices
         if len(self.lines):
-            weights = self.line_prices @ grid.lodf.ptdf(grid.outages[k], self.lines)[0]
+            weights = self.line_prices @ grid.lodf.ptdf(grid.outages[k], self.lines)
             at_pickup = at_pickup - grid.network.by_island(weights * period.gdf(grid.outages[k]))
         scale = 1 / max(np.abs(at_pickup).max() / grid.settings.violation_price, 1)
         threshold_price = min(scale * self.threshold_price, period.shed_price[k])

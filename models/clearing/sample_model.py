@@ -18,7 +18,7 @@ def add_sample_limits(model: Any, period: DispatchInterval, flows: dict[int, Any
     settings = period.grid.settings
     factors = range(len(exposure.mix))
     pairs = [tuple(pair) for pair in np.argwhere(exposure.takes).tolist()]
-    lines = [line for line in flows if np.isfinite(grid.limits.base_mw[line])]
+    lines = [line for line in flows if np.isfinite(grid.ratings.base_mw[line])]
     units = np.flatnonzero(exposure.takes.any(axis=1)).tolist()
     factor_mw = exposure.samples.error_mw @ exposure.mix.T
     shift = grid.network.ptdf(np.array(lines, np.intp))
@@ -40,7 +40,7 @@ def add_sample_limits(model: Any, period: DispatchInterval, flows: dict[int, Any
         if is_line:
             shares = {f: model.response[at, f] for f in factors}
             nominal = model.flow[at]
-            limit_mw = grid.limits.base_mw[at]
+            limit_mw = grid.ratings.base_mw[at]
         else:
             shares = {f: model.policy[at, f] for f in factors if exposure.takes[at, f]}
             nominal = model.dispatch[at]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints
 from ..lp import INF, Optimum, Program
-from ..network.screening import TOLERANCE_MW, Overloads
+from ..network.overloads import TOLERANCE_MW, Overloads
 from .angles import Angles
 from .master import Columns
 from .period import DispatchInterval
@@ -87,7 +87,7 @@ class Security:
 
     def add_overloads(self, found: Overloads, stage: int) -> int:
         """Add each line's worst overload; for a line that keeps coming back, as many as it has rows already."""
-        excess = found.excess_mw(self.period.grid.limits.in_stage(stage))
+        excess = found.excess_mw(self.period.grid.ratings.in_stage(stage))
         ranked = found.where(np.argsort(-excess, kind="stable"))
         most = len(excess) if stage else max(BASE_ROWS_A_ROUND, len(self.rows))
         allowed = self._rows_of_line.copy()
@@ -122,7 +122,7 @@ class Security:
         form = flow_form(self.period, row)
         columns, values, constant = self._in_columns(form)
         overload = self.program.add_columns(grid.settings.violation_price, 0, INF)
-        limit_mw = grid.limits.in_stage(row.stage)[row.line]
+        limit_mw = grid.ratings.in_stage(row.stage)[row.line]
         at = self.program.add_row(np.append(columns, overload), np.append(values, -1), -INF, limit_mw - constant)
         self.rows[at] = row, 1.0
         self._rows_of_line[row.stage, row.line] += 1
@@ -138,7 +138,7 @@ class Security:
             self._cost_column[k] = int(self.program.add_columns(1, 0, INF)[0])
         form, worth = cut_form(period, cut)
         columns, values, constant = self._in_columns(form)
-        constant -= np.abs(cut.line_prices) @ period.grid.limits.recourse_mw[cut.lines]
+        constant -= np.abs(cut.line_prices) @ period.grid.ratings.recourse_mw[cut.lines]
         constant -= np.maximum(worth - cut.threshold_price, 0) @ period.sheddable_mw
         constant += period.error_cost(k, worth).sum()
         reserve_columns, reserve_values = self._reserve_terms(cut, worth)

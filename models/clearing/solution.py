@@ -9,7 +9,7 @@ import numpy as np
 from ...data.arrays import NOTHING, Floats
 from ...data.initial_conditions import InitialConditions
 from ..network.grid import BASE
-from ..network.screening import TOLERANCE_MW, Overloads
+from ..network.overloads import TOLERANCE_MW, Overloads
 from .period import DispatchInterval, Plan
 from .policy import excesses
 from .prices import BALANCE, Prices
@@ -46,7 +46,7 @@ class Outcome:
     def violations(self) -> list[Violation]:
         found = []
         for stage, over in enumerate(self.overloads):
-            excess = over.excess_mw(self.period.grid.limits.in_stage(stage))
+            excess = over.excess_mw(self.period.grid.ratings.in_stage(stage))
             entries = zip(over.contingency.tolist(), over.line.tolist(), excess.tolist(), strict=True)
             found += [Violation(k, stage, line, mw) for k, line, mw in entries]
         return found + [Violation(k, 2, BALANCE, mw) for k, mw in self._imbalance_mw.items()] + self.cvar_violations
@@ -58,7 +58,7 @@ class Outcome:
         for limit, mw in excesses(self.period, self.plan, self.flow_mw) if self.plan.policy is not None else ():
             line, unit = (limit.element, -1) if limit.is_line else (-1, limit.element)
             mw -= (
-                max(limit.sign * self.flow_mw[line] - self.period.grid.limits.base_mw[line], 0) if limit.is_line else 0
+                max(limit.sign * self.flow_mw[line] - self.period.grid.ratings.base_mw[line], 0) if limit.is_line else 0
             )
             found += [Violation(BASE, 3, line, mw, unit)] if mw > TOLERANCE_MW else []
         return found
@@ -73,7 +73,7 @@ class Outcome:
 
     @cached_property
     def violation_mw(self) -> float:
-        limits = self.period.grid.limits
+        limits = self.period.grid.ratings
         flows = sum(over.excess_mw(limits.in_stage(stage)).sum() for stage, over in enumerate(self.overloads))
         return float(flows + sum(self._imbalance_mw.values()) + sum(each.mw for each in self.cvar_violations))
 
@@ -153,7 +153,7 @@ class Solution:
             return np.nan
         lines = {term.line for term in self.prices.terms}
         flow_mw = self.outcome.flow_mw
-        limit_mw = self.outcome.period.grid.limits.base_mw
+        limit_mw = self.outcome.period.grid.ratings.base_mw
         found = []
         for tails in self.outcome.period.exposure.line_tails(self.outcome.plan.policy, flow_mw):
             binds = tails.sign * flow_mw[tails.element] + tails.cvar_mw > limit_mw[tails.element] - 1e-4

@@ -6,8 +6,9 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints, sum_by
 from ..network.grid import BASE
-from ..network.lodf import Outage
-from ..network.screening import Overloads
+from ..network.outage import Outage
+from ..network.overloads import Overloads
+from ..network.screening import Response
 from .period import DispatchInterval, Plan
 
 
@@ -22,20 +23,22 @@ class State:
 
     @cached_property
     def base_overloads(self) -> Overloads:
-        return Overloads.of(BASE, self.flow_mw, self.grid.limits.base_mw)
+        return Overloads.of(BASE, self.flow_mw, self.grid.ratings.base_mw)
 
     @cached_property
     def immediate_overloads(self) -> Overloads:
         """Stage 1: the GDFs have picked up what was lost."""
         grid = self.grid
         period = self.period
-        limit_mw = self.grid.limits.immediate_mw
+        limit_mw = self.grid.ratings.immediate_mw
         response = grid.at_buses(period.response_mw)
         surviving = self.surviving(response, grid.lost_units @ period.response_mw)
         simple = surviving > 0
         scale = np.divide(self.lost_mw, surviving, out=np.zeros(len(surviving)), where=simple)
         found = self.losing_overloads(limit_mw, [(response, scale)])
-        others = np.concatenate([grid.losing[~simple], grid.mixed[~grid.is_forecast[grid.mixed]]])
+        others = np.concatenate(
+            [grid.injection_outages[~simple], grid.other_outages[~grid.is_forecast[grid.other_outages]]]
+        )
         parts = [self.diverting_overloads.above(limit_mw), found.where(~np.isin(found.contingency, others))]
         parts += [Overloads.of(k, self._immediate_flows(grid.outages[k]), limit_mw) for k in others.tolist()]
         found = Overloads.join(parts)
@@ -45,25 +48,27 @@ class State:
     def diverting_overloads(self) -> Overloads:
         """Single-branch outages, against the lower of the two stages' limits."""
         grid = self.grid
-        screen = self.grid.diverting_screen
+        screen = self.grid.line_screen
         assert screen.own_line is not None
-        limit_mw = np.minimum(grid.limits.immediate_mw, grid.limits.recourse_mw)
+        limit_mw = np.minimum(grid.ratings.immediate_mw, grid.ratings.recourse_mw)
         found = screen.overloads(self.flow_mw, self.flow_mw[screen.own_line], limit_mw)
-        for at in np.argsort(np.abs(screen.remainder))[:1].tolist():
-            grid.lodf.require_solvable(int(screen.own_line[at]), float(screen.remainder[at]))
+        for at in np.argsort(np.abs(screen.around))[:1].tolist():
+            grid.lodf.require_solvable(int(screen.own_line[at]), float(screen.around[at]))
         return found
 
     @cached_property
     def lost_mw(self) -> Floats:
         """For each losing contingency: lost generation less lost load."""
         grid = self.grid
-        return (grid.lost_units @ self.plan.dispatch_mw - grid.dark_buses @ self.period.served_mw)[grid.losing]
+        return (grid.lost_units @ self.plan.dispatch_mw - grid.dark_buses @ self.period.served_mw)[
+            grid.injection_outages
+        ]
 
     def surviving(self, pool: Floats, lost: Floats) -> Floats:
         """How much of a pool, spread over buses, each losing contingency leaves in its island."""
         grid = self.grid
-        total = grid.network.by_island(pool)[grid.network.island[grid.behind_bus[grid.losing]]]
-        surviving = total - lost[grid.losing]
+        total = grid.network.by_island(pool)[grid.network.island[grid.behind_bus[grid.injection_outages]]]
+        surviving = total - lost[grid.injection_outages]
         return np.where(surviving > 1e-12 * total, surviving, 0)
 
     def losing_overloads(self, limit_mw: Floats, responses: list[tuple[Floats, Floats]]) -> Overloads:
@@ -73,14 +78,14 @@ class State:
         """
         grid = self.grid
         network = self.grid.network
-        screen = self.grid.losing_screen
-        amount_mw = np.zeros(len(grid.losing))
+        screen = self.grid.injection_screen
+        amount_mw = np.zeros(len(grid.injection_outages))
         extra = []
         for pool, fraction in responses:
             if fraction.any():
                 totals = network.by_island(pool)
                 amount_mw -= fraction * totals[screen.island]
-                extra.append((network.transfer(pool - grid.capacity_shares * totals[network.island]), fraction))
+                extra.append(Response(network.transfer(pool - grid.capacity_shares * totals[network.island]), fraction))
         found = screen.overloads(self.flow_mw, amount_mw, limit_mw, extra)
         if not len(found.line):
             return found

@@ -9,7 +9,7 @@ import numpy as np
 from ...data.arrays import NO_INDEX, Floats, Ints, sum_by
 from ..lp import INF, SMALLEST_ENTRY, Solver, new_solver, run_to_optimum
 from ..network.grid import Grid
-from ..network.screening import TOLERANCE_MW, Overloads
+from ..network.overloads import TOLERANCE_MW, Overloads
 from .rows import Cut
 from .state import State
 
@@ -50,7 +50,7 @@ class RecourseSolver:
         watched = self._watched.setdefault(state.grid, {})
         lines, buses = watched.get(k, (NO_INDEX, NO_INDEX))
         problem = _Problem(state, k, thrift, buses)
-        limit_mw = state.grid.limits.recourse_mw
+        limit_mw = state.grid.ratings.recourse_mw
         flow_mw = problem.idle_flow_mw
         if not problem.outage.loses_injection and not state.grid.is_forecast[k]:
             lines = np.concatenate([lines, _worst(flow_mw, limit_mw, lines)])
@@ -154,7 +154,7 @@ class _Problem:
         low[:units] = -np.append(plan.reserve_down_mw[self.units], self.spillable_mw[self.plants])
         high[:units] = np.append(plan.reserve_up_mw[self.units], np.zeros(len(self.plants)))
         high[units:sites] = period.sheddable_mw[self.buses]
-        limit_mw = grid.limits.recourse_mw[lines]
+        limit_mw = grid.ratings.recourse_mw[lines]
         idle_mw = self.idle_flow_mw[lines]
         row_low = np.concatenate([self.lacking_mw, [-INF], -limit_mw - idle_mw])
         row_high = np.concatenate([self.lacking_mw, [plan.threshold_mw], limit_mw - idle_mw])
@@ -190,7 +190,7 @@ class _Problem:
         matrix[islands, self.movers : sites] = 1
         matrix[islands, slack - 1] = -1
         if len(new := lines[len(self.factors) :]):
-            self.factors = np.vstack([self.factors, grid.lodf.ptdf(self.outage, new)[0]])
+            self.factors = np.vstack([self.factors, grid.lodf.ptdf(self.outage, new)])
         if len(lines):
             factors = self.factors
             each = np.arange(len(lines))

@@ -45,7 +45,7 @@ def assess(blank: DispatchInterval, dispatched: Outcome, solver: RecourseSolver)
     outcome = Outcome.of(state, solve_recourse(state, solver))
     count = len(period.probability)
     excess = [
-        sum_by(o.contingency, o.excess_mw(period.grid.limits.in_stage(n)), count)
+        sum_by(o.contingency, o.excess_mw(period.grid.ratings.in_stage(n)), count)
         for n, o in enumerate(outcome.overloads)
         if n
     ]

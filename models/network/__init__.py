@@ -1,1 +1,1 @@
-"""The network, its contingencies and the screening of their flows."""
+"""The DC network: its topology, PTDFs, LODFs and GDFs, its contingencies, and the screening of their flows."""

@@ -9,17 +9,31 @@ from scipy.sparse.csgraph import connected_components, depth_first_order
 from ...data.arrays import Bools, Ints
 
 
-def _graph(buses: int, start: Ints, end: Ints) -> sp.csr_array:
-    return sp.csr_array((np.ones(len(start)), (start, end)), shape=(buses, buses))
+def _graph(buses: int, from_bus: Ints, to_bus: Ints) -> sp.csr_array:
+    """Built row by row, which is several times faster on a small grid than from coordinates."""
+    order = np.argsort(from_bus, kind="stable")
+    starts = np.searchsorted(from_bus[order], np.arange(buses + 1))
+    return sp.csr_array((np.ones(len(from_bus)), to_bus[order], starts), shape=(buses, buses))
 
 
-def label_islands(buses: int, start: Ints, end: Ints) -> Ints:
+def label_islands(buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
     """Each bus's island. Islands are numbered in the order of their first bus."""
-    return connected_components(_graph(buses, start, end), directed=False)[1].astype(np.intp)
+    _, island = connected_components(_graph(buses, from_bus, to_bus), directed=False)
+    return island.astype(np.intp)
+
+
+def first_buses(island: Ints) -> Ints:
+    """The first bus of each island, which is its slack bus."""
+    return np.unique(island, return_index=True)[1]
 
 
 @dataclass(frozen=True)
 class Topology:
+    """The graph of buses and closed branches.
+
+    When it splits, the part with the most buses stays energised; of equal parts, the one with the first bus.
+    """
+
     from_bus: Ints
     to_bus: Ints
     closed: Bools
@@ -29,50 +43,53 @@ class Topology:
         """For each branch whose loss splits its island, the buses that go dark."""
         buses = len(self.island)
         lines = np.flatnonzero(self.closed)
-        start = self.from_bus[lines]
-        end = self.to_bus[lines]
-        roots = np.unique(self.island, return_index=True)[1]
-        joined = _graph(buses + 1, np.r_[start, np.full(len(roots), buses)], np.r_[end, roots])
+        from_bus = self.from_bus[lines]
+        to_bus = self.to_bus[lines]
+        roots = first_buses(self.island)
+        above_roots = np.full(len(roots), buses)  # one more node, so that a single search covers every island
+        joined = _graph(buses + 1, np.append(from_bus, above_roots), np.append(to_bus, roots))
         order, parent = depth_first_order(joined, buses, directed=False)
         rank = np.argsort(order)
-        lower = np.where(rank[start] > rank[end], start, end)
-        upper = start + end - lower
+        lower = np.where(rank[from_bus] > rank[to_bus], from_bus, to_bus)
+        upper = from_bus + to_bus - lower
+
         # Each branch joins a bus to an ancestor. It is a bridge if no other leaves the subtree below it.
         leaving = (np.bincount(lower, minlength=buses + 1) - np.bincount(upper, minlength=buses + 1)).tolist()
         size = [1] * (buses + 1)
-        above = parent.tolist()
+        parents = parent.tolist()
         for bus in order[:0:-1].tolist():
-            leaving[above[bus]] += leaving[bus]
-            size[above[bus]] += size[bus]
-        dark: dict[int, Ints] = {}
-        for i in np.flatnonzero((parent[lower] == upper) & (np.array(leaving)[lower] == 1)):
-            bus = lower[i]
-            root = roots[self.island[lower[i]]]
-            below = order[rank[bus] : rank[bus] + size[bus]]
+            leaving[parents[bus]] += leaving[bus]
+            size[parents[bus]] += size[bus]
+        is_bridge = (parent[lower] == upper) & (np.array(leaving)[lower] == 1)
+
+        dark_buses: dict[int, Ints] = {}
+        for line, bus in zip(lines[is_bridge].tolist(), lower[is_bridge].tolist(), strict=True):
+            root = roots[self.island[bus]]
+            dark = order[rank[bus] : rank[bus] + size[bus]]
             if 2 * size[bus] > size[root]:
-                below = np.setdiff1d(order[rank[root] : rank[root] + size[root]], below)
-            dark[int(lines[i])] = below.astype(np.intp)
-        return dark
+                dark = np.setdiff1d(order[rank[root] : rank[root] + size[root]], dark)
+            dark_buses[line] = dark.astype(np.intp)
+        return dark_buses
 
     def split(self, failed: Ints) -> tuple[Ints, Ints]:
         """The buses that go dark when `failed` opens, and the failed branches whose flow must be diverted.
 
-        The largest part of each island stays energised; of equal parts, the one with the first bus. The other failed
-        branches tie the dark parts on as a tree: with no injection behind them they carry nothing anyway.
+        The other failed branches tie the dark parts on as a tree: with no injection behind them they carry nothing.
         """
         closed = self.closed.copy()
         closed[failed] = False
         part = label_islands(len(self.island), self.from_bus[closed], self.to_bus[closed])
         sizes = np.bincount(part)
-        home = self.island[np.unique(part, return_index=True)[1]]
-        by_size = np.argsort(-sizes, kind="stable")
-        energised = by_size[np.unique(home[by_size], return_index=True)[1]]
-        group = np.arange(len(sizes))
+        island_of_part = self.island[first_buses(part)]
+        largest_first = np.argsort(-sizes, kind="stable")
+        energised = largest_first[np.unique(island_of_part[largest_first], return_index=True)[1]]
+
+        tree = np.arange(len(sizes))
         diverted = []
         for line in failed:
-            one = group[part[self.from_bus[line]]]
-            other = group[part[self.to_bus[line]]]
+            one = tree[part[self.from_bus[line]]]
+            other = tree[part[self.to_bus[line]]]
             if one == other:
                 diverted.append(line)
-            group[group == other] = one
+            tree[tree == other] = one
         return np.flatnonzero(~np.isin(part, energised)), np.array(diverted, dtype=np.intp)

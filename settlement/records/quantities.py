@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...models.clearing.solution import Solution
-from ...models.network.screening import TOLERANCE_MW
+from ...models.network.overloads import TOLERANCE_MW
 from .rows import Rows, clean
 
 
@@ -33,7 +33,7 @@ def quantities(solution: Solution, minutes: int) -> Iterator[Rows]:
         "max_shed_mw": shed.max(initial=0),
         "violation_mw": outcome.violation_mw,
     }
-    limit_mw = np.concatenate([period.grid.limits.base_mw, case.links.max_mw])
+    limit_mw = np.concatenate([period.grid.ratings.base_mw, case.links.max_mw])
     branches = case.branches
     links = case.links
     ends = {

@@ -35,7 +35,7 @@ def test_load_payment_is_cost_plus_rents_only_with_the_extra_term():
     offer = grid.case.units.offers.price_usd_per_mwh[:, 0]
     units = grid.case.units
     before, after = (
-        sum(t.shadow_price * grid.limits.in_stage(stage)[t.line] for t in prices.terms if t.stage == stage)
+        sum(t.shadow_price * grid.ratings.in_stage(stage)[t.line] for t in prices.terms if t.stage == stage)
         for stage in (0, 1)
     )
 

@@ -92,7 +92,7 @@ def test_the_surplus_identity():
     period = solution.outcome.period
     sides = np.sign(solution.outcome.flow_mw)
     tail_mw = cvar(sides * error_flows(solution, period.samples.error_mw), period.samples.weights, 0.9)
-    rent = sum(term.shadow_price * (period.grid.limits.base_mw - tail_mw)[term.line] for term in solution.prices.terms)
+    rent = sum(term.shadow_price * (period.grid.ratings.base_mw - tail_mw)[term.line] for term in solution.prices.terms)
     assert surplus_of(solution, RULES["risk-lmp"](solution)).merchandising == pytest.approx(rent) != 0
 
 
@@ -111,7 +111,7 @@ def test_out_of_sample_overloads_are_as_rare_as_beta_promises(tmp_path, beta):
     rng = np.random.default_rng(1)
     solution = solve(FIVE_BUS, samples(tmp_path, seen := smooth_wind(rng, 2000)), beta=beta)
     flow_mw = solution.outcome.flow_mw + error_flows(solution, smooth_wind(rng, 20_000) - seen.mean(axis=0))
-    often = (np.abs(flow_mw) > solution.outcome.period.grid.limits.base_mw).mean(axis=0).max()
+    often = (np.abs(flow_mw) > solution.outcome.period.grid.ratings.base_mw).mean(axis=0).max()
     assert (1 - beta) / 5 < often <= 1 - beta
 
 
