@@ -26,6 +26,7 @@ def sync(path: Path) -> None:
 
 
 def place(staged: Path, target: Path) -> None:
+    """Move a finished file or folder to its place, in one step that survives a crash."""
     sync(staged)
     target.parent.mkdir(parents=True, exist_ok=True)
     staged.replace(target)
@@ -34,7 +35,7 @@ def place(staged: Path, target: Path) -> None:
 
 @contextmanager
 def staged(root: Path) -> Iterator[Path]:
-    """A scratch folder on the store's own file system, where no view looks."""
+    """Lend a scratch folder on the store's own file system, where no view looks."""
     stage = None
     try:
         (root / STAGING).mkdir(exist_ok=True)

@@ -9,6 +9,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import FileIO
 from pathlib import Path
 
 from filelock import FileLock
@@ -18,42 +19,80 @@ from .manifest import hash_bytes
 
 JOURNAL = "journal.jsonl"
 LOCKS = "locks"
-TAIL_BYTES = 8192
+TAIL_BYTES = 8192  # enough for the last few lines
 
 
 @contextmanager
 def locked(root: Path, name: str) -> Iterator[None]:
-    """The operating system frees the lock if its holder dies."""
+    """Hold one of the store's locks. The operating system frees it if its holder dies."""
     (root / LOCKS).mkdir(exist_ok=True)
     with FileLock(root / LOCKS / name):
         yield
 
 
-def waiting(root: Path, digest: str) -> Path:
-    return root / STAGING / f"waiting-{digest}"
-
-
 def commit(root: Path, staged: Path, target: Path, digest: str) -> None:
-    """The caller holds the journal's lock."""
+    """Enter a staged publication in the journal, and move it to `target`. The caller holds the journal's lock."""
+    waiting = _waiting_folder(root, digest)
     with (root / JOURNAL).open("a+b", buffering=0) as journal:
-        journal.seek(start := max(journal.seek(0, os.SEEK_END) - TAIL_BYTES, 0))
-        *lines, _torn = journal.readall().split(b"\n")
-        if lines and waiting(root, _digest_in(lines[-1])).exists():
-            lines.pop()
-        journal.truncate(start + sum(len(line) + 1 for line in lines))
-        os.fsync(journal.fileno())
-        for leftover in (root / STAGING).glob("waiting-*"):
-            shutil.rmtree(leftover)
-        place(staged, waiting(root, digest))
+        last_line = _take_back_unfinished(root, journal)
+        place(staged, waiting)
         entry = {
             "path": target.relative_to(root).as_posix(),
             "digest": digest,
-            "previous": hash_bytes(lines[-1]) if lines else None,
+            "previous": None if last_line is None else hash_bytes(last_line),
         }
-        if journal.write(line := json.dumps(entry).encode() + b"\n") != len(line):
+        line = json.dumps(entry).encode() + b"\n"
+        bytes_written = journal.write(line)
+        if bytes_written != len(line):
             raise OSError("the disk is full")
     sync(root / JOURNAL)
-    place(waiting(root, digest), target)
+    place(waiting, target)
+
+
+def read_journal(root: Path) -> tuple[dict[str, str], list[str], list[str]]:
+    """Read the journal for an audit: the digests by path, the hash of each line, and any breaks in the chain."""
+    path = root / JOURNAL
+    digests = {}
+    line_hashes = []
+    faults = []
+    lines = _whole_lines(path.read_bytes()) if path.exists() else []
+    for number, line in enumerate(lines, 1):
+        previous_hash = line_hashes[-1] if line_hashes else None
+        try:
+            entry = json.loads(line)
+            if number == len(lines) and _waiting_folder(root, entry["digest"]).exists():
+                break
+            if entry["previous"] != previous_hash:
+                faults.append(f"{path}, line {number}: the line above it was changed or removed.")
+            digests[entry["path"]] = entry["digest"]
+        except (ValueError, KeyError, TypeError):
+            faults.append(f"{path}, line {number}: unreadable.")
+        line_hashes.append(hash_bytes(line))
+    return digests, line_hashes, faults
+
+
+def _take_back_unfinished(root: Path, journal: FileIO) -> bytes | None:
+    """Remove what a crashed writer left in the journal and in staging, and return the last line that stands."""
+    size = journal.seek(0, os.SEEK_END)
+    tail_start = max(size - TAIL_BYTES, 0)
+    journal.seek(tail_start)
+    lines = _whole_lines(journal.readall())
+    if lines and _waiting_folder(root, _digest_in(lines[-1])).exists():
+        lines.pop()
+    journal.truncate(tail_start + sum(len(line) + 1 for line in lines))
+    os.fsync(journal.fileno())
+    for leftover in (root / STAGING).glob("waiting-*"):
+        shutil.rmtree(leftover)
+    return lines[-1] if lines else None
+
+
+def _whole_lines(content: bytes) -> list[bytes]:
+    """Split into lines, dropping a last one that a crash cut short."""
+    return content.split(b"\n")[:-1]
+
+
+def _waiting_folder(root: Path, digest: str) -> Path:
+    return root / STAGING / f"waiting-{digest}"
 
 
 def _digest_in(line: bytes) -> str:
@@ -61,24 +100,3 @@ def _digest_in(line: bytes) -> str:
         return str(json.loads(line)["digest"])
     except (ValueError, KeyError, TypeError):
         return "unreadable"
-
-
-def read_journal(root: Path) -> tuple[dict[str, str], list[str], list[str]]:
-    """Digests by path, the hash of each line, and any breaks in the chain."""
-    path = root / JOURNAL
-    found = {}
-    hashes = []
-    faults = []
-    lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
-    for number, line in enumerate(lines, 1):
-        try:
-            entry = json.loads(line)
-            if number == len(lines) and waiting(root, entry["digest"]).exists():
-                break
-            if entry["previous"] != (hashes[-1] if hashes else None):
-                faults.append(f"{path}, line {number}: the line above it was changed or removed.")
-            found[entry["path"]] = entry["digest"]
-        except (ValueError, KeyError, TypeError):
-            faults.append(f"{path}, line {number}: unreadable.")
-        hashes.append(hash_bytes(line))
-    return found, hashes, faults

@@ -15,15 +15,18 @@ NAME = "manifest.json"
 
 
 def hash_bytes(content: bytes) -> str:
+    """The SHA-256 of some content, in hex."""
     return hashlib.sha256(content).hexdigest()
 
 
 def hash_file(path: Path) -> str:
+    """The SHA-256 of a file, without holding it all in memory."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def hash_json(value: Any) -> str:
+    """The SHA-256 of a value as JSON, whatever the order of its keys."""
     return hash_bytes(json.dumps(value, sort_keys=True).encode())
 
 
@@ -41,11 +44,13 @@ class Recipe(BaseModel):
     day_ahead: str | None = None  # the digest of the day-ahead manifest
     starts: tuple[str, int] | None = None  # the first interval, and how many
     gate: str | None = None
-    before: str | None = None  # the standing that it started from
+    before: str | None = None  # the initial conditions that it started from
     runs: list[str] = []  # for a settlement: the runs that it settles
 
 
 class Manifest(BaseModel):
+    """The record of one publication: what it holds, what made it, and which one it follows."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     format_version: int = FORMAT_VERSION
@@ -65,19 +70,22 @@ class Manifest(BaseModel):
 
     @property
     def made_by(self) -> Recipe:
-        """For a market run or a settlement, which always has one."""
+        """The recipe of a market run or a settlement, which always has one."""
         assert self.recipe is not None
         return self.recipe
 
     @cached_property
     def digest(self) -> str:
+        """The hash that identifies this publication."""
         return hash_json(self.model_dump())
 
     def to_text(self) -> str:
+        """The content of its file: the fields and their digest, as JSON."""
         return json.dumps({**self.model_dump(), "digest": self.digest}, indent=1) + "\n"
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
+        """Read a publication's manifest, refusing one that no longer matches its digest."""
         path = folder / NAME
         try:
             fields = dict(json.loads(path.read_bytes()))

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from ..schema import MERCHANDISE
 
-AS_OF = """
+# The ledger as it stood at a moment. {} is a query for the runs that were current then.
+LEDGER_AS_OF = """
     CREATE MACRO ledger_as_of(moment) AS TABLE
     FROM history.ledger WHERE posted_at <= moment AND run_id IN (SELECT run_id FROM ({}))
 """
@@ -12,11 +13,14 @@ AS_OF = """
 
 @dataclass(frozen=True)
 class View:
+    """A query that the store offers by name, and its description for the data dictionary."""
+
     about: str
     sql: str  # {s} is the schema
 
 
 def _sum(where: str) -> str:
+    """SQL for the total of the ledger lines that meet a condition; 0 if there are none."""
     return f"coalesce(sum(amount_usd) FILTER ({where}), 0)"
 
 

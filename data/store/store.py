@@ -29,9 +29,11 @@ OWN_NAMES = {MARKER, INPUTS, INBOX, STAGING, RECORD, STUDIES, CATALOG, JOURNAL, 
 
 
 def slug(name: str) -> str:
-    """A user's name as one safe folder name, different for different names."""
-    plain = re.sub(r"[^a-z0-9_=,-]+", "_", name.lower())[:60]
-    return name if plain == name and name not in ("", "none") else f"{plain}-{hash_bytes(name.encode())[:8]}"
+    """Turn a user's name into one safe folder name, different for different names."""
+    safe = re.sub(r"[^a-z0-9_=,-]+", "_", name.lower())[:60]
+    if safe == name and name not in ("", "none"):
+        return name
+    return f"{safe}-{hash_bytes(name.encode())[:8]}"
 
 
 @dataclass(frozen=True)
@@ -43,50 +45,47 @@ class Entry:
     packed: bool = False
 
     def read(self, names: Iterable[str]) -> Tables:
-        """A table without rows has no file."""
-        tables = {}
-        for name in names:
-            tables[name] = pl.DataFrame(schema=SCHEMA[name].types)
-            if f"{name}.parquet" in self.manifest.outputs:
-                try:
-                    rows = pl.read_parquet((self.folder / f"{name}.parquet").read_bytes())
-                except (OSError, pl.exceptions.PolarsError) as error:
-                    raise StoreError(f"{self.folder}: {name} cannot be read ({error}). Run `rsced audit`.") from None
-                tables[name] = rows.filter(pl.col("run_id").is_in(self.manifest.runs)) if self.packed else rows
-        return tables
+        """Read this publication's rows of the named tables."""
+        return {name: self._read_table(name) for name in names}
+
+    def _read_table(self, name: str) -> pl.DataFrame:
+        file_name = f"{name}.parquet"
+        if file_name not in self.manifest.outputs:  # a table without rows has no file
+            return pl.DataFrame(schema=SCHEMA[name].types)
+        try:
+            rows = pl.read_parquet((self.folder / file_name).read_bytes())
+        except (OSError, pl.exceptions.PolarsError) as error:
+            raise StoreError(f"{self.folder}: {name} cannot be read ({error}). Run `rsced audit`.") from None
+        if self.packed:
+            return rows.filter(pl.col("run_id").is_in(self.manifest.runs))
+        return rows
 
 
 class Store:
-    """The live books, or with `book`, those of one policy of a study."""
+    """Publishes and finds results: in the live books, or with `book`, in those of one policy of a study."""
 
     def __init__(self, root: str | Path) -> None:
         """Open an existing store."""
         self.root = Path(root)
-        self.study = None
-        self.policy = None
+        self.study: str | None = None
+        self.policy: str | None = None
         try:
-            found = json.loads((self.root / MARKER).read_bytes())["format_version"]
+            version = json.loads((self.root / MARKER).read_bytes())["format_version"]
         except (FileNotFoundError, NotADirectoryError):
             raise InputError(f"{self.root}: no store here. Give --store DIR, or make one with `rsced demo`.") from None
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(f"{self.root / MARKER}: unreadable. Restore it from a backup.") from None
-        if found != FORMAT_VERSION:
+        if version != FORMAT_VERSION:
             raise InputError(
-                f"{self.root}: store format {found}, but this rsced reads {FORMAT_VERSION}. Upgrade rsced."
+                f"{self.root}: store format {version}, but this rsced reads {FORMAT_VERSION}. Upgrade rsced."
             )
 
     @classmethod
     def create(cls, root: str | Path) -> "Store":
         """Open a store, making it first if the folder is new or empty."""
-        if not ((root := Path(root)) / MARKER).exists():
-            if root.exists() and (
-                not root.is_dir() or {p.name for p in root.iterdir() if p.name[0] != "."} - OWN_NAMES
-            ):
-                raise InputError(f"{root}: neither a store nor an empty folder. Choose another --store.")
-            try:
-                root.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise InputError(f"{root}: cannot be created ({error.strerror}). Choose another --store.") from None
+        root = Path(root)
+        if not (root / MARKER).exists():
+            _make_folder(root)
             with staged(root) as stage, locked(root, "journal"):
                 _lay_out(root, stage)
         store = cls(root)
@@ -95,116 +94,173 @@ class Store:
         return store
 
     def book(self, study: str | None, policy: str | None) -> "Store":
+        """The same store, turned to the books of one policy of a study; with None, to the live books."""
         other = copy(self)
         other.study = study
         other.policy = policy
         return other
 
     def lock(self, name: str) -> AbstractContextManager[None]:
-        return locked(self.root, slug(f"{self.study}-{self.policy}-{name}" if self.study else name))
+        """A lock between processes, by name, within these books."""
+        if self.study:
+            name = f"{self.study}-{self.policy}-{name}"
+        return locked(self.root, slug(name))
 
     @property
     def shows(self) -> str:
-        """The plain views show the live books; in a store that has only backtests, those."""
-        live, studies = (
-            [p for p in (self.root / top).iterdir() if p.name not in ("none", "market=none")]
-            for top in (RECORD, STUDIES)
-        )
-        return STUDIES if studies and not live else RECORD
+        """The folder that the plain views show: the live books; in a store that has only backtests, those."""
+        has_live = _has_publications(self.root / RECORD)
+        has_studies = _has_publications(self.root / STUDIES)
+        return STUDIES if has_studies and not has_live else RECORD
 
     def write_catalog(self, shows: str) -> None:
+        """Replace the DuckDB file of views that analysts open."""
         with staged(self.root) as stage:
-            with duckdb.connect(stage / "new.duckdb") as connection:
+            catalog = stage / "new.duckdb"
+            with duckdb.connect(catalog) as connection:
                 create_views(connection, self.root, shows, portable=True)
-            place(stage / "new.duckdb", self.root / CATALOG)
+            place(catalog, self.root / CATALOG)
 
     def keep_inputs(self, contents: Iterable[bytes]) -> None:
         """Copy inputs in under their hashes. A file that many runs read is kept once."""
         with staged(self.root) as stage:
             for content in contents:
-                if not (path := self.input_path(hash_bytes(content))).exists():
+                path = self.input_path(hash_bytes(content))
+                if not path.exists():
                     (stage / path.name).write_bytes(content)
                     place(stage / path.name, path)
 
     def input_path(self, digest: str) -> Path:
+        """Where the input with this hash is kept."""
         return self.root / INPUTS / digest
 
     def stream(self, market: str, day: date | str) -> Path:
-        top = self.root / STUDIES / slug(self.study) / slug(self.policy or "") if self.study else self.root / RECORD
-        return top / f"market={market}" / f"day={slug(str(day))}"
+        """The folder that holds the numbered publications of one market and day."""
+        return self._market_folder(market) / f"day={slug(str(day))}"
 
     def days(self, market: str) -> list[str]:
-        return sorted(path.name.removeprefix("day=") for path in self.stream(market, "x").parent.glob("day=*"))
+        """The days for which a market has a folder, in order."""
+        return sorted(path.name.removeprefix("day=") for path in self._market_folder(market).glob("day=*"))
 
     def folders(self, market: str, day: date | str) -> list[Path]:
+        """The folders of a day's publications, oldest first."""
         return sorted(self.stream(market, day).glob("[0-9]*"), key=str)
 
     def latest(self, market: str, day: date | str) -> Manifest | None:
-        return next((Manifest.read(folder) for folder in self.folders(market, day)[-1:]), None)
+        """The manifest of a day's newest publication, if it has any."""
+        folders = self.folders(market, day)
+        return Manifest.read(folders[-1]) if folders else None
 
     def entries(self, market: str, day: date | str) -> Iterator[Entry]:
-        """Newest first. A pack stands for the publications in it."""
+        """A day's publications, newest first. A pack gives the publications in it, and not itself."""
         packed: dict[int, Entry] = {}
-        folders = {int(path.name.removesuffix(LIVE)): path for path in self.folders(market, day)}
+        folders = {_number_of(folder): folder for folder in self.folders(market, day)}
         for number in range(max(folders, default=0), 0, -1):
             if number in packed:
                 yield packed[number]
-            elif number in folders and not (manifest := Manifest.read(folders[number])).packed:
-                yield Entry(manifest, folders[number])
             elif number in folders:
-                packed |= {
-                    each.number: Entry(each, folders[number], True) for each in Manifest.read(folders[number]).packed
-                }
+                manifest = Manifest.read(folders[number])
+                for member in manifest.packed:
+                    packed[member.number] = Entry(member, folders[number], packed=True)
+                if not manifest.packed:
+                    yield Entry(manifest, folders[number])
 
     def publish(
         self, market: str, day: date | str, after: Manifest | None, tables: Mapping[str, pl.DataFrame], **fields: Any
     ) -> Entry:
-        """Publish what follows `after`. Of two writers that try, one fails and leaves nothing."""
-        place_fields = {"market": market, "operating_day": str(day), "study": self.study, "policy": self.policy}
+        """Publish tables as what follows `after`. Of two writers that try, one fails and leaves nothing."""
         with staged(self.root) as stage:
-            (folder := stage / "run").mkdir()
-            for name, frame in tables.items():
-                if len(frame):
-                    SCHEMA[name].conform(frame).write_parquet(folder / f"{name}.parquet")
-            outputs = {path.name: hash_file(path) for path in sorted(folder.iterdir())}
-            link = {"number": after.number + 1, "previous": after.digest} if after else {"number": 1, "previous": None}
-            manifest = Manifest(**place_fields, **link, outputs=outputs, **fields)
+            folder = stage / "run"
+            folder.mkdir()
+            outputs = _write_tables(tables, folder)
+            manifest = Manifest(
+                market=market,
+                operating_day=str(day),
+                study=self.study,
+                policy=self.policy,
+                number=after.number + 1 if after else 1,
+                previous=after.digest if after else None,
+                outputs=outputs,
+                **fields,
+            )
             (folder / NAME).write_text(manifest.to_text(), encoding="utf-8")
             for path in folder.iterdir():
                 sync(path)
             with locked(self.root, "journal"):
-                if [int(path.name.removesuffix(LIVE)) for path in self.folders(market, day)[-1:]] != [
-                    manifest.number - 1
-                ] * bool(after):
-                    raise StoreError(
-                        f"{self.stream(market, day)}: another process published this run first. Run again."
-                    )
+                self._require_still_latest(market, day, after)
                 self._keep_catalog_current()
                 commit(self.root, folder, self.folder_of(manifest), manifest.digest)
         return Entry(manifest, self.folder_of(manifest))
 
     def folder_of(self, manifest: Manifest) -> Path:
+        """Where a publication belongs, in whichever books it names."""
         stream = self.book(manifest.study, manifest.policy).stream(manifest.market, manifest.operating_day)
-        return stream / f"{manifest.number:06d}{LIVE * manifest.live}"
+        suffix = LIVE if manifest.live else ""
+        return stream / f"{manifest.number:06d}{suffix}"
 
     def discard(self, folder: Path) -> None:
-        """Only for a publication that a pack holds."""
+        """Remove a publication's folder in one step. Only for a publication that a pack holds."""
         with staged(self.root) as stage:
             shutil.move(folder, stage / "packed")
 
+    def _market_folder(self, market: str) -> Path:
+        if self.study:
+            return self.root / STUDIES / slug(self.study) / slug(self.policy or "") / f"market={market}"
+        return self.root / RECORD / f"market={market}"
+
+    def _require_still_latest(self, market: str, day: date | str, after: Manifest | None) -> None:
+        folders = self.folders(market, day)
+        latest_number = _number_of(folders[-1]) if folders else None
+        expected_number = after.number if after else None
+        if latest_number != expected_number:
+            raise StoreError(f"{self.stream(market, day)}: another process published this run first. Run again.")
+
     def _keep_catalog_current(self) -> None:
+        """While nothing is live, turn the plain views to the books that are about to get a publication."""
         nothing_live = [path.name for path in (self.root / RECORD).iterdir()] == ["market=none"]
-        if nothing_live and (self.shows == RECORD) == bool(self.study):
-            self.write_catalog(STUDIES if self.study else RECORD)
+        should_show = STUDIES if self.study else RECORD
+        if nothing_live and self.shows != should_show:
+            self.write_catalog(should_show)
+
+
+def _number_of(folder: Path) -> int:
+    return int(folder.name.removesuffix(LIVE))
+
+
+def _has_publications(top: Path) -> bool:
+    return any(path.name not in ("none", "market=none") for path in top.iterdir())
+
+
+def _write_tables(tables: Mapping[str, pl.DataFrame], folder: Path) -> dict[str, str]:
+    """Write each table that has rows, and return the hashes by file name."""
+    for name, frame in tables.items():
+        if len(frame):
+            SCHEMA[name].conform(frame).write_parquet(folder / f"{name}.parquet")
+    return {path.name: hash_file(path) for path in sorted(folder.iterdir())}
+
+
+def _make_folder(root: Path) -> None:
+    """Make a new store's folder, refusing one that holds anything of the user's."""
+    if root.exists() and (not root.is_dir() or _holds_other_files(root)):
+        raise InputError(f"{root}: neither a store nor an empty folder. Choose another --store.")
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{root}: cannot be created ({error.strerror}). Choose another --store.") from None
+
+
+def _holds_other_files(root: Path) -> bool:
+    return any(path.name not in OWN_NAMES and not path.name.startswith(".") for path in root.iterdir())
 
 
 def _lay_out(root: Path, stage: Path) -> None:
-    """Tables without rows, so that every view has a file to read."""
-    for at, empty in enumerate(EMPTY):
-        if not (root / empty).exists():
-            (stage / str(at)).mkdir()
+    """Write tables without rows, so that every view has a file to read, and then mark the folder as a store."""
+    for number, target in enumerate(EMPTY):
+        if not (root / target).exists():
+            folder = stage / str(number)
+            folder.mkdir()
             for name, table in SCHEMA.items():
-                pl.DataFrame(schema=table.types).write_parquet(stage / str(at) / f"{name}.parquet")
-            place(stage / str(at), root / empty)
+                pl.DataFrame(schema=table.types).write_parquet(folder / f"{name}.parquet")
+            place(folder, root / target)
     (stage / MARKER).write_text(json.dumps({"format_version": FORMAT_VERSION}))
     place(stage / MARKER, root / MARKER)

@@ -6,15 +6,22 @@ from pathlib import Path
 import duckdb
 
 from ..schema import SCHEMA
-from .ready_views import AS_OF, READY
+from .ready_views import LEDGER_AS_OF, READY
 
 CATALOG = "rsced.duckdb"
 RECORD = "record"
 STUDIES = "studies"
-LIVE = "-live"
-EMPTY = [f"{top}/market=none/day=none/{end}" for top, end in ((RECORD, "000000"), (RECORD, f"000000{LIVE}"))]
-EMPTY.append(f"{STUDIES}/none/none/market=none/day=none/000000")
+LIVE = "-live"  # ends the folder name of a publication that is still to be packed
+# Folders of tables without rows, so that every file pattern matches something.
+EMPTY = [
+    f"{RECORD}/market=none/day=none/000000",
+    f"{RECORD}/market=none/day=none/000000{LIVE}",
+    f"{STUDIES}/none/none/market=none/day=none/000000",
+]
+# A word of a query that lists the views, or that may name any of them in a string.
+NEEDS_EVERY_VIEW = re.compile("show$|tables$|information_schema|duckdb_|pragma_|sqlite_|pg_|query$|query_table")
 
+# The newest version of each run, unless the day-ahead run that it settles against was superseded.
 CURRENT_RUNS = r"""
     WITH newest AS (FROM {runs} QUALIFY version = max(version) OVER (PARTITION BY regexp_replace(run_id, '-v\d+$', '')))
     FROM newest WHERE coalesce(day_ahead_run_id, run_id) IN (SELECT run_id FROM newest)
@@ -22,71 +29,103 @@ CURRENT_RUNS = r"""
 LAST_POSTING = " QUALIFY posting = max(posting) OVER (PARTITION BY study, policy, market, operating_day)"
 
 
-def _text(value: str) -> str:
-    return "'" + value.replace("'", "''") + "'"
-
-
-def _as_pattern(path: str) -> str:
-    """SQL for a path in which *, ? and [ stand for themselves."""
-    return rf"regexp_replace({path}, '[*?\[]', '[\0]', 'g')"
-
-
-def _history(folder: str, top: str, name: str) -> str:
-    """While a day is being packed, its live publications are there twice. The pack counts."""
-
-    def files(pattern: str, table: str = name) -> str:
-        return f"read_parquet({folder} || '/{top}/{pattern}/{table}.parquet', hive_partitioning = false)"
-
-    if top == STUDIES:
-        return f"FROM {files('*/*/*/*/*')}"
-    if not SCHEMA[name].of_runs:
-        return f"SELECT DISTINCT * FROM {files('*/*/*')}"
-    packed = f"SELECT 1 FROM {files('*/*/??????', 'runs')} AS packed WHERE packed.run_id = live.run_id"
-    return f"FROM {files('*/*/??????')} UNION ALL FROM {files(f'*/*/*{LIVE}')} AS live WHERE NOT EXISTS ({packed})"
+def connect(root: Path, shows: str, query: str | None = None) -> duckdb.DuckDBPyConnection:
+    """Open a private session on the record. It never opens the catalog file, so it neither blocks nor is blocked."""
+    connection = duckdb.connect(config={"autoinstall_known_extensions": False})
+    connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false; SET parquet_metadata_cache = true")
+    create_views(connection, root, shows, query=query)
+    return connection
 
 
 def create_views(
     connection: duckdb.DuckDBPyConnection, root: Path, shows: str, portable: bool = False, query: str | None = None
 ) -> None:
-    """If `portable`, look beside the database file, which DuckDB reveals as its default spill folder.
+    """Create the views over a store: the plain ones over the folder that it `shows`, and those of its backtests.
 
     Each view costs a search for its files, so with a `query`, only those that it can need are made.
     """
-    folder = _text(root.resolve().as_posix())
+    root_sql = _root_sql(root, portable)
+    wanted = _names_needed(query)
+    _create_schemas(connection, wanted, root_sql, top=shows, current="main", history="history")
+    if wanted & {"backtest", "backtest_history"}:
+        _create_schemas(connection, wanted, root_sql, top=STUDIES, current="backtest", history="backtest_history")
+    if "ledger_as_of" in wanted:
+        runs_then = CURRENT_RUNS.format(runs="(FROM history.runs WHERE published_at <= moment)")
+        connection.execute(LEDGER_AS_OF.format(runs_then))
+
+
+def _create_schemas(
+    connection: duckdb.DuckDBPyConnection, wanted: set[str], root_sql: str, *, top: str, current: str, history: str
+) -> None:
+    """Create two schemas over the folder `top`: `history` with every version of each run, `current` with the newest."""
+    connection.execute(f"CREATE SCHEMA {history}; CREATE SCHEMA IF NOT EXISTS {current}")
+    for name, table in SCHEMA.items():
+        if name in wanted:
+            connection.execute(f"CREATE VIEW {history}.{name} AS {_history_sql(root_sql, top, name)}")
+            connection.execute(f"CREATE VIEW {current}.{name} AS {_current_sql(name, current, history)}")
+            connection.execute(f"COMMENT ON VIEW {current}.{name} IS {_quoted(table.about)}")
+    for name in READY.keys() & wanted:
+        connection.execute(f"CREATE VIEW {current}.{name} AS {READY[name].sql.format(s=current)}")
+
+
+def _root_sql(root: Path, portable: bool) -> str:
+    """SQL for the store's folder as the start of a file pattern, in which its own *, ? and [ stand for themselves.
+
+    If `portable`, that is the folder of the database file, which DuckDB reveals through its default spill folder.
+    """
+    folder = _quoted(root.resolve().as_posix())
     if portable:
         spill = "current_setting('temp_directory')"
         folder = f"CASE WHEN suffix({spill}, '{CATALOG}.tmp') THEN parse_dirpath({spill}) ELSE {folder} END"
-    wanted = _needed(query)
-    families = [("main", "history", shows), ("backtest", "backtest_history", STUDIES)]
-    for current, history, top in families[: 1 + bool(wanted & {"backtest", "backtest_history"})]:
-        connection.execute(f"CREATE SCHEMA {history}; CREATE SCHEMA IF NOT EXISTS {current}")
-        for name, table in ((name, table) for name, table in SCHEMA.items() if name in wanted):
-            connection.execute(f"CREATE VIEW {history}.{name} AS {_history(_as_pattern(folder), top, name)}")
-            rows = f"FROM {history}.{name}" + f" WHERE run_id IN (SELECT run_id FROM {current}.runs)" * table.of_runs
-            rows += LAST_POSTING * ("posting" in table.own and name != "ledger")
-            rows = CURRENT_RUNS.format(runs=f"{history}.runs") if name == "runs" else rows
-            connection.execute(f"CREATE VIEW {current}.{name} AS {rows}")
-            connection.execute(f"COMMENT ON VIEW {current}.{name} IS {_text(table.about)}")
-        for name in READY.keys() & wanted:
-            connection.execute(f"CREATE VIEW {current}.{name} AS {READY[name].sql.format(s=current)}")
-    if "ledger_as_of" in wanted:
-        connection.execute(AS_OF.format(CURRENT_RUNS.format(runs="(FROM history.runs WHERE published_at <= moment)")))
+    return rf"regexp_replace({folder}, '[*?\[]', '[\0]', 'g')"
 
 
-def _needed(query: str | None) -> set[str]:
-    words = set(re.findall(r"\w+", (query or "show").lower()))
-    if any(
-        re.match("show$|tables$|information_schema|duckdb_|pragma_|sqlite_|pg_|query$|query_table", word)
-        for word in words
-    ):
+def _history_sql(root_sql: str, top: str, name: str) -> str:
+    """SQL for every row of a table that was ever published."""
+
+    def files(pattern: str, table: str = name) -> str:
+        return f"read_parquet({root_sql} || '/{top}/{pattern}/{table}.parquet', hive_partitioning = false)"
+
+    if top == STUDIES:
+        return f"FROM {files('*/*/*/*/*')}"
+    if not SCHEMA[name].of_runs:
+        return f"SELECT DISTINCT * FROM {files('*/*/*')}"
+    # While a day is being packed, its live publications are there twice. The pack counts.
+    not_live = "*/*/??????"
+    live = f"*/*/*{LIVE}"
+    in_a_pack = f"SELECT 1 FROM {files(not_live, 'runs')} AS packed WHERE packed.run_id = live.run_id"
+    return f"FROM {files(not_live)} UNION ALL FROM {files(live)} AS live WHERE NOT EXISTS ({in_a_pack})"
+
+
+def _current_sql(name: str, current: str, history: str) -> str:
+    """SQL for the rows of a table that nothing has superseded."""
+    if name == "runs":
+        return CURRENT_RUNS.format(runs=f"{history}.runs")
+    table = SCHEMA[name]
+    sql = f"FROM {history}.{name}"
+    if table.of_runs:
+        sql += f" WHERE run_id IN (SELECT run_id FROM {current}.runs)"
+    if "posting" in table.own and name != "ledger":  # the ledger's postings add up; the others replace each other
+        sql += LAST_POSTING
+    return sql
+
+
+def _names_needed(query: str | None) -> set[str]:
+    """The names of all that a query can need, among other words. Without a query, everything."""
+    words = _words_in((query or "").lower())
+    if not query or any(NEEDS_EVERY_VIEW.match(word) for word in words):
         return {*SCHEMA, *READY, "ledger_as_of", "backtest"}
-    inner = " ".join(READY[name].sql for name in READY.keys() & words) + " ledger" * ("ledger_as_of" in words)
-    return words | set(re.findall(r"\w+", inner)) | {"runs"}
+    needed = words | {"runs"}
+    for name in READY.keys() & words:
+        needed |= _words_in(READY[name].sql)
+    if "ledger_as_of" in words:
+        needed.add("ledger")
+    return needed
 
 
-def connect(root: Path, shows: str, query: str | None = None) -> duckdb.DuckDBPyConnection:
-    """A private session on the record. It never opens the catalog file, so it neither blocks nor is blocked."""
-    connection = duckdb.connect(config={"autoinstall_known_extensions": False})
-    connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false; SET parquet_metadata_cache = true")
-    create_views(connection, root, shows, query=query)
-    return connection
+def _words_in(sql: str) -> set[str]:
+    return set(re.findall(r"\w+", sql))
+
+
+def _quoted(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
