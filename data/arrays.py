@@ -1,4 +1,4 @@
-"""Array types."""
+"""Short names for array types, and a sum by group."""
 
 from typing import Any
 

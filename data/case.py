@@ -11,6 +11,8 @@ from .events import Derate, ListedContingency, TimedOffer
 
 @dataclass(frozen=True)
 class Branches:
+    """The lines and transformers of the DC network, one array entry each."""
+
     names: list[str]
     from_bus: Ints
     to_bus: Ints
@@ -18,7 +20,7 @@ class Branches:
     shift_rad: Floats
     normal_mw: Floats  # inf where unlimited
     emergency_mw: Floats  # the case's own ratings; 0 where it gives none
-    drastic_mw: Floats
+    drastic_mw: Floats  # likewise
     outages_per_h: Floats  # nan where the case gives no rate
     repair_h: Floats  # nan where not given
     loss_per_mw: Floats  # a flow of f MW loses this times f squared
@@ -54,18 +56,20 @@ class Offers:
 
     def cost_usd_per_h(self, mw: Floats) -> Floats:
         """Each unit's cost when online at `mw`, which may have leading axes."""
-        filled = np.clip(mw[..., None] - self.edges_mw, 0, self.width_mw)
-        return self.start_usd_per_h + (filled * self.price_usd_per_mwh).sum(axis=-1)
+        filled_mw = np.clip(mw[..., None] - self.edges_mw, 0, self.width_mw)
+        return self.start_usd_per_h + (filled_mw * self.price_usd_per_mwh).sum(axis=-1)
 
     def mean_price_usd_per_mwh(self) -> Floats:
-        total = self.width_mw.sum(axis=1)
-        spend = (self.width_mw * self.price_usd_per_mwh).sum(axis=1)
-        return np.divide(spend, total, out=self.price_usd_per_mwh[:, 0].copy(), where=total > 0)
+        """Each unit's mean offer price over its range; its first price if it has no range."""
+        range_mw = self.width_mw.sum(axis=1)
+        range_usd_per_h = (self.width_mw * self.price_usd_per_mwh).sum(axis=1)
+        first_price = self.price_usd_per_mwh[:, 0].copy()
+        return np.divide(range_usd_per_h, range_mw, out=first_price, where=range_mw > 0)
 
 
 @dataclass(frozen=True)
 class CommitmentParameters:
-    """Start and stop data. A unit that is not `committable` is always online."""
+    """What it takes to start and stop each unit. A unit that is not `committable` is always online."""
 
     committable: Bools
     min_up_h: Floats
@@ -80,9 +84,19 @@ class CommitmentParameters:
 
     @classmethod
     def always_on(cls, units: int) -> "CommitmentParameters":
-        no = np.zeros(units, dtype=bool)
-        zero = np.zeros(units)
-        return cls(no, zero, zero, zero, zero, zero + np.inf, np.zeros((units, 3)), np.zeros((units, 2)), no, no)
+        """The parameters of units that the market never starts or stops."""
+        return cls(
+            committable=np.zeros(units, dtype=bool),
+            min_up_h=np.zeros(units),
+            min_down_h=np.zeros(units),
+            shutdown_usd=np.zeros(units),
+            notice_h=np.zeros(units),
+            edge_mw=np.full(units, np.inf),
+            startup_usd=np.zeros((units, 3)),
+            cools_after_h=np.zeros((units, 2)),
+            must_run=np.zeros(units, dtype=bool),
+            fast_start=np.zeros(units, dtype=bool),
+        )
 
 
 @dataclass(frozen=True)
@@ -105,15 +119,17 @@ class ReserveProduct:
 
     name: str
     kind: str  # spinning, regulation or flexibility
-    sign: int
+    sign: int  # 1 up, -1 down
     minutes: float  # in which a unit must deliver it
-    eligible: Bools
+    eligible: Bools  # by unit
     mw: float = 0.0  # where no series gives it
     shortage_price: float = 1000.0
 
 
 @dataclass(frozen=True)
 class Units:
+    """All that the market dispatches, one array entry each: generators, storage and demand bids."""
+
     names: list[str]
     kinds: list[str]  # thermal, hydro, wind, solar and so on
     bus: Ints
@@ -129,6 +145,8 @@ class Units:
 
 @dataclass(frozen=True)
 class Case:
+    """A network with its units, load and contingencies: a power system without its time series."""
+
     name: str
     buses: list[str]
     load_mw: Floats
@@ -138,7 +156,7 @@ class Case:
     notes: tuple[str, ...] = ()  # what was read but not modelled
     idle_branches: frozenset[str] = frozenset()  # in the file, but out of service
     idle_units: frozenset[str] = frozenset()
-    listed: tuple[ListedContingency, ...] = ()
+    listed: tuple[ListedContingency, ...] = ()  # the user's own contingencies
     derates: tuple[Derate, ...] = ()
     timed_offers: tuple[TimedOffer, ...] = ()
     storage: Storage = field(default_factory=Storage)

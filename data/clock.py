@@ -7,47 +7,59 @@ from zoneinfo import ZoneInfo
 from .errors import InputError
 
 Market = Literal["day_ahead", "real_time"]
-MINUTES: dict[Market, int] = {"day_ahead": 60, "real_time": 5}
+MINUTES: dict[Market, int] = {"day_ahead": 60, "real_time": 5}  # the length of an interval
 EPOCH = datetime(1970, 1, 1)
 
 
 def minute_of(time: datetime) -> float:
+    """A UTC time as minutes since 1970."""
     return (time - EPOCH) / timedelta(minutes=1)
 
 
 def time_of(minute: float) -> datetime:
+    """Minutes since 1970 as a UTC time."""
     return EPOCH + timedelta(minutes=float(minute))
 
 
 def as_utc(time: datetime, zone: str = "UTC") -> datetime:
-    """A time without an offset is taken to be in `zone`."""
-    utc = (time if time.tzinfo else time.replace(tzinfo=ZoneInfo(zone))).astimezone(UTC)
+    """Convert a time to UTC, taking one without an offset to be in `zone`."""
+    if not time.tzinfo:
+        time = time.replace(tzinfo=ZoneInfo(zone))
+    utc = time.astimezone(UTC)
     return datetime.combine(utc.date(), utc.time())  # a plain datetime, whatever subclass came in
 
 
 def as_local(time: datetime, zone: str) -> datetime:
+    """A UTC time as the clocks in `zone` show it."""
     return time.replace(tzinfo=UTC).astimezone(ZoneInfo(zone))
 
 
 def now() -> datetime:
+    """The present time, as UTC without a zone."""
     return as_utc(datetime.now(UTC))
 
 
 def parse_day(day: date | str) -> date:
-    try:
-        day = date.fromisoformat(day) if isinstance(day, str) else day.date() if isinstance(day, datetime) else day
-    except ValueError:
-        raise InputError(f"'{day}' is not a date. Write it as YYYY-MM-DD, such as 2020-07-06.") from None
+    """Check an operating day that a user gave, as a date or as YYYY-MM-DD."""
+    if isinstance(day, str):
+        try:
+            day = date.fromisoformat(day)
+        except ValueError:
+            raise InputError(f"'{day}' is not a date. Write it as YYYY-MM-DD, such as 2020-07-06.") from None
+    elif isinstance(day, datetime):
+        day = day.date()
     if not 1900 <= day.year <= 2200:
         raise InputError(f"{day} is outside the years 1900 to 2200. Check the date.")
     return day
 
 
 def midnight(day: date, zone: str) -> datetime:
+    """When an operating day begins, in UTC."""
     return as_utc(datetime(day.year, day.month, day.day), zone)
 
 
 def gate_closure(day: date, closes: time, zone: str) -> datetime:
+    """When a day's day-ahead market closes, in UTC: at the local time `closes` on the day before."""
     return as_utc(datetime.combine(day - timedelta(days=1), closes), zone)
 
 

@@ -1,4 +1,4 @@
-"""A contingency: branches and units that fail together."""
+"""The contingencies that a dispatch is secured against."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,8 @@ from .events import Span
 
 @dataclass(frozen=True)
 class Contingency:
+    """Branches and units that fail together, or a forecast error, with its probability."""
+
     name: str
     kind: str  # branch, islanding, unit, listed or forecast
     probability: float

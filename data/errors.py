@@ -45,30 +45,33 @@ class Faults:
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         if self.found and (error is None or isinstance(error, InputError)):
-            raise InputError("\n".join(dict.fromkeys([*self.found, *([str(error)] if error else [])]))) from None
+            messages = [*self.found, str(error)] if error else self.found
+            distinct = dict.fromkeys(messages)
+            raise InputError("\n".join(distinct)) from None
 
     @contextmanager
     def noting(self) -> Iterator[None]:
+        """Note an input error that ends this block, and carry on after it."""
         try:
             yield
         except InputError as error:
             self.found.append(str(error))
 
     def of(self, step: Callable[[], Any]) -> Any:
-        """The step's result; None after a fault."""
+        """Run a step for its result; after an input error, note that and return None."""
         with self.noting():
             return step()
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """' Did you mean ...?' where a known name is close, else nothing."""
+    """A hint for a message: ' Did you mean ...?' where a known name is close, else nothing."""
     by_lower = {option.lower(): option for option in known}
     close = get_close_matches(name.lower(), by_lower, n=1)
     return f" Did you mean '{by_lower[close[0]]}'?" if close else ""
 
 
 def some(names: Iterable[str], most: int = 5) -> str:
-    """The first few names, and how many more there are."""
+    """List the first few names for a message, and say how many more there are."""
     listed = list(names)
     more = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + more

@@ -8,12 +8,13 @@ from .arrays import Floats
 
 @dataclass(frozen=True)
 class Span:
-    """In minutes since 1970. It applies to every interval that it overlaps."""
+    """A stretch of time, in minutes since 1970. An event applies to every interval that its span overlaps."""
 
     start: float = -inf
     end: float = inf
 
     def overlaps(self, other: "Span") -> bool:
+        """Whether the two share any time; merely touching does not count."""
         return self.start < other.end and other.start < self.end
 
 
@@ -44,7 +45,7 @@ class OfferCurve:
 
 @dataclass(frozen=True)
 class TimedOffer:
-    """Of those that apply to an interval, the last in the case's list counts."""
+    """An offer that replaces a unit's standing one for a while. Of several that apply, the last listed counts."""
 
     span: Span
     hour: int | None  # of every day, in the market's zone
@@ -55,7 +56,7 @@ class TimedOffer:
 
 @dataclass(frozen=True)
 class OutageProbability:
-    """A probability or a rate; neither where the user leaves it to the case or the settings."""
+    """How likely a listed contingency is: a probability, a rate, or neither to leave it to the case or settings."""
 
     span: Span = ALWAYS
     probability: float = nan
@@ -64,9 +65,13 @@ class OutageProbability:
 
 @dataclass(frozen=True)
 class ListedContingency:
-    """A contingency from the user's list. It is secured against only while one of its chances applies."""
+    """A contingency from the user's list."""
 
     name: str
     branches: tuple[int, ...]
     units: tuple[int, ...]
     chances: tuple[OutageProbability, ...]
+
+    def applies_in(self, span: Span) -> bool:
+        """Whether to secure against it then: only while one of its chances applies."""
+        return any(chance.span.overlaps(span) for chance in self.chances)

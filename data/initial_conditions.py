@@ -9,11 +9,13 @@ from .arrays import Bools, Floats
 from .case import Case
 
 LONG_AGO_MIN = 1e6
-BY_UNIT = ("online", "mw", "pmin_mw", "pmax_mw", "since_min", "called_from", "called_until")
+BY_UNIT = ("online", "mw", "pmin_mw", "pmax_mw", "since_min", "called_from", "called_until")  # in stored order
 
 
 @dataclass(frozen=True)
 class InitialConditions:
+    """The state of each unit and store from which the next interval is dispatched."""
+
     online: Bools
     mw: Floats  # nan where unknown, which frees the unit of its ramp limit
     pmin_mw: Floats
@@ -26,39 +28,51 @@ class InitialConditions:
 
     @classmethod
     def fresh(cls, case: Case, online: Bools) -> "InitialConditions":
-        """As if every unit had long been as `online` says."""
-        units = case.units
-        none = np.zeros(len(online))
+        """The conditions for a first run: as if every unit had long been on or off, as `online` says."""
+        count = len(online)
         return cls(
-            online,
-            none + np.nan,
-            units.pmin_mw,
-            units.pmax_mw,
-            none + LONG_AGO_MIN,
-            none,
-            none,
-            case.storage.initial_mwh,
+            online=online,
+            mw=np.full(count, np.nan),
+            pmin_mw=case.units.pmin_mw,
+            pmax_mw=case.units.pmax_mw,
+            since_min=np.full(count, LONG_AGO_MIN),
+            called_from=np.zeros(count),
+            called_until=np.zeros(count),
+            energy_mwh=case.storage.initial_mwh,
         )
 
     def to_text(self, case: Case) -> str:
-        by_unit = np.round([getattr(self, name) for name in BY_UNIT], 6).T.tolist()
-        storage = dict(zip(case.storage.names, self.energy_mwh.round(6).tolist(), strict=True))
-        units = dict(zip(case.units.names, by_unit, strict=True))
-        return json.dumps({"units": units, "stores": storage, "stressed": self.stressed}, separators=(",", ":"))
+        """Write the conditions as JSON by unit and store name, for the next run."""
+        unit_rows = np.round([getattr(self, name) for name in BY_UNIT], 6).T.tolist()
+        energy_mwh = self.energy_mwh.round(6).tolist()
+        state = {
+            "units": dict(zip(case.units.names, unit_rows, strict=True)),
+            "stores": dict(zip(case.storage.names, energy_mwh, strict=True)),
+            "stressed": self.stressed,
+        }
+        return json.dumps(state, separators=(",", ":"))
 
     @classmethod
     def from_text(cls, text: str, case: Case) -> "InitialConditions":
-        """Elements are matched by name, so one that is new to the case starts fresh."""
-        found = json.loads(text)
-        usual = cls.fresh(case, ~case.units.commitment.committable)
-        rows = [
-            found["units"].get(unit) or [getattr(usual, n)[at] for n in BY_UNIT]
-            for at, unit in enumerate(case.units.names)
-        ]
-        online, *rest = np.array(rows, dtype=float).T
-        energy = [
-            found["stores"].get(name, mwh) for name, mwh in zip(case.storage.names, usual.energy_mwh, strict=True)
+        """Read what `to_text` wrote. Elements are matched by name, so one that is new to the case starts fresh."""
+        state = json.loads(text)
+        fresh = cls.fresh(case, online=~case.units.commitment.committable)
+        unit_rows = [state["units"].get(name) or fresh._row_of(unit) for unit, name in enumerate(case.units.names)]
+        columns = dict(zip(BY_UNIT, np.array(unit_rows, dtype=float).T, strict=True))
+        energy_mwh = [
+            state["stores"].get(name, fresh.energy_mwh[store]) for store, name in enumerate(case.storage.names)
         ]
         return cls(
-            online > 0, *rest, energy_mwh=np.minimum(energy, case.storage.capacity_mwh), stressed=found["stressed"]
+            online=columns["online"] > 0,
+            mw=columns["mw"],
+            pmin_mw=columns["pmin_mw"],
+            pmax_mw=columns["pmax_mw"],
+            since_min=columns["since_min"],
+            called_from=columns["called_from"],
+            called_until=columns["called_until"],
+            energy_mwh=np.minimum(energy_mwh, case.storage.capacity_mwh),
+            stressed=state["stressed"],
         )
+
+    def _row_of(self, unit: int) -> list[float]:
+        return [getattr(self, name)[unit] for name in BY_UNIT]

@@ -12,5 +12,6 @@ BACKTEST_DAYS = 3660
 
 
 def require_within(count: float, most: int, what: str, where: object, remedy: str = "Split it, or use less.") -> None:
+    """Refuse an input that has more than `most` of something."""
     if count > most:
         raise InputError(f"{where}: {count:,.0f} {what}, above the limit of {most:,}. {remedy}")

@@ -1,4 +1,4 @@
-"""Cost curves to offer segments."""
+"""Turns cost curves into the convex offer segments that the market clears."""
 
 import numpy as np
 
@@ -9,77 +9,124 @@ from .events import OfferCurve
 
 # Published curves are rounded, so equal slopes can differ in their last digits.
 SLOPE_ROUNDING_USD_PER_MWH = 1e-4
-CHORD_ERROR = 5e-4
-SEGMENTS = (20, 200)
+CHORD_ERROR = 5e-4  # the share by which a chord may overstate a polynomial cost
+FEWEST_SEGMENTS = 20
+MOST_SEGMENTS = 200
 
 
 def flat(pmin_mw: float, pmax_mw: float, price: float, constant_usd_per_h: float = 0.0) -> OfferCurve:
-    return OfferCurve(pmin_mw, constant_usd_per_h + price * pmin_mw, np.array([pmax_mw - pmin_mw]), np.array([price]))
+    """An offer of one price from Pmin to Pmax."""
+    return OfferCurve(
+        start_mw=pmin_mw,
+        start_usd_per_h=constant_usd_per_h + price * pmin_mw,
+        width_mw=np.array([pmax_mw - pmin_mw]),
+        price_usd_per_mwh=np.array([price]),
+    )
+
+
+def free_of_cost(pmin_mw: Floats, pmax_mw: Floats) -> Offers:
+    """Offers at 0 $/MWh, for units whose costs are still to be read."""
+    return stack([flat(low, high, 0) for low, high in zip(pmin_mw, pmax_mw, strict=True)])
 
 
 def polynomial(coefficients: Floats, pmin_mw: float, pmax_mw: float, segments: int | None, where: str) -> OfferCurve:
-    """Equal chords of a polynomial, highest power first."""
-    padded = np.concatenate([[0.0, 0.0], coefficients])
-    if not padded[:-2].any():
-        return flat(pmin_mw, pmax_mw, padded[-2], padded[-1])
+    """Approximate a polynomial cost, highest power first, by chords of equal width."""
+    cost = np.concatenate([[0.0, 0.0], coefficients])  # so that it has a linear and a constant term
+    is_linear = not cost[:-2].any()
+    if is_linear:
+        return flat(pmin_mw, pmax_mw, price=cost[-2], constant_usd_per_h=cost[-1])
     if pmax_mw == pmin_mw:
-        slope = float(np.polyval(np.polyder(padded), pmin_mw))
-        return flat(pmin_mw, pmax_mw, slope, float(np.polyval(padded, pmin_mw)) - slope * pmin_mw)
-    mw = np.linspace(pmin_mw, pmax_mw, (segments or _enough_segments(padded, pmin_mw, pmax_mw)) + 1)
-    cost = np.polyval(padded, mw)
-    width = np.diff(mw)
-    price = np.diff(cost) / width
+        slope = float(np.polyval(np.polyder(cost), pmin_mw))
+        usd_per_h = float(np.polyval(cost, pmin_mw))
+        return flat(pmin_mw, pmax_mw, price=slope, constant_usd_per_h=usd_per_h - slope * pmin_mw)
+    segments = segments or _enough_segments(cost, pmin_mw, pmax_mw)
+    edges_mw = np.linspace(pmin_mw, pmax_mw, segments + 1)
+    edges_usd_per_h = np.polyval(cost, edges_mw)
+    width_mw = np.diff(edges_mw)
+    price = np.diff(edges_usd_per_h) / width_mw
     _require_rising(price, where)
-    curvature = np.abs(np.polyval(np.polyder(padded, 2), mw)).max()
-    return OfferCurve(pmin_mw, cost[0], width, price, curvature * width[0] ** 2 / 8)
+    return OfferCurve(
+        start_mw=pmin_mw,
+        start_usd_per_h=edges_usd_per_h[0],
+        width_mw=width_mw,
+        price_usd_per_mwh=price,
+        error_usd_per_h=_greatest_curvature(cost, edges_mw) * width_mw[0] ** 2 / 8,
+    )
 
 
-def _enough_segments(polynomial: Floats, pmin_mw: float, pmax_mw: float) -> int:
-    """So that a chord overstates the cost by little, even at a tenth of the unit's range."""
-    curvature = np.abs(np.polyval(np.polyder(polynomial, 2), [pmin_mw, pmax_mw])).max()
-    allowed_usd = CHORD_ERROR * max(abs(np.polyval(polynomial, 0.9 * pmin_mw + 0.1 * pmax_mw)), 1e-6)
-    return int(np.clip(np.nan_to_num((pmax_mw - pmin_mw) * np.sqrt(curvature / 8 / allowed_usd)), *SEGMENTS))
+def _enough_segments(cost: Floats, pmin_mw: float, pmax_mw: float) -> int:
+    """How many chords keep the error within CHORD_ERROR of the cost, even at a tenth of the unit's range.
+
+    A chord of width w overstates the cost by at most curvature * w^2 / 8.
+    """
+    curvature = _greatest_curvature(cost, np.array([pmin_mw, pmax_mw]))
+    low_output_mw = 0.9 * pmin_mw + 0.1 * pmax_mw
+    allowed_usd_per_h = CHORD_ERROR * max(abs(np.polyval(cost, low_output_mw)), 1e-6)
+    needed = (pmax_mw - pmin_mw) * np.sqrt(curvature / 8 / allowed_usd_per_h)
+    return int(np.clip(np.nan_to_num(needed), FEWEST_SEGMENTS, MOST_SEGMENTS))
+
+
+def _greatest_curvature(cost: Floats, mw: Floats) -> float:
+    return np.abs(np.polyval(np.polyder(cost, 2), mw)).max()
 
 
 def piecewise(mw: Floats, usd_per_h: Floats, pmin_mw: float, pmax_mw: float, where: str) -> OfferCurve:
-    """A curve through points, cut to Pmin..Pmax. Its end segments extend as far as needed, as in MATPOWER."""
+    """An offer through points, cut to Pmin..Pmax. Its end segments extend as far as needed, as in MATPOWER."""
     if len(mw) < 2 or (np.diff(mw) <= 0).any():
         raise InputError(f"{where}: a cost curve needs two or more points in rising order of MW. Correct the points.")
     price = np.diff(usd_per_h) / np.diff(mw)
     _require_rising(price, where)
-    edges = np.concatenate([[pmin_mw], np.clip(mw[1:-1], pmin_mw, pmax_mw), [pmax_mw]])
-    first = int(np.searchsorted(mw[1:-1], pmin_mw, side="right"))
-    keep = np.diff(edges) > 0
+    breakpoints_mw = mw[1:-1]
+    edges_mw = np.concatenate([[pmin_mw], np.clip(breakpoints_mw, pmin_mw, pmax_mw), [pmax_mw]])
+    width_mw = np.diff(edges_mw)
+    first = int(np.searchsorted(breakpoints_mw, pmin_mw, side="right"))  # the segment that holds Pmin
+    keep = width_mw > 0
     keep[first] = True
-    start = usd_per_h[first] + price[first] * (pmin_mw - mw[first])
-    return OfferCurve(pmin_mw, start, np.diff(edges)[keep], price[keep])
+    return OfferCurve(
+        start_mw=pmin_mw,
+        start_usd_per_h=usd_per_h[first] + price[first] * (pmin_mw - mw[first]),
+        width_mw=width_mw[keep],
+        price_usd_per_mwh=price[keep],
+    )
 
 
 def _require_rising(price: Floats, where: str) -> None:
     falls = np.flatnonzero(np.diff(price) < -SLOPE_ROUNDING_USD_PER_MWH)
     if len(falls):
-        at = falls[0]
+        before = falls[0]
         raise InputError(
-            f"{where}: the offer falls from {price[at]:g} to {price[at + 1]:g} $/MWh in segment {at + 2}. "
+            f"{where}: the offer falls from {price[before]:g} to {price[before + 1]:g} $/MWh in segment {before + 2}. "
             "Offer prices must not fall as output rises; correct the curve."
         )
 
 
 def stack(curves: list[OfferCurve]) -> Offers:
-    width, price = np.zeros((2, len(curves), max(len(curve.width_mw) for curve in curves)))
-    for i, curve in enumerate(curves):
-        width[i, : len(curve.width_mw)] = curve.width_mw
-        price[i] = curve.price_usd_per_mwh[-1]
-        price[i, : len(curve.width_mw)] = curve.price_usd_per_mwh
+    """Put one curve a unit into arrays, padding short curves with empty segments at their last price."""
+    most_segments = max(len(curve.width_mw) for curve in curves)
+    width_mw = np.zeros((len(curves), most_segments))
+    price = np.zeros((len(curves), most_segments))
+    for unit, curve in enumerate(curves):
+        segments = len(curve.width_mw)
+        width_mw[unit, :segments] = curve.width_mw
+        price[unit, :segments] = curve.price_usd_per_mwh
+        price[unit, segments:] = curve.price_usd_per_mwh[-1]
     return Offers(
         start_mw=np.array([curve.start_mw for curve in curves], dtype=float),
         start_usd_per_h=np.array([curve.start_usd_per_h for curve in curves], dtype=float),
-        width_mw=width,
+        width_mw=width_mw,
         price_usd_per_mwh=price,
         error_usd_per_h=float(sum(curve.error_usd_per_h for curve in curves)),
     )
 
 
 def curves_of(offers: Offers) -> list[OfferCurve]:
-    parts = offers.start_mw, offers.start_usd_per_h, offers.width_mw, offers.price_usd_per_mwh
-    return [OfferCurve(*each) for each in zip(*parts, strict=True)]
+    """Take stacked offers apart into one curve a unit."""
+    return [
+        OfferCurve(
+            start_mw=offers.start_mw[unit],
+            start_usd_per_h=offers.start_usd_per_h[unit],
+            width_mw=offers.width_mw[unit],
+            price_usd_per_mwh=offers.price_usd_per_mwh[unit],
+        )
+        for unit in range(len(offers.start_mw))
+    ]

@@ -39,16 +39,20 @@ PLACE: Columns = {
 
 @dataclass(frozen=True)
 class Table:
+    """A stored table: what it is about, and each column's type and description."""
+
     about: str
     own: Columns
     of_runs: bool = True  # its rows belong to runs, and begin with the key columns
 
     @property
     def columns(self) -> Columns:
+        """All its columns, in stored order."""
         return {**KEY, **self.own} if self.of_runs else self.own
 
     @property
     def types(self) -> pl.Schema:
+        """The schema of its Parquet files."""
         return pl.Schema({name: kind for name, (kind, _) in self.columns.items()})
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:

@@ -1,18 +1,25 @@
 """One quantity over time, with when each value became known."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import NoReturn
 
 import numpy as np
 
 from .arrays import Floats, Ints
-from .clock import time_of
+from .clock import minute_of, time_of
 from .errors import InputError
+
+
+def minutes_of(starts: Iterable[datetime]) -> Ints:
+    """Interval starts as a series keeps them: in whole minutes since 1970."""
+    return np.array([minute_of(start) for start in starts], dtype=np.int64)
 
 
 @dataclass(frozen=True)
 class Series:
-    """Times are minutes since 1970. Where an interval has several values, they stand in the order issued."""
+    """Values by interval start, in minutes since 1970. Several values for one interval stand in the order issued."""
 
     source: str  # for messages
     minutes: Ints
@@ -24,16 +31,27 @@ class Series:
         """The row of the latest issue that was known `by` then; -1 where there is none."""
         first = np.searchsorted(self.minutes, minutes)
         rows = np.searchsorted(self.minutes, minutes, "right") - 1
-        while self.known is not None and (late := (rows >= first) & (self.known[rows] > by)).any():
-            rows = rows - late
+        while self.known is not None:
+            too_late = (rows >= first) & (self.known[rows] > by)
+            if not too_late.any():
+                break
+            rows = rows - too_late  # step back to the issue before
         return np.where(rows >= first, rows, -1)
 
     def at(self, minutes: Ints, by: Floats | float = np.inf) -> Floats:
-        """nan where there is no value."""
+        """The latest values that were known `by` then; nan where there is none."""
         rows = self.rows(minutes, by)
         return np.where(rows >= 0, self.values[rows], np.nan)
 
+    def oldest_issue(self, rows: Ints) -> float:
+        """When the oldest of these rows was issued; inf if none of them says."""
+        if self.issued is None:
+            return np.inf
+        issued = self.issued[rows]
+        return issued.min(initial=np.inf, where=np.isfinite(issued))
+
     def refuse(self, minute: int, by: float) -> NoReturn:
+        """Raise the error for an interval without a usable value: it came too late, or not at all."""
         when = f"{time_of(minute):%Y-%m-%d %H:%M} UTC"
         row = int(self.rows(np.array([minute]))[0])
         if row >= 0 and self.known is not None:
@@ -44,6 +62,7 @@ class Series:
         raise InputError(self.lacks(minute))
 
     def lacks(self, minute: int) -> str:
+        """The message for an interval that has no row."""
         first = time_of(self.minutes[0])
         last = time_of(self.minutes[-1])
         return (

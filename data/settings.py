@@ -10,21 +10,26 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from .errors import InputError, suggest
-from .readers.files import decode, read_bytes
+from .files import decode, read_bytes
 
 
 def _as_list(value: Any) -> Any:
+    """Accept a list as comma-separated text, and numbers as names."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
-    return [str(part) for part in value] if isinstance(value, list | tuple) else value
+    if isinstance(value, list | tuple):
+        return [str(part) for part in value]
+    return value
 
 
 def _as_name(value: Any) -> Any:
+    """Accept a bus number as its name."""
     return str(value) if isinstance(value, int) else value
 
 
-Kind = Literal["branch", "islanding", "unit"]
+ContingencyKind = Literal["branch", "islanding", "unit"]
 Listed = BeforeValidator(_as_list)
+PROBABILITY_KEYS = {"outage_probability", "total_outage_probability"}  # two ways to say one thing
 
 
 class Settings(BaseModel):
@@ -58,7 +63,7 @@ class Settings(BaseModel):
     """`cvar-ed` in the markets: units share errors by `kind` (wind, solar, load) or by `site`."""
     voll: float = Field(default=9100, gt=0)
     """Value of lost load, $/MWh."""
-    contingencies: Annotated[tuple[Kind, ...], Listed] = ("branch", "islanding")
+    contingencies: Annotated[tuple[ContingencyKind, ...], Listed] = ("branch", "islanding")
     """The kinds of contingency to list automatically: any of `branch`, `islanding` and `unit`, or none."""
     contingency_file: Path | None = None
     """Your own list: CSV, Parquet or a MATPOWER contab. It stands alone unless `contingencies` is set too."""
@@ -156,9 +161,10 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _list_stands_alone(cls, values: Any) -> Any:
-        return (
-            {"contingencies": (), **values} if isinstance(values, dict) and values.get("contingency_file") else values
-        )
+        """A user's own list turns the automatic contingencies off, unless they are asked for too."""
+        if isinstance(values, dict) and values.get("contingency_file"):
+            return {"contingencies": (), **values}
+        return values
 
     @field_validator("time_zone")
     @classmethod
@@ -171,13 +177,16 @@ class Settings(BaseModel):
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
+        if not name:
+            return None
         try:
-            return (name and "a".encode(name) and name) or None
+            "a".encode(name)
         except (LookupError, ValueError):
             raise ValueError("It must be a code page such as cp1252") from None
+        return name
 
     @model_validator(mode="after")
-    def _one_probability(self) -> Self:
+    def _no_conflicts(self) -> Self:
         if self.outage_probability is not None and self.total_outage_probability is not None:
             raise ValueError("outage_probability and total_outage_probability are both set; keep one")
         if self.forecast_risk and self.model not in ("rsced", "cvar-ed"):
@@ -187,26 +196,34 @@ class Settings(BaseModel):
         return self
 
     def settles_under(self, rule: str) -> bool:
+        """Whether books are kept under this pricing rule."""
         return not self.rules or rule in self.rules
 
     @property
     def uses_samples(self) -> bool:
-        return self.model == "cvar-ed" or (self.model == "rsced" and (self.forecast_risk or bool(self.samples_file)))
+        """Whether the dispatch takes samples of forecast error into account."""
+        if self.model == "rsced":
+            return self.forecast_risk or bool(self.samples_file)
+        return self.model == "cvar-ed"
 
     @property
     def secures(self) -> bool:
+        """Whether the dispatch is secured against contingencies."""
         return self.model in ("psced", "csced", "rsced")
 
     @property
     def has_recourse(self) -> bool:
+        """Whether units may be redispatched after a contingency."""
         return self.model in ("csced", "rsced")
 
     @property
     def sheds(self) -> bool:
+        """Whether load may be shed after a contingency."""
         return self.model == "rsced"
 
     @property
     def shortage_price(self) -> float:
+        """The price in a shortage, $/MWh."""
         return self.voll if self.price_cap is None else self.price_cap
 
 
@@ -220,49 +237,57 @@ def load_settings(
     layers = [(source, dict(defaults or {}))]
     if config is not None:
         layers.append((str(config), read_toml(Path(config))))
-    layers.append(("--set", dict(_split(text) for text in overrides)))
+    layers.append(("--set", dict(_parse_override(text) for text in overrides)))
     values: dict[str, Any] = {}
-    origin: dict[str, str] = {}
-    either = {"outage_probability", "total_outage_probability"}
-    for name, layer in layers:
-        if either & layer.keys():  # two ways to say one thing: a later layer replaces both
-            values = {key: value for key, value in values.items() if key not in either}
+    origin: dict[str, str] = {}  # by key: the layer that set it
+    for layer_name, layer in layers:
+        if PROBABILITY_KEYS & layer.keys():  # either one replaces both of an earlier layer
+            values = {key: value for key, value in values.items() if key not in PROBABILITY_KEYS}
         values |= layer
-        origin |= dict.fromkeys(layer, name)
+        origin |= dict.fromkeys(layer, layer_name)
     try:
         return Settings(**values)
     except ValidationError as error:
-        raise InputError("\n".join(_describe(fault, origin) for fault in error.errors())) from None
+        raise InputError("\n".join(_describe_fault(fault, origin) for fault in error.errors())) from None
 
 
 def read_toml(path: Path, content: bytes | None = None) -> dict[str, Any]:
-    """A file that it names is looked for beside it."""
+    """Read a settings file's values. A file that it names is looked for beside it."""
+    if content is None:
+        content = read_bytes(path)
     try:
-        values = tomllib.loads(decode(read_bytes(path) if content is None else content, path))
-        return {k: path.parent / v if k.endswith("_file") and isinstance(v, str) else v for k, v in values.items()}
+        values = tomllib.loads(decode(content, path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f'{path}: not valid TOML: {error}. Write one key = value a line, text in "quotes".') from None
+    for key, value in values.items():
+        if key.endswith("_file") and isinstance(value, str):
+            values[key] = path.parent / value
+    return values
 
 
-def _split(text: str) -> tuple[str, str | None]:
-    key, equals, value = (part.strip() for part in text.partition("="))
+def _parse_override(text: str) -> tuple[str, str | None]:
+    """Split KEY=VALUE. An empty value unsets a setting that is unset by default."""
+    key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"--set {text}: expected KEY=VALUE, such as alpha=0.9.")
+    key = key.strip()
+    value = value.strip()
     field = Settings.model_fields.get(key)
-    unsets = not value and field is not None and field.default is None
-    return key, None if unsets else value
+    if not value and field is not None and field.default is None:
+        return key, None
+    return key, value
 
 
-def _describe(fault: Any, origin: dict[str, str]) -> str:
+def _describe_fault(fault: Any, origin: dict[str, str]) -> str:
+    """Reword one of pydantic's errors, saying where the setting came from."""
     if not fault["loc"]:
         return f"Settings: {fault['msg'].removeprefix('Value error, ')}."
     key = str(fault["loc"][0])
     if fault["type"] == "extra_forbidden":
         hint = suggest(key, Settings.model_fields) or f" Known settings: {', '.join(Settings.model_fields)}."
         return f"{origin[key]}: unknown setting '{key}'.{hint}"
-    need = (
-        "It must be in [0, 1)"
-        if key in ("alpha", "beta", "gamma")
-        else fault["msg"].replace("Input", "It", 1).removeprefix("Value error, ")
-    )
+    if key in ("alpha", "beta", "gamma"):
+        need = "It must be in [0, 1)"
+    else:
+        need = fault["msg"].replace("Input", "It", 1).removeprefix("Value error, ")
     return f"{origin[key]}: {key} is {fault['input']!r}. {need}."

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from .case import Branches
 
 @dataclass(frozen=True)
 class TradingCase:
-    """Injections are positive, so a load's limits are negative. Limits are participants by scenarios."""
+    """The network, scenarios and participants of one book of trades.
+
+    Injections are positive, so a load's limits are negative. Limits are participants by scenarios.
+    """
 
     name: str
     buses: list[str]
@@ -26,23 +30,30 @@ class TradingCase:
     max_mw: Floats
 
     def to_bytes(self) -> bytes:
+        """Write the case as JSON, for the store."""
         return json.dumps(asdict(self), default=np.ndarray.tolist).encode()
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "TradingCase":
+        """Read what `to_bytes` wrote."""
         fields = json.loads(content)
-        kinds = {"from_bus": np.intp, "to_bus": np.intp, "closed": bool, "monitored": bool}
-        lines = {
-            k: v if k == "names" or v is None else np.array(v, kinds.get(k, float))
-            for k, v in fields["branches"].items()
-        }
-        arrays = {name: np.array(fields[name]) for name in ("probability", "bus", "day_ahead", "min_mw", "max_mw")}
-        return cls(**fields | arrays | {"branches": Branches(**lines)})  # type: ignore[arg-type]
+        fields["branches"] = _branches_from_json(fields["branches"])
+        for name in ("probability", "bus", "day_ahead", "min_mw", "max_mw"):
+            fields[name] = np.array(fields[name])
+        return cls(**fields)
+
+
+def _branches_from_json(fields: dict[str, Any]) -> Branches:
+    dtypes = {"from_bus": np.intp, "to_bus": np.intp, "closed": bool, "monitored": bool}
+    for name, values in fields.items():
+        if name != "names" and values is not None:
+            fields[name] = np.array(values, dtypes.get(name, float))
+    return Branches(**fields)
 
 
 @dataclass(frozen=True)
 class Trade:
-    """Arrays are its participants by scenarios. An interval trade's `low_mw` and `high_mw` differ."""
+    """A contingent contract: what its participants inject and are paid, as arrays of participants by scenarios."""
 
     name: str
     participants: Ints
@@ -53,6 +64,7 @@ class Trade:
 
     @property
     def is_firm(self) -> bool:
+        """Whether every amount is fixed. An interval trade leaves a range from `low_mw` to `high_mw`."""
         return bool((self.low_mw == self.high_mw).all())
 
 
@@ -66,9 +78,8 @@ class Preferences:
     beliefs: Floats  # participants by scenarios
 
     def cost_usd(self, mw: Floats) -> Floats:
-        """Participants by scenarios, against injecting nothing. For a load it is its benefit, negated."""
-        low = self.from_mw[:, None]
-        high = self.to_mw[:, None]
-        return ((np.clip(mw[..., None], low, high) - np.clip(0, low, high)) * self.price_usd_per_mwh[:, None]).sum(
-            axis=-1
-        )
+        """Each participant's cost in each scenario, against injecting nothing. For a load, its benefit negated."""
+        from_mw = self.from_mw[:, None]
+        to_mw = self.to_mw[:, None]
+        segment_mw = np.clip(mw[..., None], from_mw, to_mw) - np.clip(0, from_mw, to_mw)
+        return (segment_mw * self.price_usd_per_mwh[:, None]).sum(axis=-1)

@@ -9,13 +9,13 @@ import numpy as np
 from . import offers
 from .arrays import Floats, Ints
 from .case import CommitmentParameters, Storage, Units
+from .events import OfferCurve
 
-CHARGING = ":charge"
-COLDER_COSTS_MORE = "is below the cost of a warmer start. A colder start cannot cost less; correct one of them."
+CHARGING = ":charge"  # ends the name of a store's charging unit
 
 
-def new_units(names: Sequence[str], kind: str, bus: Ints, curves: list[offers.OfferCurve]) -> Units:
-    """Always online, without a ramp limit, a failure rate or frequency response. Their curves set their range."""
+def new_units(names: Sequence[str], kind: str, bus: Ints, curves: list[OfferCurve]) -> Units:
+    """Make units whose offers set their range: always on, with no ramp limit, outage rate or frequency response."""
     stacked = offers.stack(curves)
     count = len(names)
     return Units(
@@ -34,27 +34,52 @@ def new_units(names: Sequence[str], kind: str, bus: Ints, curves: list[offers.Of
 
 
 def joined(one: Any, other: Any) -> Any:
-    """Units or branches, or any part of them, joined end to end."""
+    """Join two sets of units or branches, or any field of them, end to end."""
+    if one is None:
+        return None
     if is_dataclass(one) and not isinstance(one, type):
-        return replace(one, **{f.name: joined(getattr(one, f.name), getattr(other, f.name)) for f in fields(one)})
+        parts = {field.name: joined(getattr(one, field.name), getattr(other, field.name)) for field in fields(one)}
+        return replace(one, **parts)
     if not isinstance(one, np.ndarray):
-        return None if one is None else one + other
+        return one + other
     if one.ndim == 2:
-        width = max(one.shape[1], other.shape[1])
-        one, other = (np.pad(part, ((0, 0), (0, width - part.shape[1]))) for part in (one, other))
+        columns = max(one.shape[1], other.shape[1])
+        one = _widened(one, columns)
+        other = _widened(other, columns)
     return np.concatenate([one, other])
 
 
-def with_storage(units: Units, unit: Ints, charge_mw: Floats, *columns: Floats) -> tuple[Units, Storage]:
-    """A store that can charge gets a second unit, `NAME:charge`, whose output is negative."""
-    names = [units.names[at] for at in unit]
-    fills = charge_mw > 0
-    charge = np.where(fills, len(units.names) + np.cumsum(fills) - 1, -1)
-    if fills.any():
-        curves = [offers.flat(-mw, 0, 0) for mw in charge_mw[fills]]
-        added = new_units(
-            [name + CHARGING for name in np.array(names)[fills]], "storage", units.bus[unit[fills]], curves
-        )
-        units = joined(units, added)
-    capacity_mwh, initial_mwh, efficiency, *rest = columns
-    return units, Storage(names, unit, charge, capacity_mwh, initial_mwh, np.where(fills, efficiency, 1), *rest)
+def _widened(matrix: Floats, columns: int) -> Floats:
+    return np.pad(matrix, ((0, 0), (0, columns - matrix.shape[1])))
+
+
+def with_storage(
+    units: Units,
+    unit: Ints,
+    *,
+    charge_mw: Floats,
+    capacity_mwh: Floats,
+    initial_mwh: Floats,
+    efficiency: Floats,
+    fill_limit_mw: Floats,
+    start_mwh: Floats,
+) -> tuple[Units, Storage]:
+    """Put a store behind each `unit`. One that can charge gets a second unit, `NAME:charge`, of negative output."""
+    can_charge = charge_mw > 0
+    charging_unit = len(units.names) + np.cumsum(can_charge) - 1
+    storage = Storage(
+        names=[units.names[position] for position in unit],
+        unit=unit,
+        charge=np.where(can_charge, charging_unit, -1),
+        capacity_mwh=capacity_mwh,
+        initial_mwh=initial_mwh,
+        efficiency=np.where(can_charge, efficiency, 1),
+        fill_limit_mw=fill_limit_mw,
+        start_mwh=start_mwh,
+    )
+    if can_charge.any():
+        names = [units.names[position] + CHARGING for position in unit[can_charge]]
+        curves = [offers.flat(-mw, 0, 0) for mw in charge_mw[can_charge]]
+        charging_units = new_units(names, "storage", units.bus[unit[can_charge]], curves)
+        units = joined(units, charging_units)
+    return units, storage

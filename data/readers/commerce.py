@@ -6,109 +6,125 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from ..arrays import Ints
 from ..case import Case
+from ..clock import MINUTES
 from ..commerce import TransmissionRight, Zone
 from ..errors import InputError
 from ..schema import LOAD_PREFIX
 from ..settings import Settings
-from .naming import require_free_names
-from .security import IDLE, positions, read_spans
-from .table import Table
-from .times import read_issues, read_starts
+from .naming import IDLE, index_of, read_elements, require_free_names
+from .security import read_spans
+from .table import Table, first_occurrences
+from .times import read_issues, read_starts, split_into_intervals
 
 READINGS = {"resource": pl.String, "minute": pl.Int64, "mwh": pl.Float64, "issued": pl.Float64, "known": pl.Float64}
 
 
-def bus_positions(case: Case) -> dict[str, int]:
-    return {name: at for at, name in enumerate(case.buses)}
-
-
-def read_resources(table: Table, case: Case) -> list[str]:
-    """Each row names a `unit`, or the load at a `bus`."""
-    is_unit = table.filled("unit")
-    names = np.empty(len(table), dtype=object)
-    for row in np.flatnonzero(is_unit == table.filled("bus")):
-        raise InputError(f"{table.place(row)}: give either a unit or a bus.")
-    if is_unit.any():
-        units = (rows := table.where(is_unit)).positions("unit", positions(case, "unit"), "a unit of the case")
-        rows.require(units != IDLE, "unit", "is out of service or not modelled. Remove the row.")
-        names[is_unit] = [case.units.names[at] for at in units]
-    if not is_unit.all():
-        buses = table.where(~is_unit).positions("bus", bus_positions(case), "a bus of the case")
-        names[~is_unit] = [LOAD_PREFIX + case.buses[at] for at in buses]
-    return names.tolist()
-
-
 def with_participants(case: Case, table: Table) -> Case:
+    """Add who owns each unit and each bus's load."""
     table.only("participant", "unit", "bus", "issued_at")
     require_free_names(table, "participant")
-    resources = read_resources(table, case)
-    for row in np.flatnonzero(~pl.Series(resources, dtype=pl.String).is_first_distinct().to_numpy()):
+    resources = _read_resources(table, case)
+    repeats = np.flatnonzero(~first_occurrences(resources))
+    if len(repeats):
+        row = repeats[0]
         raise InputError(f"{table.place(row)}: {resources[row]} has an owner already. Keep one.")
     owners = dict(zip(resources, table.labels("participant"), strict=True))
     return replace(case, commerce=replace(case.commerce, owners=owners))
 
 
 def with_zones(case: Case, table: Table) -> Case:
+    """Add hubs, whose buses all have weights, and zones, whose buses have none."""
     table.only("zone", "bus", "weight", "issued_at")
     names = np.array(table.labels("zone"))
-    buses = table.positions("bus", bus_positions(case), "a bus of the case")
+    buses = _read_buses(table, case)
     table.require(~np.isin(names, case.buses), "zone", "is also the name of a bus. Choose another.")
-    weights = table.numbers("weight", blank=np.nan, least=0)
+    all_weights = table.numbers("weight", blank=np.nan, least=0)
     zones = dict(case.commerce.zones)
     for name in dict.fromkeys(names.tolist()):
-        given = weights[names == name]
-        if not np.isnan(given).all() and not given.sum() > 0:
+        rows = names == name
+        weights = all_weights[rows]
+        if np.isnan(weights).all():
+            zones[name] = Zone(buses[rows])
+        elif weights.sum() > 0:  # false if any is nan
+            zones[name] = Zone(buses[rows], weights / weights.sum())
+        else:
             raise InputError(f"{table.path}: give a weight to every bus of '{name}', not all 0, or to none.")
-        zones[name] = Zone(buses[names == name], None if np.isnan(given).all() else given / given.sum())
     return replace(case, commerce=replace(case.commerce, zones=zones))
 
 
 def with_rights(case: Case, table: Table, settings: Settings) -> Case:
+    """Add financial transmission rights between buses, hubs and zones."""
     table.only("ftr", "participant", "source", "sink", "mw", "start", "end", "issued_at")
     require_free_names(table, "participant")
-    nodes = {name: Zone(np.array([at]), np.ones(1)) for at, name in enumerate(case.buses)} | case.commerce.zones
-    index = {name: at for at, name in enumerate(nodes)}
-    zones = list(nodes.values())
-    ends = ([zones[at] for at in table.positions(end, index, "a bus, hub or zone")] for end in ("source", "sink"))
-    columns = (
-        table.names("ftr"),
-        table.labels("participant"),
-        *ends,
-        table.numbers("mw", least=0),
-        read_spans(table, settings),
+    single_buses = {name: Zone(np.array([bus]), np.ones(1)) for bus, name in enumerate(case.buses)}
+    locations = single_buses | case.commerce.zones
+    names = table.names("ftr")
+    holders = table.labels("participant")
+    sources = _read_locations(table, "source", locations)
+    sinks = _read_locations(table, "sink", locations)
+    mw = table.numbers("mw", least=0)
+    spans = read_spans(table, settings)
+    rights = tuple(
+        TransmissionRight(
+            name=names[row], participant=holders[row], source=sources[row], sink=sinks[row], mw=mw[row], span=spans[row]
+        )
+        for row in range(len(table))
     )
-    return replace(
-        case,
-        commerce=replace(case.commerce, rights=tuple(TransmissionRight(*row) for row in zip(*columns, strict=True))),
-    )
+    return replace(case, commerce=replace(case.commerce, rights=rights))
 
 
 def read_meter(case: Case, tables: Iterable[Table], settings: Settings) -> pl.DataFrame:
-    """Readings by five minutes, in the order issued. A longer one is spread evenly."""
-    parts = [pl.DataFrame(schema=READINGS)]
-    for table in tables:
-        table.only("time", "date", "hour_ending", "unit", "bus", "mwh", "minutes", "issued_at")
-        resources = read_resources(table, case)
-        (issued, known) = read_issues(table, settings)
-        rows, minutes = spread(table, read_starts(table, settings, resources), 5)
-        columns = np.array(resources, dtype=str)[rows], minutes, (table.numbers("mwh") / np.bincount(rows))[rows]
-        parts.append(pl.DataFrame([*columns, issued[rows], known[rows]], READINGS, orient="col"))
-        for at in (
-            parts[-1].select(~pl.struct("resource", "minute", "issued").is_first_distinct()).to_series().arg_true()[:1]
-        ):
-            raise InputError(f"{table.place(rows[at])}: an earlier row has this reading. Keep one.")
-    return pl.concat(parts).sort("issued", "known", maintain_order=True)
+    """Read meter readings by five minutes, in the order issued. A longer one is spread evenly."""
+    readings = [_read_readings(table, case, settings) for table in tables]
+    return pl.concat([pl.DataFrame(schema=READINGS), *readings]).sort("issued", "known", maintain_order=True)
 
 
-def spread(table: Table, starts: np.ndarray, step_min: int) -> tuple[np.ndarray, np.ndarray]:
-    """Rows that last `minutes`, as rows of one step each: the row of each, and its start."""
-    lasts = table.numbers("minutes", blank=60 if table.has("hour_ending") else step_min)
-    table.require(
-        (lasts % step_min == 0) & (lasts > 0) & (lasts <= 1500), "minutes", f"must be a multiple of {step_min}."
-    )
-    column = "date" if table.has("hour_ending") else "time"
-    table.require(starts % 5 == 0, column, "is not the start of a five-minute interval. Correct it.")
-    steps = (lasts // step_min).astype(np.intp)
-    rows = np.repeat(np.arange(len(table)), steps)
-    return rows, (starts[rows] + step_min * (np.arange(len(rows)) - (np.cumsum(steps) - steps)[rows])).astype(np.int64)
+def _read_readings(table: Table, case: Case, settings: Settings) -> pl.DataFrame:
+    table.only("time", "date", "hour_ending", "unit", "bus", "mwh", "minutes", "issued_at")
+    resources = _read_resources(table, case)
+    issued, known = read_issues(table, settings)
+    starts = read_starts(table, settings, resources)
+    rows, minutes = split_into_intervals(table, starts, MINUTES["real_time"])
+    mwh_per_interval = table.numbers("mwh") / np.bincount(rows)
+    columns = {
+        "resource": np.array(resources, dtype=str)[rows],
+        "minute": minutes,
+        "mwh": mwh_per_interval[rows],
+        "issued": issued[rows],
+        "known": known[rows],
+    }
+    readings = pl.DataFrame(columns, READINGS)
+    is_first = readings.select(pl.struct("resource", "minute", "issued").is_first_distinct()).to_series()
+    repeats = (~is_first).arg_true()
+    if len(repeats):
+        raise InputError(f"{table.place(rows[repeats[0]])}: an earlier row has this reading. Keep one.")
+    return readings
+
+
+def _read_resources(table: Table, case: Case) -> list[str]:
+    """The ledger's name for what each row speaks of: a `unit`, or the load at a `bus`."""
+    is_unit = table.filled("unit")
+    both_or_neither = np.flatnonzero(is_unit == table.filled("bus"))
+    if len(both_or_neither):
+        raise InputError(f"{table.place(both_or_neither[0])}: give either a unit or a bus.")
+    names = np.empty(len(table), dtype=object)
+    if is_unit.any():
+        unit_rows = table.where(is_unit)
+        units = read_elements(unit_rows, case, "unit")
+        unit_rows.require(units != IDLE, "unit", "is out of service or not modelled. Remove the row.")
+        names[is_unit] = [case.units.names[unit] for unit in units]
+    if not is_unit.all():
+        buses = _read_buses(table.where(~is_unit), case)
+        names[~is_unit] = [LOAD_PREFIX + case.buses[bus] for bus in buses]
+    return names.tolist()
+
+
+def _read_buses(table: Table, case: Case) -> Ints:
+    return table.positions("bus", index_of(case.buses), "a bus of the case")
+
+
+def _read_locations(table: Table, column: str, locations: dict[str, Zone]) -> list[Zone]:
+    zones = list(locations.values())
+    return [zones[position] for position in table.positions(column, index_of(locations), "a bus, hub or zone")]

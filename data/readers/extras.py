@@ -1,56 +1,83 @@
 """The tables that can be added to any case: from its folder, or named in the settings."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from ..case import Case
 from ..errors import Faults
+from ..files import read_bytes
 from ..input_file import InputFile
 from ..settings import Settings
-from . import commerce, security
-from .files import read_bytes
+from . import commerce, contingencies, security
 from .table import Table, read_table
 
-NAMED = {"contingencies": "contingency_file", "monitored": "monitored_file", "outages": "outage_file"}
-NAMED |= {"participants": "participants_file", "zones": "zones_file", "ftrs": "ftr_file"}
-NAMED |= {"meter": "meter_file", "samples": "samples_file"}
+FILE_SETTINGS = {  # by kind of table: the setting that can name its file
+    "contingencies": "contingency_file",
+    "monitored": "monitored_file",
+    "outages": "outage_file",
+    "participants": "participants_file",
+    "zones": "zones_file",
+    "ftrs": "ftr_file",
+    "meter": "meter_file",
+    "samples": "samples_file",
+}
 
 
 def table_of(file: InputFile, settings: Settings) -> Table:
-    return replace(read_table(file.path, file.content, settings), known=file.known, issued=file.issued)
+    """Read an input file as a table that knows when it was issued and became known."""
+    table = read_table(file.path, file.content, settings)
+    return replace(table, known=file.known, issued=file.issued)
+
+
+def folder_files_of(kind: str, files: dict[str, InputFile]) -> dict[str, InputFile]:
+    """The files of one kind by name, without any that a setting named."""
+    return {name: file for name, file in files.items() if name not in FILE_SETTINGS.values() and file.kind == kind}
 
 
 def files_of(kind: str, files: dict[str, InputFile], settings: Settings) -> list[InputFile]:
-    """The file that a setting names comes last, and joins `files` so that it is stored."""
-    setting = NAMED[kind]
-    found = [file for name, file in files.items() if name not in NAMED.values() and file.kind == kind]
-    if (path := getattr(settings, setting)) and setting not in files:
+    """The files of one kind. The one that a setting names comes last, and joins `files` so that it is stored."""
+    from_folder = list(folder_files_of(kind, files).values())
+    setting = FILE_SETTINGS[kind]
+    path = getattr(settings, setting)
+    if not path:
+        return from_folder
+    if setting not in files:
         files[setting] = InputFile(Path(path), read_bytes(path))
-    return [*found, files[setting]] if path else found
+    return [*from_folder, files[setting]]
 
 
 def with_extras(case: Case, files: dict[str, InputFile], settings: Settings) -> Case:
-    def each(kind: str, add: Callable[[Case, Table], Case]) -> None:
-        nonlocal case
-        with faults.noting():
-            for file in files_of(kind, files, settings)[-1:]:
-                is_contab = kind == "contingencies" and file.path.suffix.lower() == ".m"
-                case = (
-                    security.with_contab(case, file.path, file.content)
-                    if is_contab
-                    else add(case, table_of(file, settings))
-                )
+    """Add the user's security and settlement tables to a case. One error lists the faults of all."""
+
+    def last_file(kind: str) -> InputFile | None:
+        candidates = files_of(kind, files, settings)
+        return candidates[-1] if candidates else None
 
     with Faults() as faults:
-        each("contingencies", lambda case, table: security.with_list(case, table, settings))
-        each("monitored", security.with_monitored)
-        each("participants", commerce.with_participants)
-        each("zones", commerce.with_zones)
-        each("ftrs", lambda case, table: commerce.with_rights(case, table, settings))
         with faults.noting():
-            tables = [table_of(file, settings) for file in files_of("outages", files, settings)]
-            case = security.with_derates(case, tables, settings)
+            if file := last_file("contingencies"):
+                case = _with_contingencies(case, file, settings)
+        with faults.noting():
+            if file := last_file("monitored"):
+                case = security.with_monitored(case, table_of(file, settings))
+        with faults.noting():
+            if file := last_file("participants"):
+                case = commerce.with_participants(case, table_of(file, settings))
+        with faults.noting():
+            if file := last_file("zones"):
+                case = commerce.with_zones(case, table_of(file, settings))
+        with faults.noting():
+            if file := last_file("ftrs"):
+                case = commerce.with_rights(case, table_of(file, settings), settings)
+        with faults.noting():
+            outages = [table_of(file, settings) for file in files_of("outages", files, settings)]
+            case = security.with_derates(case, outages, settings)
         with faults.noting():
             case = security.with_responsive(case, settings)
     return case
+
+
+def _with_contingencies(case: Case, file: InputFile, settings: Settings) -> Case:
+    if file.path.suffix.lower() == ".m":
+        return contingencies.with_contab(case, file.path, file.content)
+    return contingencies.with_list(case, table_of(file, settings), settings)

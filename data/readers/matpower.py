@@ -9,7 +9,7 @@ from ..arrays import Bools, Floats, Ints
 from ..case import Branches, Case, CommitmentParameters, Links, Offers, Units
 from ..errors import InputError, some
 from ..settings import Settings
-from .market.network import solvable_reactance
+from .conventions import solvable_reactance
 from .mfile import Matrix, is_number, read_mfile
 
 BUS = {"BUS_I": 0, "BUS_TYPE": 1, "PD": 2, "GS": 4}

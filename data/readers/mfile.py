@@ -11,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Bools, Floats
 from ..errors import InputError
-from .files import decode, read_bytes
+from ..files import decode, read_bytes
 from .mcode import Workspace
 
 TEXT_OR_COMMENT = re.compile(r"'[^'\n]*'|\"[^\"\n]*\"|[%#].*")

@@ -1,15 +1,49 @@
-"""Names that the ledger and the series keep for themselves."""
+"""Finds the buses, branches and units that a table names, and guards the names that rsced keeps for itself."""
+
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..schema import OPERATOR
+from ..arrays import Ints
+from ..case import Case
+from ..schema import LOAD_PREFIX, OPERATOR
+from ..units import CHARGING
 from .table import Table
 
-PREFIXES = ("load:", "site:", "min:", "inflow:", "reserve:")
+IDLE = -1  # the position of an element that is in the case file, but out of service or not modelled
+RESERVED_PREFIXES = ("site:", "min:", "inflow:", "reserve:")
 
 
-def require_free_names(table: Table, column: str, loads: bool = False) -> None:
-    taken = [
-        name == OPERATOR or name.startswith(PREFIXES[loads:]) or name.endswith(":charge") for name in table.text(column)
-    ]
+def index_of(names: Iterable[str]) -> dict[str, int]:
+    """Each name's position."""
+    return {name: position for position, name in enumerate(names)}
+
+
+def element_index(case: Case, kind: str) -> dict[str, int]:
+    """The position of each branch or each unit by name, with IDLE for those that the case leaves out."""
+    if kind == "branch":
+        return dict.fromkeys(case.idle_branches, IDLE) | index_of(case.branches.names)
+    return dict.fromkeys(case.idle_units, IDLE) | index_of(case.units.names)
+
+
+def read_elements(table: Table, case: Case, kind: str) -> Ints:
+    """Read the column `branch` or `unit` as positions in the case."""
+    return table.positions(kind, element_index(case, kind), f"a {kind} of the case")
+
+
+def named_elements(table: Table, case: Case) -> Iterator[tuple[int, str, int]]:
+    """The row, kind and position of all that the optional columns `branch` and `unit` name."""
+    for kind in ("branch", "unit"):
+        filled = table.filled(kind)
+        if filled.any():
+            rows = np.flatnonzero(filled).tolist()
+            elements = read_elements(table.where(filled), case, kind).tolist()
+            for row, element in zip(rows, elements, strict=True):
+                yield row, kind, element
+
+
+def require_free_names(table: Table, column: str, allow_loads: bool = False) -> None:
+    """Refuse names that the ledger and the series keep for themselves."""
+    prefixes = RESERVED_PREFIXES if allow_loads else (LOAD_PREFIX, *RESERVED_PREFIXES)
+    taken = [name == OPERATOR or name.startswith(prefixes) or name.endswith(CHARGING) for name in table.text(column)]
     table.require(~np.array(taken, dtype=bool), column, "is a name that rsced keeps for its own use. Choose another.")

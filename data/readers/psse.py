@@ -11,10 +11,10 @@ import numpy as np
 from .. import limits, offers
 from ..case import Branches, Case
 from ..errors import InputError, some
+from ..files import decode, read_bytes
 from ..settings import Settings
 from ..units import new_units
-from .files import decode, read_bytes
-from .market.network import solvable_reactance
+from .conventions import solvable_reactance
 
 Line = tuple[str, int, int, float, float, float, list[float]]  # name, ends, r, x times tap, shift, three ratings
 LEFT_OUT = ("two-terminal dc", "vsc dc", "impedance correction", "multi-terminal dc")

@@ -9,10 +9,10 @@ from .. import limits, offers
 from ..arrays import Floats, sum_by
 from ..case import Branches, Case, Links, Units
 from ..errors import InputError, some
+from ..files import read_bytes
 from ..settings import Settings
 from ..units import joined, new_units
-from .files import read_bytes
-from .market.network import BASE_MVA, solvable_reactance
+from .conventions import BASE_MVA, solvable_reactance
 from .table import Table, read_table
 
 A_BUS = "a bus in buses.csv"

@@ -15,76 +15,96 @@ from ..errors import InputError, suggest
 from ..samples import Samples, Sites
 from ..settings import Settings
 from ..units import joined, new_units
-from .table import Table, finder, read_table
+from .table import Table, name_finder, read_table
 from .times import read_times
 
-OWN_COLUMNS = ("sample", "weight", "time", "market", "note", "issued_at")
-
-
-def _site_columns(table: Table, known: Sequence[str], what: str) -> tuple[list[str], Floats]:
-    find = finder(known)
-    columns = [name for key, name in table.headers.items() if key not in OWN_COLUMNS]
-    for name in columns:
-        if find(name) is None:
-            raise InputError(
-                f"{table.path}: unknown site '{name}' in the header. It must be {what}.{suggest(name, known)}"
-            )
-    limits.require_within(len(table) if not table.has("time") else 0, limits.SAMPLES, "samples", table.path)
-    if not columns or not len(table):
-        raise InputError(f"{table.path}: no samples. Give one column a site, and one row a sample.")
-    return [find(name) or name for name in columns], np.column_stack([table.numbers(name) for name in columns])
-
-
-def _weights(table: Table, notes: list[str]) -> Floats:
-    weights = table.numbers("weight", least=0) if table.has("weight") else np.full(len(table), 1 / len(table))
-    if not weights.sum():
-        raise InputError(f"{table.place(0)}: the weights are all 0. Give at least one sample a positive weight.")
-    if (
-        abs(weights.sum() - 1) > 1e-6
-        and (note := f"The weights in {table.path.name} are scaled to sum to 1.") not in notes
-    ):
-        notes.append(note)
-    return weights / weights.sum()
+NOT_SITES = ("sample", "weight", "time", "market", "note", "issued_at")
 
 
 def with_renewables(case: Case, path: Path, settings: Settings) -> tuple[Case, Samples]:
-    """Each site joins the case as a unit called `site:BUS`, fixed at its mean output and free of cost."""
+    """Read one interval's samples of renewable output, by bus.
+
+    Each site joins the case as a unit called `site:BUS`, fixed at its mean output and free of cost.
+    """
     table = read_table(path, settings=settings)
     notes = list(case.notes)
     if table.has("time"):
         raise InputError(f"{path}: the column 'time' is for samples_file. For one interval, remove it.")
-    buses, output_mw = _site_columns(table, case.buses, "the number of a bus in service")
-    weights = _weights(table, notes)
-    bus = np.array([case.buses.index(name) for name in buses])
+    bus_names, output_mw = _read_sites(table, case.buses, "the number of a bus in service")
+    weights = _read_weights(table, notes)
     forecast_mw = weights @ output_mw
-    names = [f"site:{name}" for name in buses]
-    added = new_units(names, "site", bus, [offers.flat(mw, mw, 0) for mw in forecast_mw])
-    shares = (bus[:, None] == np.arange(len(case.buses))).astype(float)
-    sites = Sites(buses, names, len(case.units.names) + np.arange(len(bus)), shares)
-    samples = Samples(sites, output_mw - forecast_mw, weights, np.arange(len(table)) + 1)
-    return replace(case, units=joined(case.units, added), notes=tuple(notes)), samples
+    bus = np.array([case.buses.index(name) for name in bus_names])
+    unit_names = [f"site:{name}" for name in bus_names]
+    site_units = new_units(unit_names, "site", bus, [offers.flat(mw, mw, 0) for mw in forecast_mw])
+    at_bus = bus[:, None] == np.arange(len(case.buses))
+    sites = Sites(
+        names=bus_names,
+        kinds=unit_names,  # each site is a kind of its own
+        unit=len(case.units.names) + np.arange(len(bus)),
+        shares=at_bus.astype(float),
+    )
+    samples = Samples(sites=sites, error_mw=output_mw - forecast_mw, weights=weights, numbers=np.arange(len(table)) + 1)
+    return replace(case, units=joined(case.units, site_units), notes=tuple(notes)), samples
 
 
 class Ensemble:
-    """Samples by market and time. A site without a column has no error."""
+    """A user's samples for the markets, by market and time. A site without a column has no error."""
 
     def __init__(self, table: Table, sites: Sites, settings: Settings) -> None:
         self.table = table
         self.sites = sites
-        self.notes = []
-        names, self._mw = _site_columns(table, sites.names, "a unit with a forecast, or load:AREA")
-        self._columns = [sites.names.index(name) for name in names]
+        self.notes: list[str] = []
+        names, self._mw = _read_sites(table, sites.names, "a unit with a forecast, or load:AREA")
+        self._column_sites = [sites.names.index(name) for name in names]
         self._minutes = read_times(table, "time", settings, keys=table.text("sample", optional=True))
-        self._market = np.array(table.choices("market", ["day_ahead", "real_time"], blank="day_ahead"))
+        self._markets = np.array(table.choices("market", ["day_ahead", "real_time"], blank="day_ahead"))
 
     def covers(self, market: Market) -> bool:
-        return market in self._market
+        """Whether it has any samples for this market."""
+        return market in self._markets
 
     def at(self, market: Market, start: datetime, forecast_mw: Floats) -> Samples:
-        here = (self._market == market) & (self._minutes == minute_of(start))
-        if not here.any():
+        """One interval's samples, as errors against each site's forecast."""
+        rows = (self._markets == market) & (self._minutes == minute_of(start))
+        count = rows.sum()
+        if not count:
             raise InputError(f"{self.table.path}: a gap: no {market} samples for {start} UTC. Add them.")
-        error_mw = np.zeros((here.sum(), len(forecast_mw)))
-        error_mw[:, self._columns] = self._mw[here] - forecast_mw[self._columns]
-        weights = _weights(self.table.where(here), self.notes)
-        return Samples(self.sites, error_mw * np.where(self.sites.unit < 0, -1, 1), weights, np.arange(here.sum()) + 1)
+        above_forecast_mw = np.zeros((count, len(forecast_mw)))
+        above_forecast_mw[:, self._column_sites] = self._mw[rows] - forecast_mw[self._column_sites]
+        is_load = self.sites.unit < 0
+        return Samples(
+            sites=self.sites,
+            error_mw=np.where(is_load, -above_forecast_mw, above_forecast_mw),
+            weights=_read_weights(self.table.where(rows), self.notes),
+            numbers=np.arange(count) + 1,
+        )
+
+
+def _read_sites(table: Table, known: Sequence[str], what: str) -> tuple[list[str], Floats]:
+    """The sites that the header names, and their MW as rows by sites."""
+    find = name_finder(known)
+    columns = [header for key, header in table.headers.items() if key not in NOT_SITES]
+    sites = []
+    for column in columns:
+        site = find(column)
+        if site is None:
+            hint = suggest(column, known)
+            raise InputError(f"{table.path}: unknown site '{column}' in the header. It must be {what}.{hint}")
+        sites.append(site)
+    if not table.has("time"):
+        limits.require_within(len(table), limits.SAMPLES, "samples", table.path)
+    if not columns or not len(table):
+        raise InputError(f"{table.path}: no samples. Give one column a site, and one row a sample.")
+    return sites, np.column_stack([table.numbers(column) for column in columns])
+
+
+def _read_weights(table: Table, notes: list[str]) -> Floats:
+    """Each sample's probability: its `weight`, scaled so that they sum to 1, or else equal."""
+    weights = table.numbers("weight", least=0) if table.has("weight") else np.full(len(table), 1 / len(table))
+    total = weights.sum()
+    if not total:
+        raise InputError(f"{table.place(0)}: the weights are all 0. Give at least one sample a positive weight.")
+    note = f"The weights in {table.path.name} are scaled to sum to 1."
+    if abs(total - 1) > 1e-6 and note not in notes:
+        notes.append(note)
+    return weights / total

@@ -1,4 +1,4 @@
-"""A system by name or folder, in either format."""
+"""A whole system by name or folder: a market folder, or one in RTS-GMLC's format."""
 
 from collections.abc import Iterable, Mapping
 from importlib.resources import files as package_files
@@ -6,54 +6,70 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, some
-from ..input_file import TABLES, InputFile, kind_of
+from ..files import files_in, read_bytes
+from ..input_file import TABLE_SUFFIXES, InputFile, kind_of
 from ..settings import Settings, load_settings, read_toml
 from ..system import System
-from .files import files_in, read_bytes
 from .market.folder import read_market
-from .rts_gmlc import POINTERS, Folder, read_rts
+from .rts_folder import POINTERS, RtsFolder
+from .rts_gmlc import read_rts
 
 BUNDLED = "rts-gmlc"
-
-
-def folder_files(root: Path) -> tuple[dict[str, InputFile], list[str]]:
-    """The files whose names give a kind, and notes on the tables that do not."""
-    paths = files_in(root)
-    others = [path.name for path in paths if not kind_of(path) and path.suffix.lower() in TABLES]
-    notes = [f"Not read, as their names begin with no known kind: {some(others)}."] if others else []
-    if foreign := [path.name for path in paths if not kind_of(path) and kind_of(path.with_name(f"{path.name}.csv"))]:
-        notes.append(f"Not read, as they are not CSV, Parquet or xlsx: {some(foreign)}.")
-    return {path.name: InputFile(path, read_bytes(path)) for path in paths if kind_of(path)}, notes
+BUNDLED_PACKAGE = "dispatches_data.packages.rts_gmlc"
 
 
 def read_system(system: str | Path = BUNDLED, settings: Settings | None = None) -> System:
     """Read the bundled RTS-GMLC (`rts-gmlc`), a folder in its format, or a market folder."""
     settings = settings or Settings()
-    root = Path(str(package_files("dispatches_data.packages.rts_gmlc")) if system == BUNDLED else system)
+    root = Path(str(package_files(BUNDLED_PACKAGE))) if system == BUNDLED else Path(system)
     if not root.is_dir():
         raise InputError(f"{root}: no such folder. Give a market folder (see `rsced init`), or '{BUNDLED}'.")
     name = BUNDLED if system == BUNDLED else root.resolve().name
     if is_rts(system):
-        return read_rts(Folder(root, settings), name)
-    return read_market(name, *folder_files(root), settings)
+        return read_rts(RtsFolder(root, settings), name)
+    files, notes = folder_files(root)
+    return read_market(name, files, notes, settings)
 
 
 def read_stored(name: str, files: dict[str, InputFile], settings: Settings) -> System:
-    """The system that these files gave when they were first read."""
+    """Rebuild, from the store's copies of its files, the system that they gave when first read."""
     if POINTERS in files:
-        return read_rts(Folder(Path(name), settings, files), name)
+        return read_rts(RtsFolder(Path(name), settings, files), name)
     return read_market(name, files, [], settings)
 
 
+def folder_files(root: Path) -> tuple[dict[str, InputFile], list[str]]:
+    """Load the files of a market folder whose names give a kind, with notes on the tables that are passed over."""
+    paths = files_in(root)
+    unread = [path for path in paths if not kind_of(path)]
+    unknown_kind = [path.name for path in unread if path.suffix.lower() in TABLE_SUFFIXES]
+    unknown_format = [path.name for path in unread if kind_of(path.with_name(f"{path.name}.csv"))]
+    notes = []
+    if unknown_kind:
+        notes.append(f"Not read, as their names begin with no known kind: {some(unknown_kind)}.")
+    if unknown_format:
+        notes.append(f"Not read, as they are not CSV, Parquet or xlsx: {some(unknown_format)}.")
+    files = {path.name: InputFile(path, read_bytes(path)) for path in paths if kind_of(path)}
+    return files, notes
+
+
 def is_rts(system: str | Path) -> bool:
-    return system == BUNDLED or any(Folder(Path(system), Settings()).has(file) for file in (POINTERS, "gen.csv"))
+    """Whether a system is in RTS-GMLC's format."""
+    if system == BUNDLED:
+        return True
+    folder = RtsFolder(Path(system), Settings())
+    return folder.has(POINTERS) or folder.has("gen.csv")
 
 
 def is_system(path: str | Path) -> bool:
-    """As against a single case: a file, or PyPSA's export."""
-    return path == BUNDLED or (
-        Path(path).is_dir() and not any((Path(path) / f"{name}.csv").exists() for name in ("network", "generators"))
-    )
+    """Whether a path is a whole system, as against a single case: a file, or PyPSA's export."""
+    if path == BUNDLED:
+        return True
+    folder = Path(path)
+    if not folder.is_dir():
+        return False
+    is_pypsa = (folder / "network.csv").exists() or (folder / "generators.csv").exists()
+    return not is_pypsa
 
 
 def settings_for(
@@ -62,9 +78,18 @@ def settings_for(
     overrides: Iterable[str] = (),
     defaults: Mapping[str, Any] | None = None,
 ) -> Settings:
-    """A market folder's own settings.toml takes the place of the demo's `defaults`, and lies beneath the rest."""
-    files = [] if system == BUNDLED or not Path(system).is_dir() else files_in(Path(system))
-    if not (path := next((each for each in files if kind_of(each) == "settings"), None)):
+    """The settings to run a system with.
+
+    A market folder's own settings.toml lies beneath `config` and `overrides`, and replaces all `defaults` but `assess`.
+    """
+    path = _settings_file(system)
+    if path is None:
         return load_settings(config, overrides, defaults)
-    kept = {key: value for key, value in (defaults or {}).items() if key == "assess"}
-    return load_settings(config, overrides, kept | read_toml(path), str(path))
+    kept_defaults = {key: value for key, value in (defaults or {}).items() if key == "assess"}
+    return load_settings(config, overrides, defaults=kept_defaults | read_toml(path), source=str(path))
+
+
+def _settings_file(system: str | Path) -> Path | None:
+    if system == BUNDLED or not Path(system).is_dir():
+        return None
+    return next((path for path in files_in(Path(system)) if kind_of(path) == "settings"), None)

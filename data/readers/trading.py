@@ -1,4 +1,4 @@
-"""The tables of a trading floor, of the participants' costs and beliefs, and of trades."""
+"""The tables of a trading case, of the participants' costs and beliefs, and of trades."""
 
 import numpy as np
 
@@ -6,142 +6,191 @@ from ..arrays import Floats, Ints
 from ..case import Case
 from ..errors import InputError, some
 from ..trading_case import Preferences, Trade, TradingCase
-from .commerce import bus_positions
-from .naming import require_free_names
-from .security import IDLE, elements
+from .naming import IDLE, index_of, named_elements, require_free_names
 from .table import Table
 
-
-def _index(names: list[str]) -> dict[str, int]:
-    return {name: at for at, name in enumerate(dict.fromkeys(names))}
-
-
-def _by_scenario(table: Table, who: Ints, count: int, scenarios: list[str], values: Floats) -> Floats:
-    """A row without a scenario holds in every one that has no row of its own. nan where there is none."""
-    named = table.filled("scenario")
-    found = np.full((count, len(scenarios), *values.shape[1:]), np.nan)
-    scenario = np.full(len(table), -1)
-    scenario[named] = (
-        table.where(named).positions("scenario", _index(scenarios), "a scenario of the book") if named.any() else []
-    )
-    first = np.unique(np.column_stack([who, scenario]), axis=0, return_index=True)[1]
-    table.require(
-        np.isin(np.arange(len(table)), first), "participant", "has an earlier row for this scenario. Keep one."
-    )
-    found[who[~named]] = values[~named, None]
-    found[who[named], scenario[named]] = values[named]
-    return found
-
-
-def _first_of(table: Table, who: Ints, values: np.ndarray, column: str) -> np.ndarray:
-    first = values[np.unique(who, return_index=True)[1]]
-    table.require(values == first[who], column, "differs from an earlier row for the same name. Make them agree.")
-    return first
-
-
-def _require_whole(table: Table, probability: Floats, whose: str = "") -> None:
-    if not abs(probability.sum() - 1) < 1e-6:
-        raise InputError(
-            f"{table.path}: the probabilities{whose} must cover every scenario and sum to 1. Correct them."
-        )
+EVERY_SCENARIO = -1
 
 
 def read_floor(case: Case, participants: Table, scenarios: Table) -> TradingCase:
-    scenarios.only("scenario", "probability", "branch")
-    index = _index(scenarios.labels("scenario"))
-    which = np.array([index[name] for name in scenarios.text("scenario")], dtype=np.intp)
-    chance = scenarios.numbers("probability")
-    scenarios.require(chance > 0, "probability", "must be above 0.")
-    _require_whole(scenarios, probability := _first_of(scenarios, which, chance, "probability"))
-    failed = [
-        [at for row, _, at in elements(scenarios, case) if which[row] == s and at != IDLE] for s in range(len(index))
-    ]
+    """Read what a trading desk knows beyond the network: the scenarios, and each participant's bus and limits."""
+    scenario_names, probability, failed = _read_scenarios(scenarios, case)
     participants.only("participant", "bus", "timing", "scenario", "min_mw", "max_mw")
-    require_free_names(participants, "participant", loads=True)
-    names = _index(participants.labels("participant"))
-    who = np.array([names[name] for name in participants.text("participant")], dtype=np.intp)
-    bus = _first_of(
-        participants, who, participants.positions("bus", bus_positions(case), "a bus of the network"), "bus"
-    )
-    timing = _first_of(
-        participants, who, np.array(participants.choices("timing", ["day_ahead", "real_time"])), "timing"
-    )
-    low, high = (participants.numbers(column, blank=0) for column in ("min_mw", "max_mw"))
-    participants.require(
-        (low <= 0) & (high >= 0), "participant", "must have min_mw <= 0 <= max_mw, as a book opens at 0."
-    )
-    limits = _by_scenario(participants, who, len(names), list(index), np.column_stack([low, high]))
-    if lacking := [name for name, at in names.items() if np.isnan(limits[at]).any()] or [] if names else ["anyone"]:
-        raise InputError(
-            f"{participants.path}: no limits for {some(lacking)} in some scenario. Add a row without a scenario."
-        )
+    require_free_names(participants, "participant", allow_loads=True)
+    names, row_participant = _read_groups(participants, "participant")
+    row_bus = participants.positions("bus", index_of(case.buses), "a bus of the network")
+    bus = _one_value_each(participants, "bus", row_participant, row_bus)
+    row_timing = np.array(participants.choices("timing", ["day_ahead", "real_time"]))
+    timing = _one_value_each(participants, "timing", row_participant, row_timing)
+    min_mw, max_mw = _read_limits(participants, names, row_participant, scenario_names)
     return TradingCase(
-        case.name,
-        case.buses,
-        case.branches,
-        list(index),
-        probability,
-        failed,
-        list(names),
-        bus,
-        timing == "day_ahead",
-        limits[..., 0],
-        limits[..., 1],
+        name=case.name,
+        buses=case.buses,
+        branches=case.branches,
+        scenarios=scenario_names,
+        probability=probability,
+        failed=failed,
+        participants=names,
+        bus=bus,
+        day_ahead=timing == "day_ahead",
+        min_mw=min_mw,
+        max_mw=max_mw,
     )
 
 
-def read_preferences(floor: TradingCase, costs: Table, beliefs: Table | None) -> Preferences:
-    """A row's price holds from its `from_mw` to its `to_mw` of injection; by default over the whole range."""
-    costs.only("participant", "price_usd_per_mwh", "from_mw", "to_mw")
-    index = _index(floor.participants)
-    price = costs.numbers("price_usd_per_mwh")
-    who = costs.positions("participant", index, "a participant")
-    low = floor.min_mw.min(axis=1)
-    high = floor.max_mw.max(axis=1)
-    begin, end = (
-        np.clip(costs.numbers(c, usual), low[who], high[who]) for c, usual in (("from_mw", -np.inf), ("to_mw", np.inf))
+def _read_scenarios(table: Table, case: Case) -> tuple[list[str], Floats, list[list[int]]]:
+    """Each scenario's name, probability and failed branches. It has a row for each such branch."""
+    table.only("scenario", "probability", "branch")
+    names, row_scenario = _read_groups(table, "scenario")
+    row_probability = table.numbers("probability")
+    table.require(row_probability > 0, "probability", "must be above 0.")
+    probability = _one_value_each(table, "probability", row_scenario, row_probability)
+    _require_sum_of_one(table, probability)
+    failed = [[] for _ in names]
+    for row, _, branch in named_elements(table, case):
+        if branch != IDLE:
+            failed[row_scenario[row]].append(branch)
+    return names, probability, failed
+
+
+def _read_limits(table: Table, names: list[str], row_participant: Ints, scenarios: list[str]) -> tuple[Floats, Floats]:
+    """The least and the most that each participant can inject: participants by scenarios."""
+    min_mw = table.numbers("min_mw", blank=0)
+    max_mw = table.numbers("max_mw", blank=0)
+    table.require(
+        (min_mw <= 0) & (max_mw >= 0), "participant", "must have min_mw <= 0 <= max_mw, as a book opens at 0."
     )
-    segments = np.zeros((3, len(index), np.bincount(who, minlength=1).max()))
-    for name, at in index.items():
-        rows = np.flatnonzero(who == at)[np.lexsort((end[who == at], begin[who == at]))]
-        if (np.append(begin[rows], high[at]) != np.append(low[at], end[rows])).any() or (
-            np.diff(price[rows]) < 0
-        ).any():
+    limits_mw = _by_scenario(table, row_participant, len(names), scenarios, np.column_stack([min_mw, max_mw]))
+    lacking = [name for participant, name in enumerate(names) if np.isnan(limits_mw[participant]).any()]
+    if lacking or not names:
+        whom = some(lacking) or "anyone"
+        raise InputError(f"{table.path}: no limits for {whom} in some scenario. Add a row without a scenario.")
+    return limits_mw[..., 0], limits_mw[..., 1]
+
+
+def read_preferences(case: TradingCase, costs: Table, beliefs: Table | None) -> Preferences:
+    """Read what only the participants know: their costs, and their own probabilities where they have any."""
+    from_mw, to_mw, price = _read_costs(costs, case)
+    return Preferences(from_mw=from_mw, to_mw=to_mw, price_usd_per_mwh=price, beliefs=_read_beliefs(beliefs, case))
+
+
+def _read_costs(table: Table, case: TradingCase) -> tuple[Floats, Floats, Floats]:
+    """Where each cost segment begins and ends, and its price: participants by segments.
+
+    A row's price holds from its `from_mw` to its `to_mw` of injection; by default over the whole range.
+    """
+    table.only("participant", "price_usd_per_mwh", "from_mw", "to_mw")
+    row_price = table.numbers("price_usd_per_mwh")
+    row_participant = table.positions("participant", index_of(case.participants), "a participant")
+    low_mw = case.min_mw.min(axis=1)
+    high_mw = case.max_mw.max(axis=1)
+    row_from_mw = table.numbers("from_mw", blank=-np.inf).clip(low_mw[row_participant], high_mw[row_participant])
+    row_to_mw = table.numbers("to_mw", blank=np.inf).clip(low_mw[row_participant], high_mw[row_participant])
+    most_segments = np.bincount(row_participant, minlength=1).max()
+    shape = (len(case.participants), most_segments)
+    from_mw = np.zeros(shape)
+    to_mw = np.zeros(shape)
+    price = np.zeros(shape)
+    for participant, name in enumerate(case.participants):
+        rows = np.flatnonzero(row_participant == participant)
+        rows = rows[np.lexsort((row_to_mw[rows], row_from_mw[rows]))]
+        ends_mw = np.append(low_mw[participant], row_to_mw[rows])
+        next_starts_mw = np.append(row_from_mw[rows], high_mw[participant])
+        price_falls = (np.diff(row_price[rows]) < 0).any()
+        if (ends_mw != next_starts_mw).any() or price_falls:
             raise InputError(
-                f"{costs.path}: the rows of {name} must join up from {low[at]:g} to {high[at]:g} MW, "
-                "at prices that do not fall."
+                f"{table.path}: the rows of {name} must join up from {low_mw[participant]:g} to "
+                f"{high_mw[participant]:g} MW, at prices that do not fall."
             )
-        segments[:, at, : len(rows)] = begin[rows], end[rows], price[rows]
-    own = np.tile(floor.probability, (len(index), 1))
-    if beliefs is not None:
-        beliefs.only("participant", "scenario", "probability")
-        holder = beliefs.positions("participant", index, "a participant")
-        given = _by_scenario(beliefs, holder, len(index), floor.scenarios, beliefs.numbers("probability", least=0))
-        for at in np.unique(holder):
-            _require_whole(beliefs, given[at], f" of {floor.participants[at]}")
-            own[at] = given[at]
-    return Preferences(segments[0], segments[1], segments[2], own)
+        from_mw[participant, : len(rows)] = row_from_mw[rows]
+        to_mw[participant, : len(rows)] = row_to_mw[rows]
+        price[participant, : len(rows)] = row_price[rows]
+    return from_mw, to_mw, price
 
 
-def read_trades(table: Table, floor: TradingCase) -> list[Trade]:
-    """Without a column `trade`, the file is one trade with the file's name. A scenario without a row gets 0 MW."""
+def _read_beliefs(table: Table | None, case: TradingCase) -> Floats:
+    """Probabilities, participants by scenarios. A participant without rows believes the case's own."""
+    count = len(case.participants)
+    beliefs = np.tile(case.probability, (count, 1))
+    if table is None:
+        return beliefs
+    table.only("participant", "scenario", "probability")
+    row_participant = table.positions("participant", index_of(case.participants), "a participant")
+    stated = _by_scenario(table, row_participant, count, case.scenarios, table.numbers("probability", least=0))
+    for participant in np.unique(row_participant):
+        _require_sum_of_one(table, stated[participant], whose=f" of {case.participants[participant]}")
+        beliefs[participant] = stated[participant]
+    return beliefs
+
+
+def read_trades(table: Table, case: TradingCase) -> list[Trade]:
+    """Read proposed trades. Without a column `trade`, the file is one trade with the file's name."""
     table.only("book", "trade", "participant", "scenario", "mw", "min_mw", "max_mw", "payment_usd")
     if not len(table):
         raise InputError(f"{table.path}: no trade. Give a row for each participant.")
-    names = np.array(table.labels("trade") if table.has("trade") else [table.path.stem] * len(table))
-    trades = []
-    for name in dict.fromkeys(names.tolist()):
-        rows = table.where(names == name)
-        who = rows.positions("participant", _index(floor.participants), "a participant of the book")
-        mw = rows.numbers("mw", np.nan)
-        low, high = (rows.numbers(column, blank=np.nan) for column in ("min_mw", "max_mw"))
-        rows.require(
-            np.where(np.isnan(mw), low <= high, np.isnan(low) & np.isnan(high)),
-            "participant",
-            "needs either mw, or min_mw up to max_mw.",
+    row_trade = np.array(table.labels("trade") if table.has("trade") else [table.path.stem] * len(table))
+    names = dict.fromkeys(row_trade.tolist())
+    return [_read_trade(name, table.where(row_trade == name), case) for name in names]
+
+
+def _read_trade(name: str, table: Table, case: TradingCase) -> Trade:
+    """A scenario without a row gets 0 MW and no payment."""
+    row_participant = table.positions("participant", index_of(case.participants), "a participant of the book")
+    mw = table.numbers("mw", blank=np.nan)
+    min_mw = table.numbers("min_mw", blank=np.nan)
+    max_mw = table.numbers("max_mw", blank=np.nan)
+    is_firm = ~np.isnan(mw) & np.isnan(min_mw) & np.isnan(max_mw)
+    is_interval = np.isnan(mw) & (min_mw <= max_mw)
+    table.require(is_firm | is_interval, "participant", "needs either mw, or min_mw up to max_mw.")
+    low_mw = np.where(is_firm, mw, min_mw)
+    high_mw = np.where(is_firm, mw, max_mw)
+    row_terms = np.column_stack([low_mw, high_mw, table.numbers("payment_usd", blank=0)])
+    parties, row_party = np.unique(row_participant, return_inverse=True)
+    terms = np.nan_to_num(_by_scenario(table, row_party, len(parties), case.scenarios, row_terms))
+    return Trade(
+        name=name, participants=parties, low_mw=terms[..., 0], high_mw=terms[..., 1], payment_usd=terms[..., 2]
+    )
+
+
+def _read_groups(table: Table, column: str) -> tuple[list[str], Ints]:
+    """The distinct names in a column, and each row's position among them."""
+    labels = table.labels(column)
+    index = index_of(dict.fromkeys(labels))
+    return list(index), np.array([index[label] for label in labels], dtype=np.intp)
+
+
+def _one_value_each(table: Table, column: str, row_group: Ints, row_values: np.ndarray) -> np.ndarray:
+    """Each group's value, on which all its rows must agree."""
+    _, first_rows = np.unique(row_group, return_index=True)
+    values = row_values[first_rows]
+    agrees = row_values == values[row_group]
+    table.require(agrees, column, "differs from an earlier row for the same name. Make them agree.")
+    return values
+
+
+def _by_scenario(
+    table: Table, row_participant: Ints, participants: int, scenarios: list[str], row_values: Floats
+) -> Floats:
+    """Arrange the rows' values as participants by scenarios, with nan where there is none.
+
+    A row without a scenario holds in every one that has no row of its own.
+    """
+    named = table.filled("scenario")
+    row_scenario = np.full(len(table), EVERY_SCENARIO)
+    if named.any():
+        row_scenario[named] = table.where(named).positions("scenario", index_of(scenarios), "a scenario of the book")
+    _, first_rows = np.unique(np.column_stack([row_participant, row_scenario]), axis=0, return_index=True)
+    is_first = np.isin(np.arange(len(table)), first_rows)
+    table.require(is_first, "participant", "has an earlier row for this scenario. Keep one.")
+    values = np.full((participants, len(scenarios), *row_values.shape[1:]), np.nan)
+    values[row_participant[~named]] = row_values[~named, None]
+    values[row_participant[named], row_scenario[named]] = row_values[named]
+    return values
+
+
+def _require_sum_of_one(table: Table, probability: Floats, whose: str = "") -> None:
+    sums_to_one = abs(probability.sum() - 1) < 1e-6  # false if any is nan
+    if not sums_to_one:
+        raise InputError(
+            f"{table.path}: the probabilities{whose} must cover every scenario and sum to 1. Correct them."
         )
-        values = np.column_stack([np.fmin(low, mw), np.fmax(high, mw), rows.numbers("payment_usd", blank=0)])
-        involved, local = np.unique(who, return_inverse=True)
-        found = np.nan_to_num(_by_scenario(rows, local, len(involved), floor.scenarios, values))
-        trades.append(Trade(name, involved, found[..., 0], found[..., 1], found[..., 2]))
-    return trades

@@ -12,9 +12,9 @@ import polars as pl
 
 from ...data.clock import minute_of, now, time_of
 from ...data.errors import InputError, some
+from ...data.files import read_bytes
 from ...data.input_file import ADDED, REPLACED, InputFile, kind_of
 from ...data.readers.extras import table_of
-from ...data.readers.files import read_bytes
 from ...data.readers.security import read_spans
 from ...data.readers.systems import folder_files, read_stored
 from ...data.readers.times import parse_time, read_issues, read_starts

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...data.clock import as_local
 from ...data.errors import InputError
+from ...data.files import table_in
 from ...data.readers.cases import read_network
-from ...data.readers.files import table_in
 from ...data.readers.systems import is_system, read_system
 from ...data.readers.table import read_table
 from ...data.readers.times import parse_time

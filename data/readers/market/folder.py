@@ -1,5 +1,6 @@
-"""Puts a market's tables together."""
+"""Puts a market folder's tables together into a system."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -9,91 +10,156 @@ from ... import limits
 from ...arrays import Floats
 from ...case import Case, Links
 from ...clock import Market
-from ...commerce import Commerce, Zone
+from ...commerce import Commerce, area_zones
 from ...errors import Faults, InputError, some
 from ...input_file import REPLACED, InputFile
 from ...settings import Settings
 from ...system import System, Timelines
-from ..extras import NAMED, table_of
+from ..extras import FILE_SETTINGS, folder_files_of, table_of
+from ..naming import index_of
+from ..offer_tables import with_offers
 from ..table import Table
 from .network import read_branches, read_links, read_products
 from .timelines import read_timelines, series_names
-from .units import read_units, with_offers
+from .units import read_units
 
-BUS = ("bus", "area", "load_mw", "x", "y")
-SERIES: dict[Market, str] = {"day_ahead": "forecasts", "real_time": "actuals"}
+BUS_COLUMNS = ("bus", "area", "load_mw", "x", "y")
+REQUIRED_KINDS = ("buses", "branches", "units")
+KINDS = (*REQUIRED_KINDS, "links", "reserves", "offers", "forecasts", "actuals")  # the rest are extras or settings
+SERIES_KINDS: dict[Market, str] = {"day_ahead": "forecasts", "real_time": "actuals"}
 
 
 def read_market(name: str, files: dict[str, InputFile], notes: list[str], settings: Settings) -> System:
-    """Every table that can be read on its own is, so that one error lists the faults of all."""
-    tables: dict[str | None, list[Table]] = {kind: [] for kind in (*REPLACED, "offers", *SERIES.values())}
+    """Read a market folder's files. Every table that can be read on its own is, so one error lists all their faults."""
+    tables = _read_tables(name, files, settings)
+    (bus_table,) = tables["buses"]
+    buses, bus_areas = _read_buses(bus_table)
+    areas = list(dict.fromkeys(area for area in bus_areas if area))
+    load_places = [*buses, *areas]  # all that can have a load series
+    timelines: dict[Market, Timelines] = {}
     with Faults() as faults:
-        for key, file in files.items():
-            if file.kind in tables and file.kind not in ("settings", *NAMED) and key not in NAMED.values():
-                tables[file.kind].append(faults.of(lambda file=file: table_of(file, settings)))
+        case = _read_case(name, tables, buses, bus_areas, settings=settings, notes=notes, faults=faults)
+        names = series_names(case, load_places)
+        for market, kind in SERIES_KINDS.items():
+            with faults.noting():
+                timelines[market] = read_timelines(tables[kind], market, case, names, settings)
+    shares, fixed_load_mw = _load_shares(bus_table, load_places, case.load_mw, timelines, notes)
+    commerce = Commerce(zones=area_zones(areas, bus_areas))
+    return System(
+        case=replace(case, notes=tuple(notes), commerce=commerce),
+        areas=load_places,
+        area_shares=shares,
+        fixed_load_mw=fixed_load_mw,
+        timelines=timelines,
+        files=files,
+    )
+
+
+def _read_tables(name: str, files: dict[str, InputFile], settings: Settings) -> dict[str, list[Table]]:
+    """Open the tables by kind, and refuse a folder that lacks one or has one twice."""
+    tables = defaultdict(list)
+    with Faults() as faults:
+        for file_name, file in files.items():
+            if file.kind in KINDS and file_name not in FILE_SETTINGS.values():
+                with faults.noting():
+                    tables[file.kind].append(table_of(file, settings))
     for kind in REPLACED:
-        if len(given := [key for key, file in files.items() if file.kind == kind and key not in NAMED.values()]) > 1:
-            raise InputError(f"{name}: more than one table of {kind} ({some(given)}). Keep one.")
-    if lacking := [kind for kind in ("buses", "branches", "units") if not tables[kind]]:
+        of_kind = folder_files_of(kind, files)
+        if len(of_kind) > 1:
+            raise InputError(f"{name}: more than one table of {kind} ({some(of_kind)}). Keep one.")
+    if lacking := [kind for kind in REQUIRED_KINDS if not tables[kind]]:
         raise InputError(f"{name}: no table of {some(lacking)}. `rsced init` writes a folder to start from.")
-    (bus,) = tables["buses"]
-    bus.only(*BUS, "issued_at")
-    limits.require_within(len(bus), limits.BUSES, "buses", bus.path)
-    position = {each: at for at, each in enumerate(bus.names("bus"))}
-    areas = bus.labels("area", optional=True)
-    bus.require(~np.isin(areas, list(position)), "area", "is also the name of a bus. Choose another.")
-    with Faults() as faults:
-        branches = faults.of(lambda: read_branches(tables["branches"][0], position, notes))
-        links = faults.of(lambda: read_links(tables["links"][0], position)) if tables["links"] else Links()
-        load_mw = faults.of(lambda: bus.numbers("load_mw", blank=0))
-        places = faults.of(lambda: np.column_stack([bus.numbers(axis, blank=np.nan) for axis in "xy"]))
+    return tables
+
+
+def _read_buses(table: Table) -> tuple[dict[str, int], list[str]]:
+    """Each bus's position by name, and each bus's area, which may be empty."""
+    table.only(*BUS_COLUMNS, "issued_at")
+    limits.require_within(len(table), limits.BUSES, "buses", table.path)
+    names = table.names("bus")
+    bus_areas = table.labels("area", optional=True)
+    table.require(~np.isin(bus_areas, names), "area", "is also the name of a bus. Choose another.")
+    return index_of(names), bus_areas
+
+
+def _read_case(
+    name: str,
+    tables: dict[str, list[Table]],
+    buses: dict[str, int],
+    bus_areas: list[str],
+    *,
+    settings: Settings,
+    notes: list[str],
+    faults: Faults,
+) -> Case:
+    """Read all but the series. After a fault the case is incomplete, but still serves to check the series against."""
+    (bus_table,) = tables["buses"]
+    branches = faults.of(lambda: read_branches(tables["branches"][0], buses, notes))
+    links = Links()
+    if tables["links"]:
         with faults.noting():
-            units, storage = read_units(tables["units"][0], position)
-            products = (
-                faults.of(lambda: read_products(tables["reserves"][0], units, areas)) if tables["reserves"] else ()
-            )
-            units, timed = faults.of(lambda: with_offers(units, tables["offers"], settings)) or (units, ())
-            case = Case(
-                name,
-                list(position),
-                load_mw,
-                branches,
-                units,
-                links,
-                timed_offers=timed,
-                storage=storage,
-                products=products or (),
-            )
-            loads = [*position, *dict.fromkeys(filter(None, areas))]
-            names = series_names(case, loads)
-            timelines: dict[Market, Timelines] = {
-                m: faults.of(lambda m=m: read_timelines(tables[SERIES[m]], m, case, names, settings)) for m in SERIES
-            }
-    zones = {f"area:{area}": Zone(np.flatnonzero(np.array(areas) == area)) for area in loads[len(position) :]}
-    shares, fixed_mw = _load_shares(bus, loads, case.load_mw, timelines, notes)
-    case = replace(case, notes=tuple(notes), commerce=Commerce(zones=zones), places=places)
-    return System(case, loads, shares, fixed_mw, timelines, files)
+            links = read_links(tables["links"][0], buses)
+    load_mw = faults.of(lambda: bus_table.numbers("load_mw", blank=0))
+    places = faults.of(lambda: np.column_stack([bus_table.numbers(axis, blank=np.nan) for axis in ("x", "y")]))
+    units, storage = read_units(tables["units"][0], buses)  # nothing below can be checked without them
+    products = ()
+    if tables["reserves"]:
+        with faults.noting():
+            products = read_products(tables["reserves"][0], units, bus_areas)
+    timed_offers = ()
+    with faults.noting():
+        units, timed_offers = with_offers(units, tables["offers"], settings)
+    return Case(
+        name=name,
+        buses=list(buses),
+        load_mw=load_mw,
+        branches=branches,
+        units=units,
+        links=links,
+        timed_offers=timed_offers,
+        storage=storage,
+        products=products,
+        places=places,
+    )
 
 
 def _load_shares(
-    bus: Table, loads: list[str], load_mw: Floats, timelines: dict[Market, Timelines], notes: list[str]
+    bus_table: Table, load_places: list[str], load_mw: Floats, timelines: dict[Market, Timelines], notes: list[str]
 ) -> tuple[sp.csr_array, Floats]:
-    """An area's series spreads over its buses by `load_mw`. A bus that no series covers keeps its `load_mw`."""
-    areas = np.array(bus.text("area", optional=True))
-    shares = sp.lil_array((len(loads), len(bus)))
-    forecast, actual = ({at for quantity, at in lines if quantity == "load"} for lines in timelines.values())
-    if only := [loads[at] for at in sorted(actual - forecast)] if forecast else []:
-        raise InputError(f"load:{some(only)} has actuals but no forecast. Give the same load series in both.")
-    covered = np.zeros(len(bus), dtype=int)
-    for at in forecast | actual:
-        buses = np.array([at]) if at < len(bus) else np.flatnonzero(areas == loads[at])
-        if len(buses) > 1 and not load_mw[buses].sum():
-            raise InputError(f"{bus.path}: load_mw sums to zero in area {loads[at]}, so it gives no shares.")
-        shares[at, buses] = load_mw[buses] / load_mw[buses].sum() if len(buses) > 1 else 1
-        covered[buses] += 1
-    bus.require(covered <= 1, "bus", "has a load series of its own and one for its area. Keep one.")
-    if (constant := (covered == 0) & (load_mw != 0)).any():
-        notes.append(
-            f"Without a load series, load_mw is constant at bus {some(np.array(loads[: len(bus)])[constant])}."
-        )
-    return sp.csr_array(shares), load_mw * constant
+    """How each load series spreads over the buses, and the load at each bus that no series covers.
+
+    An area's series spreads over its buses by `load_mw`. A bus without a series keeps its `load_mw`.
+    """
+    bus_count = len(bus_table)
+    bus_areas = np.array(bus_table.text("area", optional=True))
+    shares = sp.lil_array((len(load_places), bus_count))
+    series_count = np.zeros(bus_count, dtype=int)
+    for place in _places_with_series(timelines, load_places):
+        is_bus = place < bus_count
+        buses = np.array([place]) if is_bus else np.flatnonzero(bus_areas == load_places[place])
+        total_mw = load_mw[buses].sum()
+        if len(buses) == 1:
+            shares[place, buses] = 1
+        elif total_mw:
+            shares[place, buses] = load_mw[buses] / total_mw
+        else:
+            raise InputError(
+                f"{bus_table.path}: load_mw sums to zero in area {load_places[place]}, so it gives no shares."
+            )
+        series_count[buses] += 1
+    bus_table.require(series_count <= 1, "bus", "has a load series of its own and one for its area. Keep one.")
+    constant = (series_count == 0) & (load_mw != 0)
+    if constant.any():
+        names = [load_places[bus] for bus in np.flatnonzero(constant)]
+        notes.append(f"Without a load series, load_mw is constant at bus {some(names)}.")
+    return sp.csr_array(shares), np.where(constant, load_mw, 0)
+
+
+def _places_with_series(timelines: dict[Market, Timelines], load_places: list[str]) -> set[int]:
+    """The buses and areas that have a load series. Once any load is forecast, each with actuals must be."""
+    forecast = {place for quantity, place in timelines["day_ahead"] if quantity == "load"}
+    actual = {place for quantity, place in timelines["real_time"] if quantity == "load"}
+    unforecast = [load_places[place] for place in sorted(actual - forecast)]
+    if forecast and unforecast:
+        raise InputError(f"load:{some(unforecast)} has actuals but no forecast. Give the same load series in both.")
+    return forecast | actual

@@ -8,99 +8,182 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...clock import Market, minute_of
+from ...arrays import Bools, Floats
+from ...case import Case, Offers, Units
+from ...clock import Market
+from ...series import minutes_of
 from ...system import System
 from ...units import CHARGING
-from ..security import HOURS_PER_YEAR
-from .network import BASE_MVA
+from ..conventions import BASE_MVA, HOURS_PER_YEAR
 from .timelines import series_names
+
+SIGNIFICANT_FIGURES = 13
+LEAST_SEGMENT_MW = 1e-9
 
 
 def write_tables(system: System, folder: Path) -> None:
-    """All but the series. A column that holds only its default is left out."""
+    """Write a system's network, units and offers: all but its series."""
     case = system.case
-    buses = np.array(system.case.buses)
-    branches = system.case.branches
-    area = np.full(len(buses), None)
-    for name, shares in zip(area_names(system), system.area_shares.toarray() if system.areas else [], strict=True):
-        area[shares != 0] = name
-    x, y = (np.full((len(buses), 2), np.nan) if case.places is None else case.places).T
-    _write(folder / "buses.csv", {"bus": buses}, area=area.tolist(), load_mw=case.load_mw, x=x, y=y)
-    _write(
-        folder / "branches.csv",
-        {"branch": branches.names, "from_bus": buses[branches.from_bus], "to_bus": buses[branches.to_bus]}
-        | {"reactance_pu": BASE_MVA / branches.susceptance_mw_per_rad},
-        resistance_pu=branches.loss_per_mw * BASE_MVA,
-        shift_deg=np.degrees(branches.shift_rad),
-        rating_mw=branches.normal_mw,
-        emergency_mw=branches.emergency_mw,
-        drastic_mw=branches.drastic_mw,
-        outages_per_year=branches.outages_per_h * HOURS_PER_YEAR,
-        repair_h=branches.repair_h,
-    )
-    if (links := case.links).names:
-        ends = {"from_bus": buses[links.from_bus], "to_bus": buses[links.to_bus]}
-        _write(folder / "links.csv", {"link": links.names, **ends, "min_mw": links.min_mw, "max_mw": links.max_mw})
-    _write_units(system, folder)
-
-
-def area_names(system: System) -> list[str]:
-    return [f"area{name}" if name.isdigit() or name in system.case.buses else name for name in system.areas]
-
-
-def _write_units(system: System, folder: Path) -> None:
-    units = system.case.units
-    storage = system.case.storage
-    data = system.case.units.commitment
-    offers = system.case.units.offers
-    own = np.array([not name.endswith(CHARGING) for name in units.names])
-    stored = {"storage_mwh": storage.capacity_mwh, "initial_mwh": storage.initial_mwh, "efficiency": storage.efficiency}
-    stored |= {"fill_limit_mw": storage.fill_limit_mw, "start_mwh": storage.start_mwh}
-    stored["charge_mw"] = np.where(storage.charge >= 0, -units.pmin_mw[storage.charge], 0)
-    columns = {name: np.full(len(own), np.nan) for name in stored}
-    for name, values in stored.items():
-        columns[name][storage.unit] = values
-    ends_mw = offers.edges_mw + offers.width_mw
-    to_zero = np.clip(-offers.edges_mw, 0, offers.width_mw) * offers.price_usd_per_mwh
-    beyond = offers.price_usd_per_mwh[:, -1] * np.maximum(-ends_mw[:, -1], 0) - offers.price_usd_per_mwh[
-        :, 0
-    ] * offers.start_mw.clip(0)
-    columns |= {
-        "min_mw": units.pmin_mw,
-        "ramp_mw_per_min": units.ramp_mw_per_min,
-        "no_load_usd_per_h": offers.start_usd_per_h + to_zero.sum(axis=1) + beyond,
-        **{name: getattr(data, name) for name in ("must_run", "fast_start", "min_up_h", "min_down_h", "notice_h")},
-        **dict(zip(("hot_start_usd", "warm_start_usd", "start_usd"), data.startup_usd.T, strict=True)),
-        **dict(zip(("warm_after_h", "cold_after_h"), data.cools_after_h.T, strict=True)),
-        "stop_usd": data.shutdown_usd,
-        "outages_per_year": units.outages_per_h * HOURS_PER_YEAR,
-        "repair_h": units.repair_h,
-    }
-    names = np.array(units.names)
-    bus = np.array(system.case.buses)[units.bus]
-    always = {"unit": names, "bus": bus, "kind": np.array(units.kinds), "max_mw": units.pmax_mw}
-    always |= {"committable": data.committable, "responsive": units.responsive}
-    _write(folder / "units.csv", {k: v[own] for k, v in always.items()}, **{k: v[own] for k, v in columns.items()})
-    unit, segment = np.nonzero(own[:, None] & ((offers.width_mw > 1e-9) | (np.arange(ends_mw.shape[1]) == 0)))
-    mw = np.where(np.append(np.diff(unit) > 0, True), units.pmax_mw[unit], ends_mw[unit, segment])
-    _write(
-        folder / "offers.csv",
-        {"unit": names[unit], "mw": mw, "price_usd_per_mwh": offers.price_usd_per_mwh[unit, segment]},
-    )
+    _write_buses(system, folder / "buses.csv")
+    _write_branches(case, folder / "branches.csv")
+    if case.links.names:
+        _write_links(case, folder / "links.csv")
+    _write_units(case, folder / "units.csv")
+    _write_offers(case.units, folder / "offers.csv")
 
 
 def series_table(
     system: System, market: Market, starts: Sequence[datetime], shift: timedelta = timedelta()
 ) -> pl.DataFrame:
-    """The wide table for these intervals, from the system's values `shift` earlier."""
-    minutes = np.array([minute_of(start - shift) for start in starts], dtype=np.int64)
-    names = {key: name for name, key in series_names(system.case, area_names(system)).items()}
+    """The wide table of a market's series for these intervals, from the system's values `shift` earlier."""
+    minutes = minutes_of(start - shift for start in starts)
+    names = {key: name for name, key in series_names(system.case, _area_names(system)).items()}
+    times = [f"{start:%Y-%m-%dT%H:%M}Z" for start in starts]
     columns = {names[key]: series.at(minutes) for key, series in system.timelines[market].items()}
-    return pl.DataFrame({"time": [f"{start:%Y-%m-%dT%H:%M}Z" for start in starts], **columns}, nan_to_null=True)
+    return pl.DataFrame({"time": times, **columns}, nan_to_null=True)
 
 
-def _write(path: Path, always: dict[str, Any], **optional: Any) -> None:
-    frame = pl.DataFrame(always | optional)
+def _area_names(system: System) -> list[str]:
+    """Names for the areas that cannot be taken for those of buses."""
+    return [f"area{name}" if name.isdigit() or name in system.case.buses else name for name in system.areas]
+
+
+def _write_buses(system: System, path: Path) -> None:
+    case = system.case
+    bus_areas = np.full(len(case.buses), None)
+    if system.areas:
+        for name, shares in zip(_area_names(system), system.area_shares.toarray(), strict=True):
+            bus_areas[shares != 0] = name
+    places = np.full((len(case.buses), 2), np.nan) if case.places is None else case.places
+    optional = {"area": bus_areas.tolist(), "load_mw": case.load_mw, "x": places[:, 0], "y": places[:, 1]}
+    _write_csv(path, {"bus": np.array(case.buses)}, optional)
+
+
+def _write_branches(case: Case, path: Path) -> None:
+    buses = np.array(case.buses)
+    branches = case.branches
+    required = {
+        "branch": branches.names,
+        "from_bus": buses[branches.from_bus],
+        "to_bus": buses[branches.to_bus],
+        "reactance_pu": BASE_MVA / branches.susceptance_mw_per_rad,
+    }
+    optional = {
+        "resistance_pu": branches.loss_per_mw * BASE_MVA,
+        "shift_deg": np.degrees(branches.shift_rad),
+        "rating_mw": branches.normal_mw,
+        "emergency_mw": branches.emergency_mw,
+        "drastic_mw": branches.drastic_mw,
+        "outages_per_year": branches.outages_per_h * HOURS_PER_YEAR,
+        "repair_h": branches.repair_h,
+    }
+    _write_csv(path, required, optional)
+
+
+def _write_links(case: Case, path: Path) -> None:
+    buses = np.array(case.buses)
+    links = case.links
+    required = {
+        "link": links.names,
+        "from_bus": buses[links.from_bus],
+        "to_bus": buses[links.to_bus],
+        "min_mw": links.min_mw,
+        "max_mw": links.max_mw,
+    }
+    _write_csv(path, required, optional={})
+
+
+def _write_units(case: Case, path: Path) -> None:
+    units = case.units
+    commitment = units.commitment
+    required = {
+        "unit": np.array(units.names),
+        "bus": np.array(case.buses)[units.bus],
+        "kind": np.array(units.kinds),
+        "max_mw": units.pmax_mw,
+        "committable": commitment.committable,
+        "responsive": units.responsive,
+    }
+    optional = {
+        **_storage_columns(case),
+        "min_mw": units.pmin_mw,
+        "ramp_mw_per_min": units.ramp_mw_per_min,
+        "no_load_usd_per_h": _no_load_usd_per_h(units.offers),
+        "must_run": commitment.must_run,
+        "fast_start": commitment.fast_start,
+        "min_up_h": commitment.min_up_h,
+        "min_down_h": commitment.min_down_h,
+        "notice_h": commitment.notice_h,
+        "hot_start_usd": commitment.startup_usd[:, 0],
+        "warm_start_usd": commitment.startup_usd[:, 1],
+        "start_usd": commitment.startup_usd[:, 2],
+        "warm_after_h": commitment.cools_after_h[:, 0],
+        "cold_after_h": commitment.cools_after_h[:, 1],
+        "stop_usd": commitment.shutdown_usd,
+        "outages_per_year": units.outages_per_h * HOURS_PER_YEAR,
+        "repair_h": units.repair_h,
+    }
+    has_row = _has_row(units)
+    _write_csv(
+        path,
+        required={name: values[has_row] for name, values in required.items()},
+        optional={name: values[has_row] for name, values in optional.items()},
+    )
+
+
+def _has_row(units: Units) -> Bools:
+    """A store's charging unit has no row: the reader makes it from `charge_mw`."""
+    return np.array([not name.endswith(CHARGING) for name in units.names])
+
+
+def _storage_columns(case: Case) -> dict[str, Floats]:
+    """Each store's values in the row of its unit, and nan in the other rows."""
+    storage = case.storage
+    by_store = {
+        "storage_mwh": storage.capacity_mwh,
+        "initial_mwh": storage.initial_mwh,
+        "efficiency": storage.efficiency,
+        "fill_limit_mw": storage.fill_limit_mw,
+        "start_mwh": storage.start_mwh,
+        "charge_mw": np.where(storage.charge >= 0, -case.units.pmin_mw[storage.charge], 0),
+    }
+    by_unit = {}
+    for name, values in by_store.items():
+        by_unit[name] = np.full(len(case.units.names), np.nan)
+        by_unit[name][storage.unit] = values
+    return by_unit
+
+
+def _no_load_usd_per_h(offers: Offers) -> Floats:
+    """Each curve's cost at 0 MW. One that stops short of 0 MW is extended at the price of its nearer end."""
+    price = offers.price_usd_per_mwh
+    below_zero_mw = np.clip(-offers.edges_mw, 0, offers.width_mw)
+    within_curve = offers.start_usd_per_h + (below_zero_mw * price).sum(axis=1)
+    end_mw = offers.edges_mw[:, -1] + offers.width_mw[:, -1]
+    extended_up = price[:, -1] * np.maximum(-end_mw, 0)
+    extended_down = price[:, 0] * offers.start_mw.clip(0)
+    return within_curve + (extended_up - extended_down)
+
+
+def _write_offers(units: Units, path: Path) -> None:
+    offers = units.offers
+    written = offers.width_mw > LEAST_SEGMENT_MW  # units by segments
+    written[:, 0] = True  # a unit without a range still has a price
+    unit, segment = np.nonzero(written & _has_row(units)[:, None])
+    ends_mw = offers.edges_mw + offers.width_mw
+    is_last_of_unit = np.append(np.diff(unit) > 0, True)
+    required = {
+        "unit": np.array(units.names)[unit],
+        "mw": np.where(is_last_of_unit, units.pmax_mw[unit], ends_mw[unit, segment]),
+        "price_usd_per_mwh": offers.price_usd_per_mwh[unit, segment],
+    }
+    _write_csv(path, required, optional={})
+
+
+def _write_csv(path: Path, required: dict[str, Any], optional: dict[str, Any]) -> None:
+    """Write nan and inf as empty cells, and leave out an optional column that holds only its default."""
+    frame = pl.DataFrame(required | optional)
     floats = pl.col(pl.Float64)
-    frame = frame.with_columns(pl.when(floats.is_finite()).then(floats.round_sig_figs(13)))
-    frame.drop(name for name in optional if not any(frame[name].to_list())).write_csv(path)
+    frame = frame.with_columns(pl.when(floats.is_finite()).then(floats.round_sig_figs(SIGNIFICANT_FIGURES)))
+    unused = [name for name in optional if not any(frame[name].to_list())]
+    frame.drop(unused).write_csv(path)

@@ -1,0 +1,29 @@
+"""The engineering conventions that the file formats share."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import some
+
+BASE_MVA = 100  # of per-unit values, where a file gives no base of its own
+HOURS_PER_YEAR = 8760
+LEAST_REACTANCE_PU = 1e-6
+COLDER_COSTS_MORE = "is below the cost of a warmer start. A colder start cannot cost less; correct one of them."
+
+
+def solvable_reactance(reactance_pu: Floats, names: list[str], notes: list[str]) -> Floats:
+    """Give a branch without reactance a tiny one, so that it ties its two buses together and keeps its rating."""
+    zero = reactance_pu == 0
+    if zero.any():
+        notes.append(f"Zero reactance is taken as {LEAST_REACTANCE_PU:g} p.u. on branch {some(np.array(names)[zero])}.")
+    return np.where(zero, LEAST_REACTANCE_PU, reactance_pu)
+
+
+def normal_limit_mw(rating_mw: Floats) -> Floats:
+    """The flow limit that a normal rating stands for: a rating of 0 means unlimited."""
+    return np.where(rating_mw == 0, np.inf, rating_mw)
+
+
+def turns_ratio(tap: Floats) -> Floats:
+    """The ratio that a tap stands for: a tap of 0 marks a line, whose ratio is 1."""
+    return np.where(tap == 0, 1, tap)

@@ -1,0 +1,120 @@
+"""Tables of offers and bids, for a market folder or for a single case."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from .. import offers
+from ..arrays import Floats
+from ..case import Units
+from ..errors import Faults, InputError, some
+from ..events import ALWAYS, OfferCurve, TimedOffer
+from ..settings import Settings
+from .naming import index_of
+from .security import read_spans
+from .table import Table
+from .times import read_issues
+
+EVERY_HOUR = -1
+
+IssuedOffer = tuple[float, TimedOffer]  # with the time of its issue first
+
+
+def with_offers(units: Units, tables: Iterable[Table], settings: Settings) -> tuple[Units, tuple[TimedOffer, ...]]:
+    """Give each unit its standing offer, which is its first without a time, and list the rest by rising precedence."""
+    issued_offers: list[IssuedOffer] = []
+    with Faults() as faults:
+        for table in tables:
+            with faults.noting():
+                issued_offers += _read_offers(table, units, settings)
+    ordered = [offer for _, offer in sorted(issued_offers, key=_precedence)]
+    standing: dict[int, TimedOffer] = {}
+    for offer in ordered:
+        if offer.span == ALWAYS and offer.hour is None:
+            standing.setdefault(offer.unit, offer)
+    timed = tuple(offer for offer in ordered if offer is not standing.get(offer.unit))
+    return _with_standing_offers(units, standing), timed
+
+
+def _precedence(issued_offer: IssuedOffer) -> tuple[bool, bool, float]:
+    """An offer for a span beats one for an hour of every day, which beats one without a time. Then the later wins."""
+    issued, offer = issued_offer
+    return offer.span != ALWAYS, offer.hour is not None, issued
+
+
+def _with_standing_offers(units: Units, standing: dict[int, TimedOffer]) -> Units:
+    """A thermal unit must have one. Without one, a bid buys nothing and any other unit keeps its curve."""
+    lacking = [name for unit, name in enumerate(units.names) if units.kinds[unit] == "thermal" and unit not in standing]
+    if lacking:
+        raise InputError(f"No offer without a time for unit {some(lacking)}. Add one to the table of offers.")
+    curves = offers.curves_of(units.offers)
+    for unit, kind in enumerate(units.kinds):
+        if unit in standing:
+            curves[unit] = standing[unit].curve
+        elif kind == "bid":
+            curves[unit] = offers.flat(0, 0, 0)
+    return replace(units, offers=offers.stack(curves))
+
+
+def _read_offers(table: Table, units: Units, settings: Settings) -> list[IssuedOffer]:
+    """A row is one segment. The rows that share a unit, a time and an issue make one offer."""
+    table.only("unit", "mw", "price_usd_per_mwh", "hour", "start", "end", "issued_at")
+    row_units = table.positions("unit", index_of(units.names), "a unit in the table of units")
+    mw = table.numbers("mw")
+    price = table.numbers("price_usd_per_mwh")
+    hours = table.numbers("hour", blank=EVERY_HOUR, least=0)
+    table.require(np.isin(hours, [EVERY_HOUR, *range(24)]), "hour", "must be an hour of the day from 0 to 23.")
+    issues, known = read_issues(table, settings)
+    spans = read_spans(table, settings)
+    rows_by_offer = defaultdict(list)
+    for row, key in enumerate(zip(spans, hours.tolist(), row_units.tolist(), issues.tolist(), strict=True)):
+        rows_by_offer[key].append(row)
+    issued_offers = []
+    with Faults() as faults:
+        for (span, hour, unit, issued), rows in rows_by_offer.items():
+            rows.sort(key=lambda row: mw[row])
+            where = f"{table.place(rows[0])}, unit {units.names[unit]}"
+            with faults.noting():
+                offer = TimedOffer(
+                    span=span,
+                    hour=None if hour == EVERY_HOUR else int(hour),
+                    unit=unit,
+                    curve=_curve(units, unit, mw[rows], price[rows], where),
+                    known=float(known[rows[0]]),
+                )
+                issued_offers.append((issued, offer))
+    return issued_offers
+
+
+def _curve(units: Units, unit: int, mw: Floats, price: Floats, where: str) -> OfferCurve:
+    """A unit's curve from its segments, in each of which the price holds up to the MW."""
+    pmin_mw = units.pmin_mw[unit]
+    pmax_mw = units.pmax_mw[unit]
+    if (np.diff(mw) == 0).any():
+        raise InputError(f"{where}: two segments end at the same MW. Keep one.")
+    if units.kinds[unit] == "bid":
+        return _bid_curve(mw, price, -pmin_mw, where)
+    if mw[-1] < pmax_mw:
+        raise InputError(f"{where}: the offer ends at {mw[-1]:g} MW, short of max_mw. Extend it, or derate the unit.")
+    below_all_mw = min(pmin_mw, mw[0], 0) - 1
+    edges_mw = np.append(below_all_mw, mw)
+    usd_per_h = np.append(0, np.cumsum(price * np.diff(edges_mw)))
+    # Shift the curve so that 0 MW costs the no-load cost. If it ends below 0 MW, its last price extends to there.
+    at_zero_usd_per_h = np.interp(0, edges_mw, usd_per_h) + price[-1] * max(-mw[-1], 0)
+    no_load_usd_per_h = units.offers.start_usd_per_h[unit]
+    return offers.piecewise(edges_mw, usd_per_h - at_zero_usd_per_h + no_load_usd_per_h, pmin_mw, pmax_mw, where)
+
+
+def _bid_curve(mw: Floats, price: Floats, max_mw: float, where: str) -> OfferCurve:
+    """A demand bid as a curve of negative output, from the most that it buys up to 0 MW."""
+    if mw[0] <= 0 or mw[-1] > max_mw or (np.diff(price) > 0).any():
+        raise InputError(f"{where}: a bid's MW must lie above 0 and up to max_mw, and its price must not rise.")
+    width_mw = np.diff(mw, prepend=0)
+    return OfferCurve(
+        start_mw=-mw[-1],
+        start_usd_per_h=-float(width_mw @ price),
+        width_mw=width_mw[::-1],
+        price_usd_per_mwh=price[::-1],
+    )
