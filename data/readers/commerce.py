@@ -18,6 +18,8 @@ from .security import read_spans
 from .table import Table, first_occurrences
 from .times import read_issues, read_starts, split_into_intervals
 
+FTR_COLUMNS = ("ftr", "participant", "source", "sink", "mw", "start", "end", "issued_at")
+METER_COLUMNS = ("time", "date", "hour_ending", "unit", "bus", "mwh", "minutes", "issued_at")
 READINGS = {"resource": pl.String, "minute": pl.Int64, "mwh": pl.Float64, "issued": pl.Float64, "known": pl.Float64}
 
 
@@ -56,7 +58,7 @@ def with_zones(case: Case, table: Table) -> Case:
 
 def with_rights(case: Case, table: Table, settings: Settings) -> Case:
     """Add financial transmission rights between buses, hubs and zones."""
-    table.only("ftr", "participant", "source", "sink", "mw", "start", "end", "issued_at")
+    table.only(*FTR_COLUMNS)
     require_free_names(table, "participant")
     single_buses = {name: Zone(np.array([bus]), np.ones(1)) for bus, name in enumerate(case.buses)}
     locations = single_buses | case.commerce.zones
@@ -82,7 +84,7 @@ def read_meter(case: Case, tables: Iterable[Table], settings: Settings) -> pl.Da
 
 
 def _read_readings(table: Table, case: Case, settings: Settings) -> pl.DataFrame:
-    table.only("time", "date", "hour_ending", "unit", "bus", "mwh", "minutes", "issued_at")
+    table.only(*METER_COLUMNS)
     resources = _read_resources(table, case)
     issued, known = read_issues(table, settings)
     starts = read_starts(table, settings, resources)

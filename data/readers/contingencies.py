@@ -16,6 +16,7 @@ from .naming import IDLE, element_index, named_elements
 from .security import read_spans
 from .table import Table
 
+LIST_COLUMNS = ("contingency", "branch", "unit", "probability", "rate_per_year", "start", "end", "issued_at")
 # What a contab row takes out, by its table and column. MATPOWER's constants may be written as names or as numbers.
 CONTAB_KINDS = {
     ("CT_TBRCH", "BR_STATUS"): "branch",
@@ -71,7 +72,7 @@ def _agree(one: OutageProbability, other: OutageProbability) -> bool:
 
 def with_list(case: Case, table: Table, settings: Settings) -> Case:
     """Add the contingencies of a table, in which the rows that share a name fail together."""
-    table.only("contingency", "branch", "unit", "probability", "rate_per_year", "start", "end", "issued_at")
+    table.only(*LIST_COLUMNS)
     probability = table.numbers("probability", blank=np.nan, least=0)
     outages_per_h = table.numbers("rate_per_year", blank=np.nan, least=0) / HOURS_PER_YEAR
     table.require(np.isnan(probability) | (probability <= 1), "probability", "is above 1. Correct it.")

@@ -8,17 +8,35 @@ from .. import limits, offers
 from ..arrays import Bools, Floats, Ints
 from ..case import Branches, Case, CommitmentParameters, Links, Offers, Units
 from ..errors import InputError, some
+from ..events import OfferCurve
 from ..settings import Settings
-from .conventions import solvable_reactance
+from .conventions import normal_limit_mw, solvable_reactance, turns_ratio
 from .mfile import Matrix, is_number, read_mfile
 
+# The columns that are read from each table, counted from 0.
 BUS = {"BUS_I": 0, "BUS_TYPE": 1, "PD": 2, "GS": 4}
 GEN = {"GEN_BUS": 0, "GEN_STATUS": 7, "PMAX": 8, "PMIN": 9}
-BRANCH = {"F_BUS": 0, "T_BUS": 1, "BR_R": 2, "BR_X": 3, "RATE_A": 5, "RATE_B": 6, "RATE_C": 7}
-BRANCH |= {"TAP": 8, "SHIFT": 9, "STATUS": 10}
+BRANCH = {
+    "F_BUS": 0,
+    "T_BUS": 1,
+    "BR_R": 2,
+    "BR_X": 3,
+    "RATE_A": 5,
+    "RATE_B": 6,
+    "RATE_C": 7,
+    "TAP": 8,
+    "SHIFT": 9,
+    "STATUS": 10,
+}
 DCLINE = {"F_BUS": 0, "T_BUS": 1, "STATUS": 2, "PMIN": 9, "PMAX": 10, "LOSS0": 15, "LOSS1": 16}
-RAMP_MINUTES = {18: 30, 16: 1, 17: 10}  # RAMP_30, RAMP_AGC, RAMP_10: the last one given wins
-ISOLATED = 4
+GENCOST = {"MODEL": 0, "NCOST": 3, "COST": 4}
+RAMP_MINUTES = {18: 30, 16: 1, 17: 10}  # by column of gen: RAMP_30, RAMP_AGC, RAMP_10. The last one given wins.
+
+KNOWN_TABLES = {"bus", "gen", "branch", "gencost", "dcline", "areas"}
+ISOLATED = 4  # a bus type
+PIECEWISE = 1  # the cost models
+POLYNOMIAL = 2
+NO_SUCH_BUS = -2
 
 
 class _Sheet:
@@ -27,177 +45,227 @@ class _Sheet:
     def __init__(self, matrix: Matrix, columns: dict[str, int]) -> None:
         self.matrix = matrix
         self.columns = columns
-        self.values = matrix.numbers(max(columns.values()) + 1)
+        self.values = matrix.numbers(least_columns=max(columns.values()) + 1)
         for field in columns:
-            good = ~np.isnan(self[field]) if field.startswith("RATE") else np.isfinite(self[field])
+            may_be_infinite = field.startswith("RATE")
+            good = ~np.isnan(self[field]) if may_be_infinite else np.isfinite(self[field])
             self.require(good, field, "It must be a finite number.")
 
     def __getitem__(self, field: str) -> Floats:
         return self.values[:, self.columns[field]]
 
     def require(self, good: Bools, field: str, problem: str) -> None:
+        """Refuse the first row that is not `good`."""
         self.matrix.require(good, field, self[field], problem)
 
-    def buses(self, field: str, position: dict[float, int]) -> Ints:
-        """Positions among the buses in service; -1 at an isolated bus."""
-        found = np.array([position.get(number, -2) for number in self[field].tolist()], dtype=np.intp)
-        self.require(found > -2, field, "No bus has that number; correct it or add the bus.")
-        return found
+    def buses(self, field: str, bus_index: dict[float, int]) -> Ints:
+        """Read bus numbers as positions among the buses in service; -1 at an isolated bus."""
+        positions = np.array([bus_index.get(number, NO_SUCH_BUS) for number in self[field].tolist()], dtype=np.intp)
+        self.require(positions != NO_SUCH_BUS, field, "No bus has that number; correct it or add the bus.")
+        return positions
 
 
 def read_matpower(path: str | Path, settings: Settings | None = None) -> Case:
-    """Units and branches are named by their row number from 1, buses by their own number."""
+    """Read a MATPOWER case. Units and branches are named by their row number from 1, buses by their own number."""
     path = Path(path)
     settings = settings or Settings()
     tables, scalars = read_mfile(path)
-    base_mva = _check_fields(path, tables, scalars)
-    notes = _unmodelled(tables)
+    _require_version_2_case(path, tables, scalars)
+    base_mva = _base_mva(path, scalars)
+    notes = []
+    if unmodelled := sorted(tables.keys() - KNOWN_TABLES):
+        notes.append(f"Tables not modelled: {some(unmodelled)}.")
     limits.require_within(len(tables["bus"].words), limits.BUSES, "buses", path)
     bus = _Sheet(tables["bus"], BUS)
-    live, position = _buses(bus, notes)
-    branches, idle_branches = _branches(_Sheet(tables["branch"], BRANCH), position, base_mva, notes)
-    units, idle_units = _units(_Sheet(tables["gen"], GEN), tables.get("gencost"), position, settings, notes)
+    in_service, bus_index = _read_buses(bus, notes)
+    branches, idle_branches = _read_branches(_Sheet(tables["branch"], BRANCH), bus_index, base_mva, notes)
+    costs = tables.get("gencost")
+    if costs is not None and not costs.words:
+        costs = None
+    units, idle_units = _read_units(_Sheet(tables["gen"], GEN), costs, bus_index, settings, notes)
+    links = Links()
+    if "dcline" in tables:
+        links = _read_links(_Sheet(tables["dcline"], DCLINE), bus_index, notes)
     return Case(
         name=path.stem,
-        buses=[f"{number:.0f}" for number in bus["BUS_I"][live]],
-        load_mw=(bus["PD"] + bus["GS"])[live],
+        buses=[f"{number:.0f}" for number in bus["BUS_I"][in_service]],
+        load_mw=(bus["PD"] + bus["GS"])[in_service],
         branches=branches,
         units=units,
-        links=_links(_Sheet(tables["dcline"], DCLINE), position, notes) if "dcline" in tables else Links(),
+        links=links,
         notes=tuple(notes),
         idle_branches=idle_branches,
         idle_units=idle_units,
-        priced="gencost" in tables and bool(tables["gencost"].words),
+        priced=costs is not None,
     )
 
 
-def _check_fields(path: Path, tables: dict[str, Matrix], scalars: dict[str, str]) -> float:
+def _require_version_2_case(path: Path, tables: dict[str, Matrix], scalars: dict[str, str]) -> None:
     for name in ("bus", "gen", "branch"):
-        if name not in tables or (name != "branch" and not tables[name].words):
+        may_be_empty = name == "branch"
+        if name not in tables or not (tables[name].words or may_be_empty):
             raise InputError(f"{path}: no mpc.{name} table. A MATPOWER case needs bus, gen and branch.")
     if scalars.get("version", "2") != "2":
         raise InputError(f"{path}: case format version {scalars['version']}. Save it as version 2.")
-    base = scalars.get("baseMVA", "")
-    if not is_number(base) or not 0 < float(base) < np.inf:
+
+
+def _base_mva(path: Path, scalars: dict[str, str]) -> float:
+    text = scalars.get("baseMVA", "")
+    if not is_number(text) or not 0 < float(text) < np.inf:
         raise InputError(f"{path}: mpc.baseMVA must be a positive number, such as 100.")
-    return float(base)
+    return float(text)
 
 
-def _unmodelled(tables: dict[str, Matrix]) -> list[str]:
-    extra = sorted(tables.keys() - {"bus", "gen", "branch", "gencost", "dcline", "areas"})
-    return [f"Tables not modelled: {some(extra)}."] if extra else []
-
-
-def _buses(bus: _Sheet, notes: list[str]) -> tuple[Bools, dict[float, int]]:
+def _read_buses(bus: _Sheet, notes: list[str]) -> tuple[Bools, dict[float, int]]:
+    """Which rows are in service, and by bus number, the position among those; -1 for an isolated bus."""
     numbers = bus["BUS_I"]
-    first = np.zeros(len(numbers), dtype=bool)
-    first[np.unique(numbers, return_index=True)[1]] = True
+    _, first_rows = np.unique(numbers, return_index=True)
+    is_first = np.zeros(len(numbers), dtype=bool)
+    is_first[first_rows] = True
     bus.require(numbers == np.round(numbers), "BUS_I", "Bus numbers must be whole.")
-    bus.require(first, "BUS_I", "An earlier bus has that number; make it unique.")
+    bus.require(is_first, "BUS_I", "An earlier bus has that number; make it unique.")
     bus.require(np.isin(bus["BUS_TYPE"], [1, 2, 3, ISOLATED]), "BUS_TYPE", "It must be 1, 2, 3 or 4.")
-    live = bus["BUS_TYPE"] != ISOLATED
-    if not live.all():
-        notes.append(f"Left out: {(~live).sum()} isolated (type 4) buses, with {bus['PD'][~live].sum():g} MW of load.")
-    return live, dict(zip(numbers.tolist(), np.where(live, np.cumsum(live) - 1, -1).tolist(), strict=True))
+    isolated = bus["BUS_TYPE"] == ISOLATED
+    if isolated.any():
+        lost_mw = bus["PD"][isolated].sum()
+        notes.append(f"Left out: {isolated.sum()} isolated (type 4) buses, with {lost_mw:g} MW of load.")
+    positions = np.where(isolated, -1, np.cumsum(~isolated) - 1)
+    return ~isolated, dict(zip(numbers.tolist(), positions.tolist(), strict=True))
 
 
-def _row_names(keep: Bools) -> list[str]:
-    return [str(row + 1) for row in np.flatnonzero(keep)]
+def _row_names(rows: Bools) -> list[str]:
+    return [str(row + 1) for row in np.flatnonzero(rows)]
 
 
-def _branches(
-    branch: _Sheet, position: dict[float, int], base_mva: float, notes: list[str]
+def _read_ends(sheet: _Sheet, bus_index: dict[float, int]) -> tuple[Ints, Ints, Bools]:
+    """The two buses of each branch or DC line, and whether it and both of them are in service."""
+    from_bus = sheet.buses("F_BUS", bus_index)
+    to_bus = sheet.buses("T_BUS", bus_index)
+    in_service = (sheet["STATUS"] > 0) & (from_bus >= 0) & (to_bus >= 0)
+    return from_bus, to_bus, in_service
+
+
+def _read_branches(
+    branch: _Sheet, bus_index: dict[float, int], base_mva: float, notes: list[str]
 ) -> tuple[Branches, frozenset[str]]:
-    start = branch.buses("F_BUS", position)
-    end = branch.buses("T_BUS", position)
-    on = (branch["STATUS"] > 0) & (start >= 0) & (end >= 0)
-    branch.require(~on | (start != end), "T_BUS", "The branch starts at the same bus; correct one end.")
+    """The branches in service, and the names of the others."""
+    from_bus, to_bus, in_service = _read_ends(branch, bus_index)
+    branch.require(~in_service | (from_bus != to_bus), "T_BUS", "The branch starts at the same bus; correct one end.")
     for field in ("RATE_A", "RATE_B", "RATE_C"):
-        branch.require(~on | (branch[field] >= 0), field, "A rating cannot be negative; 0 means unlimited.")
-    tap = np.where(branch["TAP"] == 0, 1, branch["TAP"])
+        branch.require(~in_service | (branch[field] >= 0), field, "A rating cannot be negative; 0 means unlimited.")
+    names = _row_names(in_service)
+    reactance_pu = branch["BR_X"] * turns_ratio(branch["TAP"])
     branches = Branches(
-        names=_row_names(on),
-        from_bus=start[on],
-        to_bus=end[on],
-        susceptance_mw_per_rad=base_mva / solvable_reactance((branch["BR_X"] * tap)[on], _row_names(on), notes),
-        shift_rad=np.radians(branch["SHIFT"][on]),
-        normal_mw=np.where(branch["RATE_A"] == 0, np.inf, branch["RATE_A"])[on],
-        emergency_mw=branch["RATE_B"][on],
-        drastic_mw=branch["RATE_C"][on],
-        outages_per_h=np.full(on.sum(), np.nan),
-        repair_h=np.full(on.sum(), np.nan),
-        loss_per_mw=branch["BR_R"][on] / base_mva,
-        closed=on[on],
+        names=names,
+        from_bus=from_bus[in_service],
+        to_bus=to_bus[in_service],
+        susceptance_mw_per_rad=base_mva / solvable_reactance(reactance_pu[in_service], names, notes),
+        shift_rad=np.radians(branch["SHIFT"][in_service]),
+        normal_mw=normal_limit_mw(branch["RATE_A"][in_service]),
+        emergency_mw=branch["RATE_B"][in_service],
+        drastic_mw=branch["RATE_C"][in_service],
+        outages_per_h=np.full(len(names), np.nan),
+        repair_h=np.full(len(names), np.nan),
+        loss_per_mw=branch["BR_R"][in_service] / base_mva,
+        closed=np.ones(len(names), dtype=bool),
     )
-    return branches, frozenset(_row_names(~on))
+    return branches, frozenset(_row_names(~in_service))
 
 
-def _units(
-    gen: _Sheet, costs: Matrix | None, position: dict[float, int], settings: Settings, notes: list[str]
+def _read_units(
+    gen: _Sheet, costs: Matrix | None, bus_index: dict[float, int], settings: Settings, notes: list[str]
 ) -> tuple[Units, frozenset[str]]:
-    bus = gen.buses("GEN_BUS", position)
-    on = (gen["GEN_STATUS"] > 0) & (bus >= 0)
-    if not on.any():
+    """The units in service, and the names of the others."""
+    bus = gen.buses("GEN_BUS", bus_index)
+    in_service = (gen["GEN_STATUS"] > 0) & (bus >= 0)
+    if not in_service.any():
         raise InputError(f"{gen.matrix.path}: no unit is in service. Set GEN_STATUS to 1 for at least one.")
-    gen.require(~on | (gen["PMIN"] <= gen["PMAX"]), "PMIN", "It exceeds PMAX; correct one of them.")
-    ramp = np.full(len(on), np.inf)
-    for column, minutes in RAMP_MINUTES.items():
-        if column < gen.values.shape[1]:
-            ramp = np.where(gen.values[:, column] > 0, gen.values[:, column] / minutes, ramp)
+    gen.require(~in_service | (gen["PMIN"] <= gen["PMAX"]), "PMIN", "It exceeds PMAX; correct one of them.")
+    names = _row_names(in_service)
+    count = len(names)
     units = Units(
-        names=_row_names(on),
-        kinds=["thermal"] * int(on.sum()),
-        bus=bus[on],
-        pmin_mw=gen["PMIN"][on],
-        pmax_mw=gen["PMAX"][on],
-        ramp_mw_per_min=ramp[on],
-        responsive=np.ones(on.sum(), dtype=bool),
-        outages_per_h=np.full(on.sum(), np.nan),
-        repair_h=np.full(on.sum(), np.nan),
-        offers=_offers(gen, costs, on, settings, notes),
-        commitment=CommitmentParameters.always_on(int(on.sum())),
+        names=names,
+        kinds=["thermal"] * count,
+        bus=bus[in_service],
+        pmin_mw=gen["PMIN"][in_service],
+        pmax_mw=gen["PMAX"][in_service],
+        ramp_mw_per_min=_ramp_mw_per_min(gen)[in_service],
+        responsive=np.ones(count, dtype=bool),
+        outages_per_h=np.full(count, np.nan),
+        repair_h=np.full(count, np.nan),
+        offers=_read_offers(gen, costs, in_service, settings, notes),
+        commitment=CommitmentParameters.always_on(count),
     )
-    return units, frozenset(_row_names(~on))
+    return units, frozenset(_row_names(~in_service))
 
 
-def _offers(gen: _Sheet, costs: Matrix | None, on: Bools, settings: Settings, notes: list[str]) -> Offers:
-    if costs is None or not costs.words or settings.offers_file:
-        return offers.stack(
-            [offers.flat(low, high, 0) for low, high in zip(gen["PMIN"][on], gen["PMAX"][on], strict=True)]
-        )
-    table = costs.numbers(4, ragged=True)
-    if len(table) not in (len(on), 2 * len(on)):
-        raise InputError(f"{costs.path}: gencost has {len(table)} rows for {len(on)} units. Give one row a unit.")
-    if len(table) > len(on):
+def _ramp_mw_per_min(gen: _Sheet) -> Floats:
+    """From whichever of the optional ramp columns are there and above 0; else no limit."""
+    rows, columns = gen.values.shape
+    ramp_mw_per_min = np.full(rows, np.inf)
+    for column, minutes in RAMP_MINUTES.items():
+        if column < columns:
+            ramp_mw = gen.values[:, column]
+            ramp_mw_per_min = np.where(ramp_mw > 0, ramp_mw / minutes, ramp_mw_per_min)
+    return ramp_mw_per_min
+
+
+def _read_offers(gen: _Sheet, costs: Matrix | None, in_service: Bools, settings: Settings, notes: list[str]) -> Offers:
+    """gencost has a row for each unit, and may have as many again for reactive power."""
+    pmin_mw = gen["PMIN"]
+    pmax_mw = gen["PMAX"]
+    if costs is None or settings.offers_file:
+        return offers.free_of_cost(pmin_mw[in_service], pmax_mw[in_service])
+    values = costs.numbers(least_columns=GENCOST["COST"], ragged=True)
+    count = len(in_service)
+    if len(values) not in (count, 2 * count):
+        raise InputError(f"{costs.path}: gencost has {len(values)} rows for {count} units. Give one row a unit.")
+    if len(values) > count:
         notes.append("Reactive power costs are not modelled.")
-    if settings.cost_terms == "linear" and (table[: len(on), 0][on] == 1).any():
+    models = values[:count, GENCOST["MODEL"]]
+    if settings.cost_terms == "linear" and (models[in_service] == PIECEWISE).any():
         notes.append("cost_terms=linear leaves piecewise costs as they are.")
-    pmin = gen["PMIN"]
-    pmax = gen["PMAX"]
-    rows = np.flatnonzero(on).tolist()
-    return offers.stack([_curve(costs, row, table[row], pmin[row], pmax[row], settings) for row in rows])
+    curves = []
+    for row in np.flatnonzero(in_service).tolist():
+        terms = _cost_terms(costs, row, values[row])
+        where = costs.place(row)
+        if models[row] == PIECEWISE:
+            curves.append(offers.piecewise(terms[0::2], terms[1::2], pmin_mw[row], pmax_mw[row], where))
+        else:
+            curves.append(_polynomial_curve(terms, pmin_mw[row], pmax_mw[row], settings, where))
+    return offers.stack(curves)
 
 
-def _curve(costs: Matrix, row: int, cost: Floats, pmin: float, pmax: float, settings: Settings) -> offers.OfferCurve:
-    model = cost[0]
-    count = cost[3]
-    if model not in (1, 2):
+def _cost_terms(costs: Matrix, row: int, values: Floats) -> Floats:
+    """The numbers that give a row's cost: NCOST pairs of MW and $/h, or NCOST coefficients, highest power first."""
+    model = values[GENCOST["MODEL"]]
+    ncost = values[GENCOST["NCOST"]]
+    given = values[GENCOST["COST"] :]
+    if model not in (PIECEWISE, POLYNOMIAL):
         costs.fail(row, f"MODEL is {model:g}. It must be 1 (piecewise) or 2 (polynomial).")
-    needed = count * (2 if model == 1 else 1)
-    if not 0 <= needed <= len(cost) - 4 or count % 1 or not np.isfinite(terms := cost[4 : 4 + int(needed)]).all():
-        costs.fail(row, f"NCOST is {count:g}, so {needed:g} finite numbers must follow it. Correct the row.")
-    if model == 1:
-        return offers.piecewise(terms[0::2], terms[1::2], pmin, pmax, costs.place(row))
+    needed = 2 * ncost if model == PIECEWISE else ncost
+    fits = 0 <= needed <= len(given) and ncost % 1 == 0
+    if not fits or not np.isfinite(given[: int(needed)]).all():
+        costs.fail(row, f"NCOST is {ncost:g}, so {needed:g} finite numbers must follow it. Correct the row.")
+    return given[: int(needed)]
+
+
+def _polynomial_curve(terms: Floats, pmin_mw: float, pmax_mw: float, settings: Settings, where: str) -> OfferCurve:
     if settings.cost_terms == "linear":
-        return offers.flat(pmin, pmax, terms[-2] if count > 1 else 0.0)
-    return offers.polynomial(terms, pmin, pmax, settings.cost_segments, costs.place(row))
+        linear_term = terms[-2] if len(terms) > 1 else 0.0
+        return offers.flat(pmin_mw, pmax_mw, linear_term)
+    return offers.polynomial(terms, pmin_mw, pmax_mw, settings.cost_segments, where)
 
 
-def _links(line: _Sheet, position: dict[float, int], notes: list[str]) -> Links:
-    start = line.buses("F_BUS", position)
-    end = line.buses("T_BUS", position)
-    on = (line["STATUS"] > 0) & (start >= 0) & (end >= 0)
-    line.require(~on | (line["PMIN"] <= line["PMAX"]), "PMIN", "It exceeds PMAX; correct one of them.")
-    if line["LOSS0"][on].any() or line["LOSS1"][on].any():
+def _read_links(dcline: _Sheet, bus_index: dict[float, int], notes: list[str]) -> Links:
+    from_bus, to_bus, in_service = _read_ends(dcline, bus_index)
+    dcline.require(~in_service | (dcline["PMIN"] <= dcline["PMAX"]), "PMIN", "It exceeds PMAX; correct one of them.")
+    if dcline["LOSS0"][in_service].any() or dcline["LOSS1"][in_service].any():
         notes.append("DC line losses are not modelled.")
-    return Links([f"dc{name}" for name in _row_names(on)], start[on], end[on], line["PMIN"][on], line["PMAX"][on])
+    return Links(
+        names=[f"dc{name}" for name in _row_names(in_service)],
+        from_bus=from_bus[in_service],
+        to_bus=to_bus[in_service],
+        min_mw=dcline["PMIN"][in_service],
+        max_mw=dcline["PMAX"][in_service],
+    )

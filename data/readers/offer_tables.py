@@ -17,6 +17,7 @@ from .security import read_spans
 from .table import Table
 from .times import read_issues
 
+OFFER_COLUMNS = ("unit", "mw", "price_usd_per_mwh", "hour", "start", "end", "issued_at")
 EVERY_HOUR = -1
 
 IssuedOffer = tuple[float, TimedOffer]  # with the time of its issue first
@@ -60,7 +61,7 @@ def _with_standing_offers(units: Units, standing: dict[int, TimedOffer]) -> Unit
 
 def _read_offers(table: Table, units: Units, settings: Settings) -> list[IssuedOffer]:
     """A row is one segment. The rows that share a unit, a time and an issue make one offer."""
-    table.only("unit", "mw", "price_usd_per_mwh", "hour", "start", "end", "issued_at")
+    table.only(*OFFER_COLUMNS)
     row_units = table.positions("unit", index_of(units.names), "a unit in the table of units")
     mw = table.numbers("mw")
     price = table.numbers("price_usd_per_mwh")

@@ -1,227 +1,331 @@
-"""PSS/E RAW networks, revisions 30 to 35: what a DC power flow needs of them."""
+"""PSS/E RAW networks, revisions 30 to 35: what a DC power flow needs of them.
 
-import csv
-import re
-from collections.abc import Iterator
+Fields are read by position. The comments give PSS/E's own names for them.
+"""
+
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import limits, offers
-from ..case import Branches, Case
+from ..arrays import Floats
+from ..case import Branches, Case, Units
 from ..errors import InputError, some
-from ..files import decode, read_bytes
+from ..events import OfferCurve
 from ..settings import Settings
 from ..units import new_units
-from .conventions import solvable_reactance
+from .conventions import normal_limit_mw, solvable_reactance
+from .rawfile import RawFile, Record
 
-Line = tuple[str, int, int, float, float, float, list[float]]  # name, ends, r, x times tap, shift, three ratings
-LEFT_OUT = ("two-terminal dc", "vsc dc", "impedance correction", "multi-terminal dc")
-
-
-class _Record:
-    def __init__(self, path: Path, number: int, text: str) -> None:
-        self.place = f"{path}, line {number}"
-        bare = re.match(r"""(?:'[^']*'|"[^"]*"|[^/])*""", text)
-        bare = re.sub(
-            r"""'([^']*)'|"([^"]*)\"""",
-            lambda m: (m[1] or m[2] or "").strip().replace(",", "_").replace(" ", "_") or "_",
-            bare[0] if bare else "",
-        )
-        self.fields = (
-            [field.strip() for field in next(csv.reader([bare], quoting=csv.QUOTE_NONE), [])]
-            if "," in bare
-            else bare.split()
-        )
-
-    def text(self, at: int, usual: str = "1") -> str:
-        return (self.fields[at] if at < len(self.fields) else "").strip("_") or usual
-
-    def number(self, at: int, usual: float | None = None) -> float:
-        try:
-            if np.isfinite(value := float(self.text(at, "" if usual is None else str(usual)))):
-                return value
-        except ValueError:
-            pass
-        raise InputError(
-            f"{self.place}: field {at + 1} is '{self.text(at, '')}', where a number is needed. Correct it."
-        )
+ISOLATED = -1  # the position of a bus of type 4
+NOT_MODELLED = ("two-terminal dc", "vsc dc", "impedance correction", "multi-terminal dc")  # in order, after the areas
+STATUS_WITH_WINDING_OUT = (4, 2, 3)  # the STAT at which only the first, second or third winding is out of service
+# CW: how a transformer gives its turns ratios, if not in per unit of the bus's voltage.
+RATIO_IN_KV = 2
+RATIO_OF_NOMINAL_KV = 3
+# CZ: how it gives its impedances, if not in per unit on its own base.
+ON_SYSTEM_BASE = 1
+AS_LOAD_LOSS = 3
 
 
-class _Raw:
-    def __init__(self, path: Path, settings: Settings) -> None:
-        text = decode(read_bytes(path, limits.CASE_FILE_BYTES), path, settings.encoding or "latin-1")
-        lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if not line.startswith("@!")]
-        head = _Record(path, *(lines or [(1, "")])[0])
-        self.path = path
-        self.base_mva = head.number(1, 100)
-        self.revision = head.number(2, 30)
-        if head.number(0) != 0 or not 30 <= self.revision <= 35 or self.base_mva <= 0:
-            raise InputError(f"{head.place}: not a whole case of revision 30 to 35. Save it as one.")
-        self._records = (_Record(path, *line) for line in lines[3:] if line[1].strip())
-        self.position: dict[int, int] = {}
-        self.kv: dict[int, float] = {}
-        self.buses: list[str] = []
+class _Machine(NamedTuple):
+    """A generator in service."""
 
-    def next(self) -> _Record:
-        if (record := next(self._records, None)) is None:
-            raise InputError(f"{self.path}: the file ends before its transformer data does. Supply the whole file.")
-        return record
+    name: str
+    bus: int
+    curve: OfferCurve
 
-    def section(self) -> Iterator[_Record]:
-        while (record := self.next()).text(0, "") != "0":
-            yield record
 
-    def rest(self) -> Iterator[bool]:
-        """Whether each remaining section has records."""
-        filled = False
-        for record in self._records:
-            if record.fields == ["0"]:
-                yield filled
-            filled = record.fields != ["0"]
+class _Circuit(NamedTuple):
+    """A line, switch, transformer or winding in service."""
 
-    def bus(self, record: _Record, at: int) -> int:
-        """Its position; -1 if isolated."""
-        if (number := abs(int(record.number(at)))) not in self.position:
+    name: str
+    from_bus: int
+    to_bus: int
+    resistance_pu: float
+    reactance_pu: float  # times the turns ratio
+    shift_deg: float
+    ratings_mw: list[float]  # normal, emergency and drastic
+
+
+class _Buses:
+    """The buses in service, and how to find any bus from its number."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.shunt_mw: list[float] = []
+        self.positions: dict[int, int] = {}  # by number
+        self.base_kv: dict[int, float] = {}  # by number
+
+    def position(self, record: Record, field: int) -> int:
+        """The position of the bus that a field names, or ISOLATED."""
+        number = _bus_number(record, field)
+        if number not in self.positions:
             raise InputError(f"{record.place}: there is no bus {number}. Correct it, or add the bus.")
-        return self.position[number]
+        return self.positions[number]
+
+    def add(self, name: str, shunt_mw: float = 0.0) -> int:
+        """Add a bus in service, and return its position."""
+        self.names.append(name)
+        self.shunt_mw.append(shunt_mw)
+        return len(self.names) - 1
 
 
 def read_psse(path: Path, settings: Settings) -> Case:
-    """A RAW file has no costs, so every unit offers at 0 until it is given some."""
-    raw = _Raw(path, settings)
+    """Read a RAW file. It has no costs, so every unit offers at 0 until it is given some."""
+    raw = RawFile(path, settings)
     notes = []
-    new = raw.revision >= 34
-    load_mw = _buses(raw)
-    for record in raw.section():
-        load_mw[raw.bus(record, 0)] += record.number(2, 1) * sum(record.number(at, 0) for at in (5, 7, 9))
-        load_mw[raw.bus(record, 0)] -= record.number(2, 1) * record.number(14, 0) * record.number(16, 0) if new else 0
-    for record in raw.section() if raw.revision >= 31 else ():
-        load_mw[raw.bus(record, 0)] += record.number(2, 1) * record.number(3, 0)
-    if load_mw[-1]:
-        notes.append(f"Left out: {load_mw[-1]:g} MW of load at isolated (type 4) buses.")
-    shift = int(raw.revision >= 35)
-    units = []
-    for record in raw.section():
-        if record.number(14 + shift, 1) and raw.bus(record, 0) >= 0:
-            low = record.number(17 + shift)
-            high = record.number(16 + shift)
-            if low > high:
-                raise InputError(f"{record.place}: PB exceeds PT. Correct one of them.")
-            units.append((f"{record.text(0)}-{record.text(1)}", raw.bus(record, 0), offers.flat(low, high, 0)))
-    lines = [line for record in raw.section() for line in _line(raw, record, 7 if new else 6, 23 if new else 13)]
-    lines += [line for record in raw.section() for line in _line(raw, record, 4, 16, switch=True)] if new else []
-    lines += [line for record in raw.section() for line in _transformer(raw, record)]
-    if unread := [name for name, filled in zip(("", *LEFT_OUT), raw.rest(), strict=False) if name and filled]:
-        notes.append(f"Not modelled: {some(unread)} data.")
-    if not units or len({name for name, _, _ in units}) < len(units) or len({line[0] for line in lines}) < len(lines):
+    if raw.revision >= 34:
+        raw.skip_section()  # system-wide data
+    buses = _read_buses(raw)
+    load_mw = _read_load_mw(raw, buses, notes)
+    machines = _read_machines(raw, buses)
+    circuits = _read_circuits(raw, buses)
+    _note_unmodelled(raw, notes)
+    if not machines or _has_repeated_name(machines) or _has_repeated_name(circuits):
         raise InputError(f"{path}: it needs a machine in service, and a unique id for each machine and circuit.")
-    names, bus, curves = zip(*units, strict=True)
-    made = replace(new_units(names, "thermal", np.array(bus), list(curves)), responsive=np.ones(len(bus), dtype=bool))
-    load = np.pad(load_mw[:-1], (0, len(raw.buses) + 1 - len(load_mw)))
+    star_buses = len(buses.names) - len(load_mw)
+    units = _as_units(machines)
+    branches = _as_branches(circuits, raw.base_mva, notes)
     return Case(
-        path.stem, raw.buses, load, _branches(lines, raw.base_mva, notes), made, notes=tuple(notes), priced=False
+        name=path.stem,
+        buses=buses.names,
+        load_mw=np.append(load_mw, np.zeros(star_buses)),
+        branches=branches,
+        units=units,
+        notes=tuple(notes),
+        priced=False,
     )
 
 
-def _buses(raw: _Raw) -> np.ndarray:
-    """Returns the shunt load of each bus, and a last entry for isolated buses."""
-    if raw.revision >= 34:
-        list(raw.section())  # system-wide data
-    shunt_mw = []
+def _bus_number(record: Record, field: int) -> int:
+    """A minus sign only marks a branch's metered end."""
+    return abs(int(record.number(field)))
+
+
+def _read_buses(raw: RawFile) -> _Buses:
+    buses = _Buses()
     for record in raw.section():
-        if (number := int(record.number(0))) in raw.position:
+        number = int(record.number(0))
+        if number in buses.positions:
             raise InputError(f"{record.place}: an earlier bus has the number {number}. Make it unique.")
-        raw.kv[number] = record.number(2, 0)
-        raw.position[number] = -1 if record.number(3, 1) == 4 else len(raw.buses)
-        if raw.position[number] >= 0:
-            raw.buses.append(str(number))
-            shunt_mw.append(record.number(4, 0) if raw.revision == 30 else 0.0)
-    limits.require_within(len(raw.buses), limits.BUSES, "buses", raw.path)
-    return np.append(shunt_mw, 0.0)
+        buses.base_kv[number] = record.number(2, default=0)  # BASKV
+        bus_type = record.number(3, default=1)  # IDE
+        if bus_type == 4:
+            buses.positions[number] = ISOLATED
+        else:
+            shunt_mw = record.number(4, default=0) if raw.revision == 30 else 0.0  # GL
+            buses.positions[number] = buses.add(str(number), shunt_mw)
+    limits.require_within(len(buses.names), limits.BUSES, "buses", raw.path)
+    return buses
 
 
-def _ratings(record: _Record, first: int) -> list[float]:
-    if min(ratings := [record.number(first + n, 0) for n in range(3)]) < 0:
+def _read_load_mw(raw: RawFile, buses: _Buses, notes: list[str]) -> Floats:
+    """Each bus's load and shunt conductance at 1 p.u. of voltage, less its distributed generation."""
+    load_mw = np.append(buses.shunt_mw, 0.0)  # the last entry, at ISOLATED, gathers the load of isolated buses
+    for record in raw.section():
+        bus = buses.position(record, 0)
+        status = record.number(2, default=1)
+        load_mw[bus] += status * sum(record.number(part, default=0) for part in (5, 7, 9))  # PL, IP, YP
+        if raw.revision >= 34:
+            load_mw[bus] -= status * record.number(14, default=0) * record.number(16, default=0)  # DGENP, DGENM
+    if raw.revision >= 31:  # fixed shunts have a section of their own
+        for record in raw.section():
+            bus = buses.position(record, 0)
+            status = record.number(2, default=1)
+            load_mw[bus] += status * record.number(3, default=0)  # GL
+    if load_mw[ISOLATED]:
+        notes.append(f"Left out: {load_mw[ISOLATED]:g} MW of load at isolated (type 4) buses.")
+    return load_mw[:-1]
+
+
+def _read_machines(raw: RawFile, buses: _Buses) -> list[_Machine]:
+    added_fields = 1 if raw.revision >= 35 else 0  # NREG
+    machines = []
+    for record in raw.section():
+        if not record.number(14 + added_fields, default=1):  # STAT
+            continue
+        bus = buses.position(record, 0)
+        if bus == ISOLATED:
+            continue
+        pmin_mw = record.number(17 + added_fields)  # PB
+        pmax_mw = record.number(16 + added_fields)  # PT
+        if pmin_mw > pmax_mw:
+            raise InputError(f"{record.place}: PB exceeds PT. Correct one of them.")
+        name = f"{record.text(0)}-{record.text(1)}"
+        machines.append(_Machine(name, bus, offers.flat(pmin_mw, pmax_mw, 0)))
+    return machines
+
+
+def _read_circuits(raw: RawFile, buses: _Buses) -> list[_Circuit]:
+    """Read the lines, the switching devices that revision 34 added, and the transformers."""
+    if raw.revision >= 34:
+        circuits = _read_lines(raw, buses, rating_field=7, status_field=23)
+        circuits += _read_lines(raw, buses, rating_field=4, status_field=16, switches=True)
+    else:
+        circuits = _read_lines(raw, buses, rating_field=6, status_field=13)
+    for record in raw.section():
+        circuits += _read_transformer(raw, buses, record)
+    return circuits
+
+
+def _read_lines(
+    raw: RawFile, buses: _Buses, rating_field: int, status_field: int, switches: bool = False
+) -> list[_Circuit]:
+    """Read a section of lines, or of switching devices, which have no resistance."""
+    circuits = []
+    for record in raw.section():
+        from_bus = buses.position(record, 0)
+        to_bus = buses.position(record, 1)
+        in_service = record.number(status_field, default=1)
+        if not in_service or ISOLATED in (from_bus, to_bus) or from_bus == to_bus:
+            continue
+        circuit = _Circuit(
+            name=f"{record.text(0)}-{record.text(1).lstrip('-')}-{record.text(2)}",
+            from_bus=from_bus,
+            to_bus=to_bus,
+            resistance_pu=0.0 if switches else record.number(3, default=0),
+            reactance_pu=record.number(3 if switches else 4),
+            shift_deg=0.0,
+            ratings_mw=_read_ratings(record, rating_field),
+        )
+        circuits.append(circuit)
+    return circuits
+
+
+def _read_ratings(record: Record, first_field: int) -> list[float]:
+    ratings_mw = [record.number(first_field + offset, default=0) for offset in range(3)]
+    if min(ratings_mw) < 0:
         raise InputError(f"{record.place}: a rating cannot be negative; 0 means unlimited.")
-    return ratings
+    return ratings_mw
 
 
-def _line(raw: _Raw, record: _Record, rating: int, status: int, switch: bool = False) -> Iterator[Line]:
-    start = raw.bus(record, 0)
-    end = raw.bus(record, 1)
-    name = f"{record.text(0)}-{record.text(1).lstrip('-')}-{record.text(2)}"
-    if record.number(status, 1) and min(start, end) >= 0 and start != end:
-        r, x = (0.0, record.number(3)) if switch else (record.number(3, 0), record.number(4))
-        yield name, start, end, r, x, 0.0, _ratings(record, rating)
+def _read_transformer(raw: RawFile, buses: _Buses, head: Record) -> list[_Circuit]:
+    """Read the transformer that begins with `head`: a record of impedances follows, and one for each winding.
+
+    One with three windings becomes three branches to a new star bus.
+    """
+    winding_count = 3 if head.number(2, default=0) else 2  # K, the third bus
+    status = head.number(11, default=1)  # STAT
+    impedance_record = raw.next_record()
+    windings = [raw.next_record() for _ in range(winding_count)]
+    ends = [buses.position(head, n) for n in range(winding_count)]
+    bus_numbers = "-".join(head.text(n) for n in range(winding_count))
+    name = f"{bus_numbers}-{head.text(3)}"
+    ratios = [_turns_ratio(head, winding, buses.base_kv[_bus_number(head, n)]) for n, winding in enumerate(windings)]
+    pair_count = 3 if winding_count == 3 else 1  # windings 1-2, 2-3 and 3-1
+    pair_pu = [_impedance_pu(head, impedance_record, pair, raw.base_mva) for pair in range(pair_count)]
+    if not status:
+        return []
+    if winding_count == 2:
+        if ISOLATED in ends:
+            return []
+        impedance_pu = complex(pair_pu[0].real, pair_pu[0].imag * ratios[0] * ratios[1])
+        return [_winding_circuit(name, ends[0], ends[1], impedance_pu, windings[0])]
+    star_bus = buses.add(f"star {name}")
+    circuits = []
+    for n, winding in enumerate(windings):
+        if ends[n] != ISOLATED and status != STATUS_WITH_WINDING_OUT[n]:
+            arm_pu = (pair_pu[n] + pair_pu[n - 1] - pair_pu[n - 2]) / 2  # its own two pairs, less the third
+            impedance_pu = complex(arm_pu.real, arm_pu.imag * ratios[n])
+            circuits.append(_winding_circuit(f"{name}-w{n + 1}", ends[n], star_bus, impedance_pu, winding))
+    return circuits
 
 
-def _transformer(raw: _Raw, head: _Record) -> Iterator[Line]:
-    """One with three windings becomes three branches to a star bus."""
-    count = 3 if head.number(2, 0) else 2
-    status = head.number(11, 1)
-    pairs = raw.next()
-    windings = [raw.next() for _ in range(count)]
-    ends = [raw.bus(head, n) for n in range(count)]
-    name = "-".join([*(head.text(n) for n in range(count)), head.text(3)])
-    taps = [_tap(raw, head, n, w) for n, w in enumerate(windings)]
-    z = [_impedance(raw, head, pairs, 3 * n) for n in range(3 if count == 3 else 1)]
-    if count == 2 and status and min(ends) >= 0:
-        yield name, *ends, z[0].real, z[0].imag * taps[0] * taps[1], windings[0].number(2, 0), _ratings(windings[0], 3)  # type: ignore[misc]
-    elif count == 3 and status:
-        raw.buses.append(f"star {name}")
-        for n in (n for n in range(3) if ends[n] >= 0 and status != (4, 2, 3)[n]):
-            arm = (z[n] + z[n - 1] - z[n - 2]) / 2
-            yield (
-                f"{name}-w{n + 1}",
-                ends[n],
-                len(raw.buses) - 1,
-                arm.real,
-                arm.imag * taps[n],
-                windings[n].number(2, 0),
-                _ratings(windings[n], 3),
-            )
+def _winding_circuit(name: str, from_bus: int, to_bus: int, impedance_pu: complex, winding: Record) -> _Circuit:
+    """A circuit with a winding's phase shift and ratings."""
+    return _Circuit(
+        name=name,
+        from_bus=from_bus,
+        to_bus=to_bus,
+        resistance_pu=impedance_pu.real,
+        reactance_pu=impedance_pu.imag,
+        shift_deg=winding.number(2, default=0),  # ANG
+        ratings_mw=_read_ratings(winding, first_field=3),
+    )
 
 
-def _tap(raw: _Raw, head: _Record, n: int, winding: _Record) -> float:
-    """In per unit of the bus's voltage."""
-    code = head.number(4, 1)
-    bus_kv = raw.kv[abs(int(head.number(n)))]
-    given = winding.number(0, 0) or (bus_kv if code == 2 else 1)
-    nominal_kv = winding.number(1, 0)
-    if given <= 0 or (not bus_kv and (code == 2 or (code == 3 and nominal_kv))):
+def _turns_ratio(head: Record, winding: Record, bus_kv: float) -> float:
+    """A winding's turns ratio, in per unit of its bus's voltage."""
+    code = head.number(4, default=1)  # CW
+    in_kv = code == RATIO_IN_KV
+    ratio = winding.number(0, default=0)  # WINDV
+    if not ratio:
+        ratio = bus_kv if in_kv else 1
+    nominal_kv = winding.number(1, default=0)  # NOMV; 0 means the bus's own
+    of_nominal_kv = code == RATIO_OF_NOMINAL_KV and nominal_kv != 0
+    needs_bus_kv = in_kv or of_nominal_kv
+    if ratio <= 0 or (needs_bus_kv and not bus_kv):
         raise InputError(
             f"{winding.place}: the turns ratio needs a positive WINDV and the bus's base voltage. Add them."
         )
-    return given / bus_kv if code == 2 else given * nominal_kv / bus_kv if code == 3 and nominal_kv else given
+    if in_kv:
+        return ratio / bus_kv
+    if of_nominal_kv:
+        return ratio * nominal_kv / bus_kv
+    return ratio
 
 
-def _impedance(raw: _Raw, head: _Record, pairs: _Record, first: int) -> complex:
-    """In per unit on the system's base."""
-    code = head.number(5, 1)
-    r = pairs.number(first, 0)
-    x = pairs.number(first + 1)
-    own_mva = pairs.number(first + 2, raw.base_mva)
-    if code == 1:
-        return complex(r, x)
-    if own_mva <= 0 or (code == 3 and r / 1e6 / own_mva > abs(x)):
-        raise InputError(
-            f"{pairs.place}: the impedance needs a positive base, and a load loss below its size. Correct them."
-        )
-    r = r / 1e6 / own_mva if code == 3 else r
-    return complex(r, np.sqrt(x**2 - r**2) if code == 3 else x) * raw.base_mva / own_mva
+def _impedance_pu(head: Record, record: Record, pair: int, base_mva: float) -> complex:
+    """The impedance between a pair of windings, in per unit on the system's base."""
+    code = head.number(5, default=1)  # CZ
+    resistance = record.number(3 * pair, default=0)  # R
+    reactance = record.number(3 * pair + 1)  # X
+    own_mva = record.number(3 * pair + 2, default=base_mva)  # SBASE
+    if code == ON_SYSTEM_BASE:
+        return complex(resistance, reactance)
+    problem = f"{record.place}: the impedance needs a positive base, and a load loss below its size. Correct them."
+    if own_mva <= 0:
+        raise InputError(problem)
+    if code == AS_LOAD_LOSS:  # R is the loss in watts, and X the size of the impedance
+        resistance = resistance / 1e6 / own_mva
+        size = abs(reactance)
+        if resistance > size:
+            raise InputError(problem)
+        reactance = np.sqrt(size**2 - resistance**2)
+    return complex(resistance, reactance) * base_mva / own_mva
 
 
-def _branches(lines: list[Line], base_mva: float, notes: list[str]) -> Branches:
-    names = [line[0] for line in lines]
-    unknown = np.full(len(lines), np.nan)
-    start, end, r, x, shift, normal, emergency, drastic = (
-        np.array([[*line[1:6], *line[6]] for line in lines]).reshape(-1, 8).T
+def _note_unmodelled(raw: RawFile, notes: list[str]) -> None:
+    sections = raw.remaining_sections()
+    next(sections, None)  # the areas
+    if unread := [name for name, has_records in zip(NOT_MODELLED, sections, strict=False) if has_records]:
+        notes.append(f"Not modelled: {some(unread)} data.")
+
+
+def _has_repeated_name(elements: list[_Machine] | list[_Circuit]) -> bool:
+    return len({element.name for element in elements}) < len(elements)
+
+
+def _as_units(machines: list[_Machine]) -> Units:
+    units = new_units(
+        names=[machine.name for machine in machines],
+        kind="thermal",
+        bus=np.array([machine.bus for machine in machines]),
+        curves=[machine.curve for machine in machines],
     )
-    susceptance = base_mva / solvable_reactance(x, names, notes)
-    ends = (start.astype(np.intp), end.astype(np.intp))
-    ratings = np.where(normal == 0, np.inf, normal), emergency, drastic
+    return replace(units, responsive=np.ones(len(machines), dtype=bool))
+
+
+def _as_branches(circuits: list[_Circuit], base_mva: float, notes: list[str]) -> Branches:
+    count = len(circuits)
+    names = [circuit.name for circuit in circuits]
+    resistance_pu = np.array([circuit.resistance_pu for circuit in circuits])
+    reactance_pu = np.array([circuit.reactance_pu for circuit in circuits])
+    ratings_mw = np.array([circuit.ratings_mw for circuit in circuits]).reshape(count, 3)
     return Branches(
-        names, *ends, susceptance, np.radians(shift), *ratings, unknown, unknown, r / base_mva, np.isnan(unknown)
+        names=names,
+        from_bus=np.array([circuit.from_bus for circuit in circuits], dtype=np.intp),
+        to_bus=np.array([circuit.to_bus for circuit in circuits], dtype=np.intp),
+        susceptance_mw_per_rad=base_mva / solvable_reactance(reactance_pu, names, notes),
+        shift_rad=np.radians([circuit.shift_deg for circuit in circuits]),
+        normal_mw=normal_limit_mw(ratings_mw[:, 0]),
+        emergency_mw=ratings_mw[:, 1],
+        drastic_mw=ratings_mw[:, 2],
+        outages_per_h=np.full(count, np.nan),
+        repair_h=np.full(count, np.nan),
+        loss_per_mw=resistance_pu / base_mva,
+        closed=np.ones(count, dtype=bool),
     )

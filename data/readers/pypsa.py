@@ -13,159 +13,202 @@ from ..files import read_bytes
 from ..settings import Settings
 from ..units import joined, new_units
 from .conventions import BASE_MVA, solvable_reactance
+from .naming import index_of
 from .table import Table, read_table
 
 A_BUS = "a bus in buses.csv"
-LEFT_OUT = ("storage_units", "stores", "global_constraints", "processes")
+NOT_MODELLED = ("storage_units", "stores", "global_constraints", "processes")
+EMPTY_TABLE = b"name,bus,bus0,bus1\n"  # PyPSA writes no file for a kind of component that a network lacks
 
 
 class _Components:
-    """One component's table. PyPSA leaves out a column that holds only its default."""
+    """The active components of one kind, such as the lines. PyPSA leaves out a column that holds only its default."""
 
-    def __init__(self, folder: Path, name: str, settings: Settings, snapshot: int, notes: list[str]) -> None:
+    def __init__(self, folder: Path, kind: str, settings: Settings, snapshot: int) -> None:
         self.folder = folder
-        self.name = name
+        self.kind = kind
         self.settings = settings
         self.snapshot = snapshot
-        self.notes = notes
-        table = read_table(
-            folder / f"{name}.csv", None if (folder / f"{name}.csv").exists() else b"name,bus,bus0,bus1\n", settings
-        )
-        self.table = table.where(table.flags("active", np.ones(len(table), dtype=bool)))
+        path = folder / f"{kind}.csv"
+        table = read_table(path, None if path.exists() else EMPTY_TABLE, settings)
+        self.table = table.where(table.flags("active", blank=True))
         self.names = self.table.names("name")
 
-    def numbers(self, column: str, usual: float) -> Floats:
-        """A time series takes the place of the static value."""
-        values = self.table.numbers(column, blank=usual)
-        if (path := self.folder / f"{self.name}-{column}.csv").exists():
-            series = _with_index(path, self.settings)
-            if len(series) <= self.snapshot:
-                raise InputError(f"{path}: no row for snapshot {self.snapshot}. Export the network again.")
-            row = series.where(np.arange(len(series)) == self.snapshot)
-            for at, name in enumerate(self.names):
-                values[at] = row.numbers(name)[0] if row.has(name) else values[at]
+    def numbers(self, column: str, default: float) -> Floats:
+        """An attribute's values in the snapshot. A time series takes the place of the static value."""
+        values = self.table.numbers(column, blank=default)
+        path = self.folder / f"{self.kind}-{column}.csv"
+        if not path.exists():
+            return values
+        series = _read_by_snapshot(path, self.settings)
+        if len(series) <= self.snapshot:
+            raise InputError(f"{path}: no row for snapshot {self.snapshot}. Export the network again.")
+        row = series.where(np.arange(len(series)) == self.snapshot)
+        for position, name in enumerate(self.names):
+            if row.has(name):
+                values[position] = row.numbers(name)[0]
         return values
 
-    def capacity(self, column: str) -> Floats:
-        grows = self.table.flags(f"{column}_extendable", np.zeros(len(self.table), dtype=bool))
-        solved = f"{column}_opt"
-        self.table.require(
-            ~grows | self.table.has(solved), "name", f"is extendable. Optimise the network first, or fix its {column}."
-        )
-        if grows.any():
-            self.notes.append(f"Extendable {self.name} have their optimised capacity.")
-        return np.where(grows, self.table.numbers(solved, 0, 0), self.table.numbers(column, 0, 0))
+    def capacity_mw(self, column: str, notes: list[str]) -> Floats:
+        """The nominal capacity; for an extendable component, the one that PyPSA's optimisation chose."""
+        table = self.table
+        extendable = table.flags(f"{column}_extendable", blank=False)
+        optimised = f"{column}_opt"
+        if not table.has(optimised):
+            table.require(~extendable, "name", f"is extendable. Optimise the network first, or fix its {column}.")
+        if extendable.any():
+            notes.append(f"Extendable {self.kind} have their optimised capacity.")
+        optimised_mw = table.numbers(optimised, blank=0, least=0)
+        nominal_mw = table.numbers(column, blank=0, least=0)
+        return np.where(extendable, optimised_mw, nominal_mw)
 
-
-def _with_index(path: Path, settings: Settings) -> Table:
-    """The first column of a series has no name."""
-    content = read_bytes(path)
-    return read_table(path, b"(index)" + content if content.startswith(b",") else content, settings)
+    def range_mw(self, capacity_mw: Floats) -> tuple[Floats, Floats]:
+        """The least and the most power of each generator or link."""
+        min_mw = capacity_mw * self.numbers("p_min_pu", default=0)
+        max_mw = capacity_mw * self.numbers("p_max_pu", default=1)
+        self.table.require(min_mw <= max_mw, "name", "has p_min_pu above p_max_pu. Correct one of them.")
+        return min_mw, max_mw
 
 
 def read_pypsa(folder: Path, settings: Settings) -> Case:
+    """Read the `snapshot` that the settings choose from PyPSA's export."""
     notes = []
-    snapshot = _snapshot(folder, settings)
-    buses, lines, transformers, generators, loads, links, shunts = (
-        _Components(folder, name, settings, snapshot, notes)
-        for name in ("buses", "lines", "transformers", "generators", "loads", "links", "shunt_impedances")
-    )
+    snapshot = _chosen_snapshot(folder, settings)
+    buses = _Components(folder, "buses", settings, snapshot)
+    lines = _Components(folder, "lines", settings, snapshot)
+    transformers = _Components(folder, "transformers", settings, snapshot)
+    generators = _Components(folder, "generators", settings, snapshot)
+    loads = _Components(folder, "loads", settings, snapshot)
+    links = _Components(folder, "links", settings, snapshot)
+    shunts = _Components(folder, "shunt_impedances", settings, snapshot)
     limits.require_within(len(buses.names), limits.BUSES, "buses", folder)
-    position = {name: at for at, name in enumerate(buses.names)}
-    kv = buses.numbers("v_nom", 1)
-    buses.table.require(kv > 0, "v_nom", "must be above 0.")
-    load_mw = sum_by(
-        loads.table.positions("bus", position, A_BUS), -loads.numbers("sign", -1) * loads.numbers("p_set", 0), len(kv)
-    )
-    if shunts.numbers("g", 0).any():
+    bus_index = index_of(buses.names)
+    bus_kv = buses.numbers("v_nom", default=1)
+    buses.table.require(bus_kv > 0, "v_nom", "must be above 0.")
+    load_mw = _read_load_mw(loads, bus_index)
+    if shunts.numbers("g", default=0).any():
         notes.append("Shunt conductance is left out, as in PyPSA's own optimisation.")
-    if unread := [name for name in LEFT_OUT if (folder / f"{name}.csv").exists()]:
+    if unread := [kind for kind in NOT_MODELLED if (folder / f"{kind}.csv").exists()]:
         notes.append(f"Not modelled in one interval: {some(unread)}.")
-    both = joined(*(_branches(each, position, kv, notes) for each in (lines, transformers)))
-    if len(set(both.names)) < len(both.names):
-        both = replace(both, names=[*lines.names, *(f"transformer {name}" for name in transformers.names)])
-    places = np.column_stack([buses.numbers(axis, np.nan) for axis in "xy"])
-    units = _units(generators, position, notes)
-    transfers = _links(links, position, notes)
-    return Case(folder.resolve().name, buses.names, load_mw, both, units, transfers, tuple(notes), places=places)
+    line_branches = _read_branches(lines, bus_index, bus_kv, notes)
+    transformer_branches = _read_branches(transformers, bus_index, bus_kv, notes)
+    if set(lines.names) & set(transformers.names):
+        distinct_names = [f"transformer {name}" for name in transformers.names]
+        transformer_branches = replace(transformer_branches, names=distinct_names)
+    places = np.column_stack([buses.numbers(axis, default=np.nan) for axis in ("x", "y")])
+    units = _read_units(generators, bus_index, settings, notes)
+    hvdc_links = _read_links(links, bus_index, notes)
+    return Case(
+        name=folder.resolve().name,
+        buses=buses.names,
+        load_mw=load_mw,
+        branches=joined(line_branches, transformer_branches),
+        units=units,
+        links=hvdc_links,
+        notes=tuple(notes),
+        places=places,
+    )
 
 
-def _snapshot(folder: Path, settings: Settings) -> int:
-    count = len(_with_index(path, settings)) if (path := folder / "snapshots.csv").exists() else 1
-    if (settings.snapshot or 0) >= count or (settings.snapshot is None and count > 1):
+def _read_by_snapshot(path: Path, settings: Settings) -> Table:
+    """Read a table with one row a snapshot, whose first column may have no name."""
+    content = read_bytes(path)
+    if content.startswith(b","):
+        content = b"(index)" + content
+    return read_table(path, content, settings)
+
+
+def _chosen_snapshot(folder: Path, settings: Settings) -> int:
+    """The setting may be left unset only for a network with one snapshot."""
+    path = folder / "snapshots.csv"
+    count = len(_read_by_snapshot(path, settings)) if path.exists() else 1
+    snapshot = settings.snapshot or 0
+    if snapshot >= count or (settings.snapshot is None and count > 1):
         raise InputError(f"{folder}: it has {count} snapshots. Choose one from 0 to {count - 1} with --set snapshot=N.")
-    return settings.snapshot or 0
+    return snapshot
 
 
-def _branches(parts: _Components, position: dict[str, int], kv: Floats, notes: list[str]) -> Branches:
-    """A line's impedance is in ohms, a transformer's in per unit of its rating. A rating of 0 carries nothing."""
-    table = parts.table
-    rating = parts.capacity("s_nom")
-    none = np.zeros(len(parts.names))
-    start, end = (table.positions(column, position, A_BUS) for column in ("bus0", "bus1"))
-    table.require(start != end, "bus1", "is also its bus0. Correct one end.")
-    r = parts.numbers("r", 0)
-    x = parts.numbers("x", 0)
-    table.require(
-        ~table.filled("type") | (x != 0),
-        "type",
-        "is a standard type. Call calculate_dependent_values(), and export again.",
-    )
-    if parts.name == "lines":
-        to_pu = BASE_MVA / kv[start] ** 2
-    else:
-        table.require(table.numbers("s_nom", blank=0) > 0, "name", "needs an s_nom, the base of its impedance.")
-        to_pu = BASE_MVA / table.numbers("s_nom", blank=0) * parts.numbers("tap_ratio", 1)
-    susceptance = BASE_MVA / solvable_reactance(x * to_pu, parts.names, notes)
-    shift = np.radians(parts.numbers("phase_shift", 0))
-    limit_mw = rating * parts.numbers("s_max_pu", 1)
+def _read_load_mw(loads: _Components, bus_index: dict[str, int]) -> Floats:
+    bus = loads.table.positions("bus", bus_index, A_BUS)
+    withdrawal_mw = -loads.numbers("sign", default=-1) * loads.numbers("p_set", default=0)
+    return sum_by(bus, withdrawal_mw, len(bus_index))
+
+
+def _read_branches(components: _Components, bus_index: dict[str, int], bus_kv: Floats, notes: list[str]) -> Branches:
+    """Read the lines or the transformers. Here a rating of 0 carries nothing."""
+    table = components.table
+    rating_mw = components.capacity_mw("s_nom", notes)
+    from_bus = table.positions("bus0", bus_index, A_BUS)
+    to_bus = table.positions("bus1", bus_index, A_BUS)
+    table.require(from_bus != to_bus, "bus1", "is also its bus0. Correct one end.")
+    resistance = components.numbers("r", default=0)
+    reactance = components.numbers("x", default=0)
+    only_a_type = table.filled("type") & (reactance == 0)
+    table.require(~only_a_type, "type", "is a standard type. Call calculate_dependent_values(), and export again.")
+    to_pu = _impedance_to_pu(components, bus_kv[from_bus])
+    count = len(components.names)
     return Branches(
-        parts.names,
-        start,
-        end,
-        susceptance,
-        shift,
-        limit_mw,
-        none,
-        none,
-        none + np.nan,
-        none + np.nan,
-        r * to_pu / BASE_MVA,
-        none == 0,
+        names=components.names,
+        from_bus=from_bus,
+        to_bus=to_bus,
+        susceptance_mw_per_rad=BASE_MVA / solvable_reactance(reactance * to_pu, components.names, notes),
+        shift_rad=np.radians(components.numbers("phase_shift", default=0)),
+        normal_mw=rating_mw * components.numbers("s_max_pu", default=1),
+        emergency_mw=np.zeros(count),
+        drastic_mw=np.zeros(count),
+        outages_per_h=np.full(count, np.nan),
+        repair_h=np.full(count, np.nan),
+        loss_per_mw=resistance * to_pu / BASE_MVA,
+        closed=np.ones(count, dtype=bool),
     )
 
 
-def _units(parts: _Components, position: dict[str, int], notes: list[str]) -> Units:
-    table = parts.table
-    size_mw = parts.capacity("p_nom")
+def _impedance_to_pu(components: _Components, from_kv: Floats) -> Floats:
+    """The factor to per unit of BASE_MVA: from ohms for a line, from per unit of its own rating for a transformer."""
+    if components.kind == "lines":
+        return BASE_MVA / from_kv**2
+    own_mva = components.table.numbers("s_nom", blank=0)
+    components.table.require(own_mva > 0, "name", "needs an s_nom, the base of its impedance.")
+    return BASE_MVA / own_mva * components.numbers("tap_ratio", default=1)
+
+
+def _read_units(generators: _Components, bus_index: dict[str, int], settings: Settings, notes: list[str]) -> Units:
+    table = generators.table
+    capacity_mw = generators.capacity_mw("p_nom", notes)
     if not len(table):
         raise InputError(f"{table.path}: no active generator. Add one.")
-    low = size_mw * parts.numbers("p_min_pu", 0)
-    high = size_mw * parts.numbers("p_max_pu", 1)
-    table.require(low <= high, "name", "has p_min_pu above p_max_pu. Correct one of them.")
-    table.require(parts.numbers("sign", 1) == 1, "sign", "is not 1, which is not supported. Rescale the generator.")
-    if table.flags("committable", np.zeros(len(table), dtype=bool)).any():
+    pmin_mw, pmax_mw = generators.range_mw(capacity_mw)
+    sign = generators.numbers("sign", default=1)
+    table.require(sign == 1, "sign", "is not 1, which is not supported. Rescale the generator.")
+    if table.flags("committable", blank=False).any():
         notes.append("Committable generators are all taken to be online.")
-    terms = np.column_stack(
-        [parts.numbers(name, 0) for name in ("marginal_cost_quadratic", "marginal_cost", "stand_by_cost")]
-    )
-    terms *= [0, 1, 0] if parts.settings.cost_terms == "linear" else 1
+    coefficients = _cost_coefficients(generators, settings)
     curves = [
-        offers.polynomial(terms[at], low[at], high[at], parts.settings.cost_segments, table.place(at))
-        for at in range(len(low))
+        offers.polynomial(coefficients[unit], pmin_mw[unit], pmax_mw[unit], settings.cost_segments, table.place(unit))
+        for unit in range(len(table))
     ]
-    units = new_units(parts.names, "thermal", table.positions("bus", position, A_BUS), curves)
-    return replace(units, responsive=np.ones(len(low), dtype=bool))
+    units = new_units(generators.names, "thermal", table.positions("bus", bus_index, A_BUS), curves)
+    return replace(units, responsive=np.ones(len(table), dtype=bool))
 
 
-def _links(parts: _Components, position: dict[str, int], notes: list[str]) -> Links:
-    table = parts.table
-    size_mw = parts.capacity("p_nom")
+def _cost_coefficients(generators: _Components, settings: Settings) -> Floats:
+    """Each generator's cost as a polynomial, highest power first."""
+    quadratic = generators.numbers("marginal_cost_quadratic", default=0)
+    linear = generators.numbers("marginal_cost", default=0)
+    constant = generators.numbers("stand_by_cost", default=0)
+    if settings.cost_terms == "linear":
+        return np.column_stack([linear, np.zeros(len(linear))])
+    return np.column_stack([quadratic, linear, constant])
+
+
+def _read_links(links: _Components, bus_index: dict[str, int], notes: list[str]) -> Links:
+    table = links.table
+    capacity_mw = links.capacity_mw("p_nom", notes)
     table.require(~table.filled("bus2"), "bus2", "makes it a link with three ends, which is not supported.")
-    if (parts.numbers("efficiency", 1) != 1).any() or parts.numbers("marginal_cost", 0).any():
+    has_losses = (links.numbers("efficiency", default=1) != 1).any()
+    if has_losses or links.numbers("marginal_cost", default=0).any():
         notes.append("Links are taken to be lossless and free of cost.")
-    start, end = (table.positions(column, position, A_BUS) for column in ("bus0", "bus1"))
-    low = size_mw * parts.numbers("p_min_pu", 0)
-    high = size_mw * parts.numbers("p_max_pu", 1)
-    table.require(low <= high, "name", "has p_min_pu above p_max_pu. Correct one of them.")
-    return Links(parts.names, start, end, low, high)
+    from_bus = table.positions("bus0", bus_index, A_BUS)
+    to_bus = table.positions("bus1", bus_index, A_BUS)
+    min_mw, max_mw = links.range_mw(capacity_mw)
+    return Links(names=links.names, from_bus=from_bus, to_bus=to_bus, min_mw=min_mw, max_mw=max_mw)

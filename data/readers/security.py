@@ -13,6 +13,8 @@ from .naming import IDLE, element_index, named_elements, read_elements
 from .table import Table
 from .times import read_issues, read_times
 
+OUTAGE_COLUMNS = ("branch", "unit", "start", "end", "limit_mw", "issued_at")
+
 
 def with_responsive(case: Case, settings: Settings) -> Case:
     """Mark the `non_responsive_units` as picking up no lost generation."""
@@ -45,7 +47,7 @@ def with_derates(case: Case, tables: Iterable[Table], settings: Settings) -> Cas
 
 def _read_derates(table: Table, case: Case, settings: Settings) -> list[tuple[float, Derate]]:
     """One table's derates, each after the time of its issue."""
-    table.only("branch", "unit", "start", "end", "limit_mw", "issued_at")
+    table.only(*OUTAGE_COLUMNS)
     spans = read_spans(table, settings)
     limit_mw = table.numbers("limit_mw", blank=0, least=0)
     elements = list(named_elements(table, case))

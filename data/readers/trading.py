@@ -9,13 +9,15 @@ from ..trading_case import Preferences, Trade, TradingCase
 from .naming import IDLE, index_of, named_elements, require_free_names
 from .table import Table
 
+PARTICIPANT_COLUMNS = ("participant", "bus", "timing", "scenario", "min_mw", "max_mw")
+TRADE_COLUMNS = ("book", "trade", "participant", "scenario", "mw", "min_mw", "max_mw", "payment_usd")
 EVERY_SCENARIO = -1
 
 
 def read_floor(case: Case, participants: Table, scenarios: Table) -> TradingCase:
     """Read what a trading desk knows beyond the network: the scenarios, and each participant's bus and limits."""
     scenario_names, probability, failed = _read_scenarios(scenarios, case)
-    participants.only("participant", "bus", "timing", "scenario", "min_mw", "max_mw")
+    participants.only(*PARTICIPANT_COLUMNS)
     require_free_names(participants, "participant", allow_loads=True)
     names, row_participant = _read_groups(participants, "participant")
     row_bus = participants.positions("bus", index_of(case.buses), "a bus of the network")
@@ -125,7 +127,7 @@ def _read_beliefs(table: Table | None, case: TradingCase) -> Floats:
 
 def read_trades(table: Table, case: TradingCase) -> list[Trade]:
     """Read proposed trades. Without a column `trade`, the file is one trade with the file's name."""
-    table.only("book", "trade", "participant", "scenario", "mw", "min_mw", "max_mw", "payment_usd")
+    table.only(*TRADE_COLUMNS)
     if not len(table):
         raise InputError(f"{table.path}: no trade. Give a row for each participant.")
     row_trade = np.array(table.labels("trade") if table.has("trade") else [table.path.stem] * len(table))
