@@ -18,65 +18,87 @@ LEAST_DAYS = 14
 
 
 class Uncertainty:
-    """The sites are the wind and solar units, and the areas of load, that have both forecasts and actuals."""
+    """Learns the forecast errors of a system's sites: the wind, solar and load that have forecasts and actuals."""
 
     def __init__(self, system: System, settings: Settings) -> None:
         self.system = system
         self.settings = settings
         units = system.case.units
-        both = sorted(system.timelines["day_ahead"].keys() & system.timelines["real_time"].keys())
-        plants = [at for quantity, at in both if quantity == "pmax" and units.kinds[at] in ("wind", "solar")]
-        areas = [at for quantity, at in both if quantity == "load"]
-        self.keys: list[tuple[Quantity, int]] = [*(("pmax", at) for at in plants), *(("load", at) for at in areas)]
-        if not self.keys:
+        in_both = sorted(system.timelines["day_ahead"].keys() & system.timelines["real_time"].keys())
+        plants = [unit for quantity, unit in in_both if quantity == "pmax" and units.kinds[unit] in ("wind", "solar")]
+        areas = [area for quantity, area in in_both if quantity == "load"]
+        if not plants and not areas:
             raise InputError(f"{system.case.name}: no wind, solar or load has both forecasts and actuals. Add them.")
-        self.sites = Sites(
-            names=[units.names[at] for at in plants] + [LOAD_PREFIX + system.areas[at] for at in areas],
-            kinds=[units.kinds[at] for at in plants] + ["load"] * len(areas),
-            unit=np.array(plants + [-1] * len(areas), dtype=np.intp),
-            shares=np.vstack(
-                [units.bus[plants, None] == np.arange(len(system.case.buses)), system.area_shares[areas].toarray()]
-            ),
-        )
-        is_load = self.sites.unit < 0
-        self._bounds_mw = np.where(is_load, -np.inf, 0), np.where(is_load, np.inf, units.pmax_mw[self.sites.unit])
+
+        self.keys: list[tuple[Quantity, int]] = [("pmax", unit) for unit in plants]  # of each site's series
+        self.keys.extend(("load", area) for area in areas)
+        self.sites = _sites(system, plants, areas)
+        self._is_load = self.sites.unit < 0
+        lowest_mw = np.where(self._is_load, -np.inf, 0)
+        highest_mw = np.where(self._is_load, np.inf, units.pmax_mw[self.sites.unit])
+        self._bounds_mw = (lowest_mw, highest_mw)
 
     def levels_mw(self, profile: Profile) -> Floats:
-        return np.column_stack([profile.values[quantity][:, at] for quantity, at in self.keys])
+        """Each site's available output or load in a profile, as intervals by sites."""
+        return np.column_stack([profile.values[quantity][:, column] for quantity, column in self.keys])
 
     def learn(self, market: Market, profile: Profile, count: int, gate: float) -> Iterator[Samples]:
-        """Samples for the profile's first `count` intervals, from nothing later than `gate`."""
+        """Samples for each of the profile's first `count` intervals, from nothing later than the minute `gate`."""
         settings = self.settings
-        step = MINUTES[market]
+        step_minutes = MINUTES[market]
         margin = MARGIN[market]
-        times = int(minute_of(profile.starts[0])) + step * np.arange(-margin, count + margin)
-        history = self._history(market, times, gate)
-        seed = [settings.seed, step, int(minute_of(profile.starts[0])) // DAY_MIN + 100_000]
+        first_minute = int(minute_of(profile.starts[0]))
+        start_minutes = first_minute + step_minutes * np.arange(-margin, count + margin)
+        history = self._history(market, start_minutes, gate)
+
+        day_number = first_minute // DAY_MIN + 100_000  # a seed cannot be negative, as days before 1970 are
+        seed = [settings.seed, step_minutes, day_number]
         weights = np.full(settings.samples, 1 / settings.samples)
         numbers = np.arange(settings.samples) + 1
-        for error_mw in draw(history, self.levels_mw(profile)[:count], self._bounds_mw, settings.samples, seed):
-            yield Samples(
-                self.sites, np.trunc(100 * error_mw) / np.where(self.sites.unit < 0, -100, 100), weights, numbers
-            )
+        injection_sign = np.where(self._is_load, -1, 1)
+        levels_mw = self.levels_mw(profile)[:count]
+        for error_mw in draw(history, levels_mw, self._bounds_mw, settings.samples, seed):
+            rounded_mw = np.trunc(100 * error_mw) / 100  # towards zero, which keeps it within the bounds
+            yield Samples(self.sites, injection_sign * rounded_mw, weights, numbers)
 
-    def _history(self, market: Market, times: Ints, gate: float) -> History:
-        """The same times on earlier days. Each past forecast has the same lead time as today's."""
+    def _history(self, market: Market, start_minutes: Ints, gate: float) -> History:
+        """The same intervals on earlier days. Each past forecast has the same lead time as today's."""
         system = self.system
-        step = MINUTES[market]
-        first = max(int(np.ceil((times[-1] + 2 * step - gate) / DAY_MIN)), 1)
-        back = DAY_MIN * np.arange(first, first + self.settings.history_days)[:, None]
-        past = times - back
-        known = np.array(gate)
+        step_minutes = MINUTES[market]
+        last_needed_minute = start_minutes[-1] + 2 * step_minutes
+        nearest_day = max(int(np.ceil((last_needed_minute - gate) / DAY_MIN)), 1)
+        days_back = np.arange(nearest_day, nearest_day + self.settings.history_days)
+        minutes_back = DAY_MIN * days_back[:, None]
+        past_starts = start_minutes - minutes_back  # days by intervals
+        known_by = np.array(gate)
+
         if market == "day_ahead":
-            level = system.history("day_ahead", self.keys, past, gate - back)
-            actual = system.history("real_time", self.keys, past[..., None] + np.arange(0, 60, 5), known).mean(axis=2)
+            level_mw = system.history("day_ahead", self.keys, past_starts, gate - minutes_back)
+            reading_minutes = past_starts[..., None] + np.arange(0, 60, 5)
+            actual_mw = system.history("real_time", self.keys, reading_minutes, known_by).mean(axis=2)
         else:  # a dispatch must hold until the next reading
-            level, actual = (system.history("real_time", self.keys, past + ahead, known) for ahead in (0, step))
-        whole = ~np.isnan(level + actual).any(axis=(1, 2))
-        if whole.sum() < LEAST_DAYS:
+            level_mw = system.history("real_time", self.keys, past_starts, known_by)
+            actual_mw = system.history("real_time", self.keys, past_starts + step_minutes, known_by)
+
+        is_whole = ~np.isnan(level_mw + actual_mw).any(axis=(1, 2))
+        if is_whole.sum() < LEAST_DAYS:
             raise InputError(
                 f"{system.case.name}: learning forecast errors needs {LEAST_DAYS} whole days of forecasts and actuals "
-                f"before {time_of(gate):%Y-%m-%d %H:%M}, and there are {whole.sum()}. Choose a later day, add history, "
-                "or give your own samples_file."
+                f"before {time_of(gate):%Y-%m-%d %H:%M}, and there are {is_whole.sum()}. Choose a later day, "
+                "add history, or give your own samples_file."
             )
-        return History(level[whole], (actual - level)[whole], MARGIN[market])
+        error_mw = actual_mw - level_mw
+        return History(level_mw[is_whole], error_mw[is_whole], MARGIN[market])
+
+
+def _sites(system: System, plants: list[int], areas: list[int]) -> Sites:
+    """These units, each at its bus, and then these areas of load, each spread over its buses."""
+    units = system.case.units
+    plant_shares = units.bus[plants, None] == np.arange(len(system.case.buses))
+    area_shares = system.area_shares[areas].toarray()
+    return Sites(
+        names=[units.names[unit] for unit in plants] + [LOAD_PREFIX + system.areas[area] for area in areas],
+        kinds=[units.kinds[unit] for unit in plants] + ["load"] * len(areas),
+        unit=np.array(plants + [-1] * len(areas), dtype=np.intp),
+        shares=np.vstack([plant_shares, area_shares]),
+    )

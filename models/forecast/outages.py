@@ -14,17 +14,28 @@ USUAL_REPAIR_H = 24
 
 
 def drawn_outages(case: Case, day: date, seed: int) -> tuple[Derate, ...]:
-    """Those that can touch the day. Each becomes known as it begins; repair times are exponential."""
-    rate = np.nan_to_num(np.append(case.branches.outages_per_h, case.units.outages_per_h))
+    """The branch and unit outages that can touch a day. Each becomes known as it begins."""
+    branch_count = len(case.branches.names)  # the elements are the branches, and then the units
+    outages_per_h = np.nan_to_num(np.append(case.branches.outages_per_h, case.units.outages_per_h))
     repair_h = np.nan_to_num(np.append(case.branches.repair_h, case.units.repair_h), nan=USUAL_REPAIR_H)
-    lines = len(case.branches.names)
+    daily_probability = -np.expm1(-24 * outages_per_h)
     midnight = minute_of(datetime(day.year, day.month, day.day))
-    found = []
-    for offset in range(-DAYS_BACK, 2):
-        rng = np.random.default_rng([seed, day.toordinal() + offset])
-        for at in np.flatnonzero(rng.random(len(rate)) < -np.expm1(-24 * rate)).tolist():
-            start = midnight + offset * DAY_MIN + 5 * int(rng.integers(DAY_MIN // 5))
-            span = Span(start, start + 5 * np.ceil(12 * rng.exponential(repair_h[at]) + 1e-9))
+
+    outages = []
+    for day_offset in range(-DAYS_BACK, 2):
+        rng = np.random.default_rng([seed, day.toordinal() + day_offset])
+        fails = rng.random(len(daily_probability)) < daily_probability
+        for element in np.flatnonzero(fails).tolist():
+            span = _draw_span(rng, midnight + day_offset * DAY_MIN, repair_h[element])
             if span.end > midnight - DAY_MIN:
-                found.append(Derate(span, at < lines, at if at < lines else at - lines, 0, known=start))
-    return tuple(found)
+                is_branch = element < branch_count
+                position = element if is_branch else element - branch_count
+                outages.append(Derate(span, is_branch, position, limit_mw=0, known=span.start))
+    return tuple(outages)
+
+
+def _draw_span(rng: np.random.Generator, midnight: float, mean_repair_h: float) -> Span:
+    """An outage that begins in any interval of a day, and lasts an exponential time, in whole intervals."""
+    start = midnight + 5 * int(rng.integers(DAY_MIN // 5))
+    intervals = np.ceil(12 * rng.exponential(mean_repair_h) + 1e-9)
+    return Span(start, start + 5 * intervals)
