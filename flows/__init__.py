@@ -27,10 +27,17 @@ if TYPE_CHECKING:
     from .trading.book import Book as Book
     from .trading.studying import open_book as open_book, simulate_trading as simulate_trading, trade_demo as trade_demo
 
+# Each public name, and the module that defines it.
 PUBLIC = {
-    **dict.fromkeys(("CheckError", "InputError", "RefusalError", "RscedError"), "..data.errors"),
-    **dict.fromkeys(("Settings", "load_settings"), "..data.settings"),
-    **dict.fromkeys(("open_book", "simulate_trading", "trade_demo"), ".trading.studying"),
+    "CheckError": "..data.errors",
+    "InputError": "..data.errors",
+    "RefusalError": "..data.errors",
+    "RscedError": "..data.errors",
+    "Settings": "..data.settings",
+    "load_settings": "..data.settings",
+    "open_book": ".trading.studying",
+    "simulate_trading": ".trading.studying",
+    "trade_demo": ".trading.studying",
     "Book": ".trading.book",
     "audit": ".records.auditing",
     "backtest": ".launch.backtest",

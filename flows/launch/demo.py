@@ -10,9 +10,9 @@ from ...data.settings import Settings
 from ...data.store.store import DEFAULT_STORE, Store
 from ..market.demo_settings import DEMO_DAY, DEMO_SETTINGS
 from ..market.inputs import Inputs
-from ..market.progress import Watcher, holding, report, watched_by
+from ..market.progress import Watcher, report, watched_by
 from ..market.whole_day import check_day
-from ..orchestration.server import connected_to, starting_server
+from ..orchestration.server import connected_to, temporary_server
 from ..records.summary import summarise
 
 
@@ -26,15 +26,16 @@ def demo(
     """Run both markets of one day into a store, and return the day's summary."""
     day = parse_day(day)
     settings = settings or settings_for(system, defaults=DEMO_SETTINGS)
-    with watched_by(progress), starting_server() as server:
+    with watched_by(progress), temporary_server() as server:
         report("Read inputs")
-        check_day(inputs := Inputs.read(system, settings), day)
+        inputs = Inputs.read(system, settings)
+        check_day(inputs, day)
         opened = Store.create(store)
         report("Start Prefect")
         with connected_to(server):
-            from ..market_day import market_day
-            from ..orchestration.tasks import SHARED
+            from ..market_day import market_day  # imports Prefect
+            from ..orchestration.tasks import sharing
 
-            with holding(SHARED, inputs):
+            with sharing(inputs):
                 market_day(str(opened.root.resolve()), day, str(system), settings)
     return summarise(opened, day)

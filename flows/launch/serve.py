@@ -4,8 +4,7 @@ import asyncio
 import contextvars
 import os
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import timedelta
 from importlib import import_module
 from pathlib import Path
@@ -18,9 +17,8 @@ from ..live.alerts import Event
 from ..live.catalog import InputCatalog
 from ..live.deployments import deployments
 from ..live.inbox import take_inbox
-from ..live.operating import local_day
 from ..live.sample_feed import SampleFeed
-from ..orchestration.server import Embedded, connected_to, require_free
+from ..orchestration.server import api_url, connected_to, lasting_server, require_free
 
 WATCH_S = 0.25
 
@@ -32,49 +30,36 @@ def serve(
     name: str = "rsced",
     say: Callable[[str], None] = print,
 ) -> None:
-    """Until interrupted. It joins the server in PREFECT_API_URL, or else starts one on loopback."""
+    """Run the market until interrupted, on the Prefect server in PREFECT_API_URL or else on one of its own."""
     if not os.environ.get("PREFECT_API_URL"):
         require_free(port)
     feed = SampleFeed(store) if demo else None
     opened = Store(Path(store).resolve())
-    if (known := InputCatalog(opened)).index.is_empty():
+    catalog = InputCatalog(opened)
+    if catalog.index.is_empty():
         raise InputError(f"{store}: nothing has been ingested. Run `rsced ingest FOLDER` first, or add --demo.")
-    specs = deployments(str(opened.root), known.settings(), name)
+    specs = deployments(str(opened.root), catalog.settings(), name)
     stop = threading.Event()
-    say("Starting Prefect.")
-    with _server(opened, port) as server, connected_to(server):
-        where = (server.url if server else os.environ["PREFECT_API_URL"]).removesuffix("/api")
 
-        def ready() -> None:
-            say(
-                f"Serving {opened.root}. The UI is at {where}. "
-                f"Put new files in {opened.root / INBOX}. Stop with Ctrl-C."
-            )
-            arguments = (_watch, opened, feed, stop, say)
-            threading.Thread(target=contextvars.copy_context().run, args=arguments, daemon=True).start()
+    say("Starting Prefect.")
+    with lasting_server(opened.root / "prefect", port) as server, connected_to(server):
+        ui_url = api_url(server).removesuffix("/api")
+        inbox = opened.root / INBOX
+
+        def on_ready() -> None:
+            say(f"Serving {opened.root}. The UI is at {ui_url}. Put new files in {inbox}. Stop with Ctrl-C.")
+            _in_background(lambda: _watch_inbox(opened, feed, stop, say))
 
         try:
-            asyncio.run(_run(specs, ready))
+            asyncio.run(_run_deployments(specs, on_ready))
         except (KeyboardInterrupt, asyncio.CancelledError):
             say("Stopped.")
         finally:
             stop.set()
 
 
-@contextmanager
-def _server(store: Store, port: int) -> Iterator[Embedded | None]:
-    if os.environ.get("PREFECT_API_URL"):
-        yield None
-        return
-    (home := store.root / "prefect").mkdir(exist_ok=True)
-    server = Embedded(home, port, ephemeral=False)
-    try:
-        yield server
-    finally:
-        server.stop(grace_s=10)
-
-
-async def _run(specs: list[dict[str, Any]], ready: Callable[[], None]) -> None:
+async def _run_deployments(specs: list[dict[str, Any]], on_ready: Callable[[], None]) -> None:
+    """Register the deployments, and then run their flows as they fall due."""
     from prefect.events import DeploymentEventTrigger
     from prefect.runner import Runner
     from prefect.schedules import Cron
@@ -83,30 +68,32 @@ async def _run(specs: list[dict[str, Any]], ready: Callable[[], None]) -> None:
     runner = Runner(name="rsced", query_seconds=1, prefetch_seconds=0, limit=4, pause_on_shutdown=True)
     for spec in specs:
         module, function = spec["entrypoint"].split(":")
-        deployment = await getattr(import_module(module), function).ato_deployment(
+        flow = getattr(import_module(module), function)
+        deployment = await flow.ato_deployment(
             spec["name"],
             parameters=spec["parameters"],
-            schedules=[Cron(each["cron"], timezone=each["timezone"]) for each in spec["schedules"]],
+            schedules=[Cron(schedule["cron"], timezone=schedule["timezone"]) for schedule in spec["schedules"]],
             triggers=[DeploymentEventTrigger(**trigger) for trigger in spec["triggers"]],
             entrypoint_type=EntrypointType.MODULE_PATH,
             paused=False,
         )
         await runner.aadd_deployment(deployment)
-    ready()
+    on_ready()
     await runner.start(webserver=False)
 
 
-def _watch(store: Store, feed: SampleFeed | None, stop: threading.Event, say: Callable[[str], None]) -> None:
-    """Takes files in within a second or two, where the inbox flow would take up to a minute."""
-    from ..orchestration.tasks import emit
+def _in_background(work: Callable[[], None]) -> None:
+    context = contextvars.copy_context()  # it holds the server's address
+    threading.Thread(target=context.run, args=[work], daemon=True).start()
 
-    known = InputCatalog(store)
-    said = ""
-    settings = known.settings()
-    moment = now()
-    emit(store, Event("due.real-time", "The market has started."))
-    if moment > gate_closure(local_day(known, moment) + timedelta(days=1), settings.gate_closure, settings.time_zone):
-        emit(store, Event("due.day-ahead", "The market has started after gate closure."))
+
+def _watch_inbox(store: Store, feed: SampleFeed | None, stop: threading.Event, say: Callable[[str], None]) -> None:
+    """Take files in within a second or two, where the inbox flow would take up to a minute."""
+    from ..orchestration.tasks import emit  # imports Prefect
+
+    for event in _opening_events(InputCatalog(store)):
+        emit(store, event)
+    last_error = ""
     while not stop.wait(WATCH_S):
         try:
             if feed:
@@ -115,5 +102,17 @@ def _watch(store: Store, feed: SampleFeed | None, stop: threading.Event, say: Ca
                 emit(store, event)
                 say(event.text)
         except (RscedError, OSError) as error:
-            if str(error) != said:
-                say(f"The inbox is waiting: {(said := str(error))}")
+            if str(error) != last_error:
+                last_error = str(error)
+                say(f"The inbox is waiting: {last_error}")
+
+
+def _opening_events(catalog: InputCatalog) -> list[Event]:
+    """The events that make a market that has just started catch up, without waiting for its schedules."""
+    settings = catalog.settings()
+    moment = now()
+    tomorrow = catalog.local_day(moment) + timedelta(days=1)
+    events = [Event("due.real-time", "The market has started.")]
+    if moment > gate_closure(tomorrow, settings.gate_closure, settings.time_zone):
+        events.append(Event("due.day-ahead", "The market has started after gate closure."))
+    return events

@@ -1,86 +1,87 @@
-"""What a publication is worth telling: its summary, and the events that one can alert on."""
+"""The events that a publication gives rise to: that it happened, and anything an operator should be alerted to."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date
 
 import polars as pl
 
-from ...data.schema import OPERATOR
+from ...data.store.store import Store
 from ..market.runs import Published
+from ..market.stored import StoredDay
 
-HOURS = pl.col("minutes") / 60
-TOTALS = {
-    "Load, MWh": "load_mw",
-    "Energy cost, $": "energy_cost_usd_per_h",
-    "Reserve cost, $": "reserve_cost_usd_per_h",
-    "Risk cost, $": "risk_cost_usd_per_h",
-    "Shortage, MWh": "shortage_mw",
-    "Violations, MWh": "violation_mw",
-}
+ALERT_ABOVE_MW = 1e-3
+ALERT_BELOW_USD_PER_H = -0.01
 
 
 @dataclass(frozen=True)
 class Event:
-    name: str  # after "rsced."
+    """Something that a job has to tell. Inside a flow it becomes the Prefect event `rsced.<name>`."""
+
+    name: str
     text: str
     labels: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def is_alert(self) -> bool:
+        """Whether it calls for an operator's attention."""
+        return self.name.startswith("alert")
+
 
 def title(published: Published) -> str:
+    """A publication's name in messages: its run, its range of runs, or its settlement."""
     manifest = published.entry.manifest
     if not manifest.runs:
         return f"Settlement {manifest.number} of {manifest.operating_day}"
-    return manifest.runs[0] + (f" to {manifest.runs[-1]}" if len(manifest.runs) > 1 else "")
+    if len(manifest.runs) == 1:
+        return manifest.runs[0]
+    return f"{manifest.runs[0]} to {manifest.runs[-1]}"
 
 
-def operator_usd(published: Published) -> dict[str, float]:
-    own = published.tables["ledger"].filter(participant=OPERATOR)
-    return {rule: float(usd) for rule, usd in own.group_by("rule").agg(pl.col("amount_usd").sum()).sort("rule").rows()}
-
-
-def events_of(published: Published, complete: bool) -> Iterator[Event]:
-    """`complete`: the run is the last that its market needs for the day."""
+def events_of(store: Store, published: Published) -> Iterator[Event]:
+    """The event that announces a market run or a settlement, and then its alerts."""
     manifest = published.entry.manifest
     tables = published.tables
     name = title(published)
     labels = {"market": manifest.market, "day": manifest.operating_day}
     if "runs" in tables:
-        yield Event("market.cleared", f"{name} is published.", labels | {"complete": str(complete).lower()})
-        runs = tables["runs"]
-        intervals = tables["intervals"]
-        for kind, column in (("shortage", "shortage_mw"), ("violation", "violation_mw")):
-            if (mw := intervals.select(pl.col(column).max()).item()) > 1e-3:
-                yield Event(f"alert.{kind}", f"{name}: a {kind} of up to {mw:,.1f} MW.", labels)
-        if runs["flags"].str.contains("stale_input").any():
-            yield Event("alert.stale-input", f"{name} used an old forecast or reading.", labels)
-        if (runs["status"] != "cleared").any():
-            why = next(
-                (note for note in manifest.notes if note.startswith("Fallback")), "It stopped at the time limit."
-            )
-            yield Event("alert.fallback", f"{name}: {why}", labels)
+        complete = "true" if _completes_its_day(store, published) else "false"
+        yield Event("market.cleared", f"{name} is published.", labels | {"complete": complete})
+        yield from _dispatch_alerts(published, labels)
     else:
         yield Event("day.settled", f"{name} posted {len(tables['ledger']):,} lines.", labels)
     if "adequacy" in tables:
-        first = tables["adequacy"].filter(rule=tables["adequacy"]["rule"][0])  # the rule that the market leads with
-        if (usd := (first["merchandising_surplus_usd_per_h"] - first["lost_opportunity_usd_per_h"]).min()) < -0.01:  # type: ignore[operator]
-            yield Event(
-                "alert.revenue-deficit", f"{name}: {first['rule'][0]} falls short by up to {usd:,.2f} $/h.", labels
-            )
+        yield from _revenue_alerts(published, labels)
 
 
-def summary(published: Published) -> str:
-    """As Markdown."""
-    tables = published.tables
-    rows = []
-    if "runs" in tables:
-        flags = sorted(set(",".join(tables["runs"]["flags"]).split(",")) - {""})
-        rows.append(("Status", ", ".join([*sorted(set(tables["runs"]["status"])), *flags])))
-        rows += [
-            (name, f"{tables['intervals'].select((pl.col(c) * HOURS).sum()).item():,.2f}") for name, c in TOTALS.items()
-        ]
-        prices = tables["prices"].filter(rule=tables["prices"]["rule"][0])["price_usd_per_mwh"]
-        rows.append(("Prices, $/MWh", f"{prices.min():,.2f} to {prices.max():,.2f}"))
-    rows += [(f"Operator nets under {rule}, $", f"{usd:,.2f}") for rule, usd in operator_usd(published).items()]
-    return "\n".join(
-        [f"# {title(published)}", "", "| | |", "|---|--:|", *(f"| {name} | {value} |" for name, value in rows)]
-    )
+def _completes_its_day(store: Store, published: Published) -> bool:
+    """Whether this run is the last that its market needs for the day."""
+    manifest = published.entry.manifest
+    last_start = StoredDay(store, date.fromisoformat(manifest.operating_day)).starts[-1]
+    return manifest.through in (None, last_start.isoformat())
+
+
+def _dispatch_alerts(published: Published, labels: dict[str, str]) -> Iterator[Event]:
+    name = title(published)
+    runs = published.tables["runs"]
+    for kind in ("shortage", "violation"):
+        worst_mw = published.tables["intervals"].select(pl.col(f"{kind}_mw").max()).item()
+        if worst_mw > ALERT_ABOVE_MW:
+            yield Event(f"alert.{kind}", f"{name}: a {kind} of up to {worst_mw:,.1f} MW.", labels)
+    if runs["flags"].str.contains("stale_input").any():
+        yield Event("alert.stale-input", f"{name} used an old forecast or reading.", labels)
+    if (runs["status"] != "cleared").any():
+        fallback_notes = [note for note in published.entry.manifest.notes if note.startswith("Fallback")]
+        cause = fallback_notes[0] if fallback_notes else "It stopped at the time limit."
+        yield Event("alert.fallback", f"{name}: {cause}", labels)
+
+
+def _revenue_alerts(published: Published, labels: dict[str, str]) -> Iterator[Event]:
+    """An alert if, under the rule that the market leads with, the surplus does not cover lost opportunity cost."""
+    adequacy = published.tables["adequacy"]
+    rule = adequacy["rule"][0]
+    left_over = pl.col("merchandising_surplus_usd_per_h") - pl.col("lost_opportunity_usd_per_h")
+    worst_usd_per_h = adequacy.filter(rule=rule).select(left_over.min()).item()
+    if worst_usd_per_h < ALERT_BELOW_USD_PER_H:
+        text = f"{title(published)}: {rule} falls short by up to {worst_usd_per_h:,.2f} $/h."
+        yield Event("alert.revenue-deficit", text, labels)

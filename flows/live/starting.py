@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 import scipy.sparse as sp
 
-from ...data.clock import as_local, day_starts, now, parse_day
+from ...data.clock import Market, as_local, day_starts, now, parse_day, time_of
 from ...data.errors import InputError
 from ...data.readers.cases import read_network
 from ...data.readers.market.writer import series_table, write_tables
@@ -23,75 +23,117 @@ from ...data.system import System
 from .deployments import prefect_yaml
 
 DAYS = 4  # with the last as look-ahead
-
-
-def settings_text(values: Mapping[str, Any]) -> str:
-    return "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items())
+SERIES_KINDS: dict[Market, str] = {"day_ahead": "forecasts", "real_time": "actuals"}
+EXAMPLE_SETTINGS = {"contingencies": ["branch", "islanding", "unit"], "reserve_price_factor": 0.3}
 
 
 def init(
     folder: str | Path, case: str | Path | None = None, day: date | str | None = None, settings: Settings | None = None
 ) -> list[str]:
-    """The small example, or a conversion of `case`, with series from `day` (today). Returns notes."""
+    """Write the small example market, or a conversion of `case`, with series from `day` (today). Returns notes."""
     folder = Path(folder)
     settings = settings or Settings()
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder}: not an empty folder. Choose a new one.")
-    first = parse_day(day) if day else as_local(now(), settings.time_zone).date()
-    system = None if case is None else read_system(case, settings) if is_rts(case) else _one_area(case, settings)
+    first_day = parse_day(day) if day else as_local(now(), settings.time_zone).date()
+    system = None if case is None else _system_of(case, settings)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be created ({error.strerror}). Choose another.") from None
-    if system:
-        write_tables(system, folder)
-        if not system.case.priced:
-            pl.read_csv(folder / "offers.csv", infer_schema=False).with_columns(price_usd_per_mwh=None).write_csv(
-                folder / "offers.csv"
-            )
-    else:
+
+    _write_standing_tables(folder, system)
+    _write_series(folder, system, first_day, settings.time_zone)
+    _write_settings(folder, system, settings)
+    return _notes(system)
+
+
+def settings_text(values: Mapping[str, Any]) -> str:
+    """Settings as the text of a flat TOML file."""
+    return "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items())
+
+
+def _system_of(case: str | Path, settings: Settings) -> System:
+    """RTS-GMLC as it is, or any other network as one area of load without series."""
+    if is_rts(case):
+        return read_system(case, settings)
+    network = read_network(case, settings, costs=False)
+    return System(
+        case=replace(network, name="case"),
+        areas=["all"],
+        area_shares=sp.csr_array(np.ones((1, len(network.buses)))),
+        fixed_load_mw=np.zeros_like(network.load_mw),
+        timelines={"day_ahead": {}, "real_time": {}},
+    )
+
+
+def _write_standing_tables(folder: Path, system: System | None) -> None:
+    if system is None:
         shutil.copytree(str(files("rsced.data") / "example"), folder, dirs_exist_ok=True)
-    for market, kind in (("day_ahead", "forecasts"), ("real_time", "actuals")):
-        days = [first + timedelta(days=n) for n in range(DAYS)]
-        pl.concat([_series(system, market, each, settings) for each in days]).write_csv(folder / f"{kind}.csv")
-    chosen = settings.model_dump(mode="json", exclude_defaults=True)
-    usual = {} if system else {"contingencies": ["branch", "islanding", "unit"], "reserve_price_factor": 0.3}
-    (folder / "settings.toml").write_text(settings_text({"time_zone": settings.time_zone} | usual | chosen))
-    (folder / "prefect.yaml").write_text(prefect_yaml(str(Path("rsced-store").resolve()), settings))
-    made_up = (
-        []
-        if system and system.timelines["day_ahead"]
-        else ["The forecasts and actuals are made up; replace them with yours."]
-    )
-    unpriced = ["The case has no costs: fill in the prices in offers.csv."] if system and not system.case.priced else []
-    return [*(system.case.notes if system else ()), *made_up, *unpriced]
+        return
+    write_tables(system, folder)
+    if not system.case.priced:
+        offers = pl.read_csv(folder / "offers.csv", infer_schema=False)
+        offers.with_columns(price_usd_per_mwh=None).write_csv(folder / "offers.csv")
 
 
-def _one_area(case: str | Path, settings: Settings) -> System:
-    parsed = read_network(case, settings, costs=False)
-    shares = sp.csr_array(np.ones((1, len(parsed.buses))))
-    return System(replace(parsed, name="case"), ["all"], shares, 0 * parsed.load_mw, {"day_ahead": {}, "real_time": {}})
+def _write_series(folder: Path, system: System | None, first_day: date, zone: str) -> None:
+    days = [first_day + timedelta(days=offset) for offset in range(DAYS)]
+    for market, kind in SERIES_KINDS.items():
+        if system and system.timelines[market]:
+            tables = [_recorded_series(system, market, day, zone) for day in days]
+        else:
+            tables = [_made_up_series(system, market, day, zone) for day in days]
+        pl.concat(tables).write_csv(folder / f"{kind}.csv")
 
 
-def _series(system: System | None, market: Any, day: date, settings: Settings) -> pl.DataFrame:
-    starts = day_starts(day, market, settings.time_zone)
-    if system and system.timelines[market]:
-        year = int(str(np.datetime64(int(next(iter(system.timelines[market].values())).minutes[0]), "m"))[:4])
-        return series_table(
-            system, market, starts, day - date(year, day.month, min(day.day, 28 if day.month == 2 else 31))
-        )
-    hour = np.array([(start - starts[0]) / timedelta(hours=1) for start in starts]) + (
-        0.5 if market == "day_ahead" else 0
-    )
-    wobble = np.sin(hour * 1.7 + day.toordinal()) * (market == "real_time")
-    shape = 0.89 + 0.1 * np.sin((hour - 11) * np.pi / 12) + 0.01 * wobble
-    if system:
-        columns = {"load:all": system.case.load_mw.sum() * shape}
+def _write_settings(folder: Path, system: System | None, settings: Settings) -> None:
+    values: dict[str, Any] = {"time_zone": settings.time_zone}
+    if system is None:
+        values |= EXAMPLE_SETTINGS
+    values |= settings.model_dump(mode="json", exclude_defaults=True)
+    (folder / "settings.toml").write_text(settings_text(values))
+    store = Path("rsced-store").resolve()
+    (folder / "prefect.yaml").write_text(prefect_yaml(str(store), settings))
+
+
+def _notes(system: System | None) -> list[str]:
+    notes = list(system.case.notes) if system else []
+    if not (system and system.timelines["day_ahead"]):
+        notes.append("The forecasts and actuals are made up; replace them with yours.")
+    if system and not system.case.priced:
+        notes.append("The case has no costs: fill in the prices in offers.csv.")
+    return notes
+
+
+def _recorded_series(system: System, market: Market, day: date, zone: str) -> pl.DataFrame:
+    """A day's series, taken from the same date in the year that the system's own series begin."""
+    any_series = next(iter(system.timelines[market].values()))
+    year = time_of(any_series.minutes[0]).year
+    day_of_month = min(day.day, 28) if day.month == 2 else day.day
+    shift = day - date(year, day.month, day_of_month)
+    return series_table(system, market, day_starts(day, market, zone), shift)
+
+
+def _made_up_series(system: System | None, market: Market, day: date, zone: str) -> pl.DataFrame:
+    """A smooth daily curve of load, and for the example of wind, about which the actuals wobble."""
+    starts = day_starts(day, market, zone)
+    hour = np.array([(start - starts[0]) / timedelta(hours=1) for start in starts])
+    if market == "day_ahead":
+        hour += 0.5  # a forecast is for the middle of its hour
+        wobble = 0.0
     else:
-        columns = {"load:town": 520 * shape**3, "wind": 70 + 45 * np.cos(hour * np.pi / 12) + 20 * wobble}
-    times = [_written(start, settings.time_zone) for start in starts]
-    return pl.DataFrame({"time": times, **{name: mw.round(1) for name, mw in columns.items()}})
+        wobble = np.sin(hour * 1.7 + day.toordinal())
+    load_shape = 0.89 + 0.1 * np.sin((hour - 11) * np.pi / 12) + 0.01 * wobble
+
+    if system:
+        series_mw = {"load:all": system.case.load_mw.sum() * load_shape}
+    else:
+        wind_mw = 70 + 45 * np.cos(hour * np.pi / 12) + 20 * wobble
+        series_mw = {"load:town": 520 * load_shape**3, "wind": wind_mw}
+    times = {"time": [_local_text(start, zone) for start in starts]}
+    return pl.DataFrame(times | {name: mw.round(1) for name, mw in series_mw.items()})
 
 
-def _written(start: datetime, zone: str) -> str:
+def _local_text(start: datetime, zone: str) -> str:
     return as_local(start, zone).isoformat(timespec="minutes")

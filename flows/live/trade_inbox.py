@@ -1,6 +1,7 @@
-"""Trade files that came through the inbox."""
+"""Submits the trade files that came through the inbox."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 from ...data.errors import InputError, RefusalError
 from ...data.readers.table import read_table
@@ -11,19 +12,24 @@ from .inbox import TRADES, in_order, set_aside
 
 
 def take_trades(store: Store) -> Iterator[Event]:
-    """In the order of arrival. Each file names its book in a column `book`."""
+    """Submit the waiting files in their order of arrival. A file is set aside at its first fault or refusal."""
     with store.lock("trades"):
         for path in in_order((store.root / INBOX / TRADES).glob("*")):
             try:
-                if len(names := set(read_table(path).text("book"))) != 1:
-                    raise InputError(f"{path}: give one book in the column 'book'.")
-                book = Book(names.pop(), store.root)
-                for trade in book.read(path):
-                    share = min(book.submit(trade)["curtailment"].values())
-                    yield Event(
-                        "trade.accepted", f"Trade '{trade.name}' is accepted at {share:.1%}.", {"book": book.name}
-                    )
+                yield from _submit_file(store, path)
             except (InputError, RefusalError) as error:
-                yield Event("trade.refused", str(error), {"file": str(set_aside(store, path, error))})
+                rejected = set_aside(store, path, error)
+                yield Event("trade.refused", str(error), {"file": str(rejected)})
             else:
                 path.unlink()
+
+
+def _submit_file(store: Store, path: Path) -> Iterator[Event]:
+    book_names = set(read_table(path).text("book"))
+    if len(book_names) != 1:
+        raise InputError(f"{path}: give one book in the column 'book'.")
+    book = Book(book_names.pop(), store.root)
+    for trade in book.read(path):
+        answer = book.submit(trade)
+        share = min(answer["curtailment"].values())
+        yield Event("trade.accepted", f"Trade '{trade.name}' is accepted at {share:.1%}.", {"book": book.name})

@@ -1,6 +1,7 @@
 """What the flows share: steps as Prefect tasks, and results as artifacts and events."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from datetime import date
 from typing import Any, TypeVar
@@ -18,64 +19,98 @@ from ...data.settings import Settings
 from ...data.store.manifest import hash_bytes
 from ...data.store.store import Store
 from ..live import jobs
-from ..live.alerts import Event, summary
+from ..live.alerts import Event, events_of
 from ..live.catalog import InputCatalog
 from ..market import whole_day
 from ..market.inputs import Inputs
-from ..market.progress import steps_called_by
+from ..market.progress import holding, steps_called_by
 from ..market.runs import Published
+from ..market.settling import settle_day
+from .artifacts import markdown_summary
 
 T = TypeVar("T")
-SHARED: ContextVar[Inputs | None] = ContextVar("shared", default=None)  # so that a day's files are read once
+_shared_inputs: ContextVar[Inputs | None] = ContextVar("shared", default=None)
 
 
 def as_task(step: Callable[..., T], *arguments: Any) -> T:
-    """Arguments and results are quoted, or Prefect would search every array in them for futures."""
+    """Call a step as a Prefect task of the same name.
 
+    Arguments and results are quoted, or Prefect would search every array in them for futures.
+    """
+
+    @task(name=step.__name__, description=step.__doc__, cache_policy=NO_CACHE, persist_result=False)
     def run(*arguments: Any) -> Any:
         return quote(step(*arguments))
 
-    named = task(name=step.__name__, description=step.__doc__, cache_policy=NO_CACHE, persist_result=False)(run)
-    return named(*map(quote, arguments)).unquote()
+    return run(*map(quote, arguments)).unquote()
+
+
+def sharing(inputs: Inputs) -> AbstractContextManager[None]:
+    """Let the flows started in this block use `inputs`, so that a day's files are read once."""
+    return holding(_shared_inputs, inputs)
 
 
 def ingest(system: str, settings: Settings | None) -> Inputs:
     """Read the system."""
-    return SHARED.get() or Inputs.read(system, settings or Settings())
+    return _shared_inputs.get() or Inputs.read(system, settings or Settings())
 
 
 def emit(store: Store, event: Event) -> None:
-    resource = {
-        "prefect.resource.id": f"rsced.store.{hash_bytes(bytes(store.root.resolve()))[:12]}",
-        "prefect.resource.name": store.root.name,
-    }
+    """Send an event to Prefect, where deployments and automations can be triggered by it."""
+    store_id = hash_bytes(bytes(store.root.resolve()))[:12]
+    resource = {"prefect.resource.id": f"rsced.store.{store_id}", "prefect.resource.name": store.root.name}
     labels = {f"rsced.{key}": value for key, value in event.labels.items()}
     emit_event(f"rsced.{event.name}", resource | labels, payload={"text": event.text})
 
 
-def tell(store: Store, results: Iterable[Published | Event]) -> None:
-    with steps_called_by(as_task):
-        for result in results:
-            if isinstance(result, Published):
-                create_markdown_artifact(summary(result), key=result.entry.manifest.market.replace("_", "-"))
-            else:
-                (get_run_logger().warning if result.name.startswith("alert") else get_run_logger().info)(result.text)
-                emit(store, result)
-
-
 def do_job(job: jobs.Job, store: str, day: date | None = None) -> None:
-    """A late run does the work of the time that it was scheduled for."""
+    """Do one of the operator's jobs inside a flow. A late run does the work of the time that it was scheduled for."""
     opened = Store(store)
     scheduled = runtime.flow_run.scheduled_start_time
-    tell(opened, jobs.do(job, InputCatalog(opened), day, as_utc(scheduled) if scheduled else now()))
+    catalog = InputCatalog(opened)
+    at = as_utc(scheduled) if scheduled else now()
+    _run_and_report(opened, jobs.do(job, catalog, day, at))
 
 
 def run_from_folder(market: Market, system: str, day: date | None, store: str, settings: Settings | None) -> None:
+    """Run one market for a whole day inside a flow, on a system's folder and not on ingested inputs."""
     if day is None:
         raise InputError("With a system, give the day too.")
+    opened = Store.create(store)
 
-    def results() -> Iterable[Published | Event]:
-        if published := whole_day.run_market(market, as_task(ingest, system, settings), opened, day):
-            yield from (published, *jobs.announce(opened, published))
+    def work() -> Iterator[Published | Event]:
+        inputs = as_task(ingest, system, settings)
+        if published := whole_day.run_market(market, inputs, opened, day):
+            yield from [published, *events_of(opened, published)]
 
-    tell(opened := Store.create(store), results())
+    _run_and_report(opened, work())
+
+
+def settle_from_folder(inputs: Inputs, day: date, store: str) -> None:
+    """Settle, inside a flow, a day that was run from a system's folder."""
+    opened = Store(store)
+
+    def work() -> Iterator[Published]:
+        if published := settle_day(inputs, opened, day):
+            yield published
+
+    _run_and_report(opened, work())
+
+
+def _run_and_report(store: Store, work: Iterable[Published | Event]) -> None:
+    """Drive a generator with its steps as tasks. Publications become artifacts, and events are logged and emitted."""
+    with steps_called_by(as_task):
+        for result in work:
+            if isinstance(result, Published):
+                market = result.entry.manifest.market
+                create_markdown_artifact(markdown_summary(result), key=market.replace("_", "-"))
+            else:
+                _log(result)
+                emit(store, result)
+
+
+def _log(event: Event) -> None:
+    if event.is_alert:
+        get_run_logger().warning(event.text)
+    else:
+        get_run_logger().info(event.text)

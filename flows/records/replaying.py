@@ -18,77 +18,112 @@ from ..market import runs
 from ..market.inputs import Inputs, code_versions
 from ..market.stored import StoredDay, find_run, split_id
 
+# For each table: the columns that tell an interval's rows apart, and the column that is compared.
 COMPARED = {
     "dispatch": (["unit"], "mw"),
     "prices": (["rule", "bus"], "price_usd_per_mwh"),
     "intervals": ([], "objective_usd_per_h"),
     "ledger": (["rule", "participant", "resource", "charge", "detail"], "amount_usd"),
 }
+TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
 class Replay:
+    """How a run that was solved again differs from the stored one."""
+
     run_id: str
     differences: list[str]  # empty if the run repeats
     changed_versions: list[str]  # of code and solver, since it was published
 
 
+def replay(run_id: str, store: str | Path = DEFAULT_STORE) -> Replay:
+    """Solve a stored run again, and compare its dispatch, prices, cost and ledger.
+
+    Intervals that were published together are solved together, up to the one asked for.
+    """
+    book, entry = find_run(Store(store), run_id)
+    manifest = entry.manifest
+    stored_versions = manifest.made_by.versions
+    run_id = next(full_id for full_id in manifest.runs if run_id in (full_id, split_id(full_id)[0]))
+    if entry.read(["runs"])["runs"].filter(run_id=run_id)["status"][0] == "fallback":
+        raise InputError(f"{run_id} is a fallback: a copy of the dispatch before it, with nothing to solve again.")
+
+    run = _rebuild_run(book, manifest, run_id)
+    new_tables = runs.settle(run, runs.clear(run))
+    new_id = run.keys["run_id"][-1]
+    differences = []
+    for name, stored_rows in entry.read(COMPARED).items():
+        new_rows = new_tables[name].filter(run_id=new_id)
+        if difference := _difference(name, stored_rows.filter(run_id=run_id), new_rows):
+            differences.append(difference)
+    changed_versions = [name for name, version in code_versions().items() if stored_versions.get(name) != version]
+    return Replay(run_id, differences, changed_versions)
+
+
 def stored_inputs(store: Store, manifest: Manifest, live: bool) -> Inputs:
+    """The inputs and settings that a publication was made from, out of the store's copies."""
     recipe = manifest.made_by
     files = {}
     for name, digest in recipe.inputs.items():
-        path = store.input_path(digest)
-        if not path.is_file() or hash_bytes(content := path.read_bytes()) != digest:
-            raise CheckError(f"{path} (the copy of {name}): missing or changed. Run `rsced audit`.")
-        issued, known = (-inf if at is None else at for at in recipe.times.get(name, (None, None)))
-        files[name] = InputFile(Path(recipe.settings.get(name) or name), content, issued, known)
+        issued, known = recipe.times.get(name, (None, None))
+        files[name] = InputFile(
+            path=Path(recipe.settings.get(name) or name),
+            content=_verified_copy(store, name, digest),
+            issued=-inf if issued is None else issued,
+            known=-inf if known is None else known,
+        )
     settings = Settings(**recipe.settings)
     return Inputs(read_stored(recipe.system, files, settings), settings, live)
 
 
-def replay(run_id: str, store: str | Path = DEFAULT_STORE) -> Replay:
-    """Intervals that were published together are solved together, up to the one asked for."""
-    book, entry = find_run(Store(store), run_id)
-    manifest = entry.manifest
-    recipe = entry.manifest.made_by
-    at, run_id = next((at, run) for at, run in enumerate(manifest.runs) if run_id in (run, split_id(run)[0]))
-    if entry.read(["runs"])["runs"].filter(run_id=run_id)["status"][0] == "fallback":
-        raise InputError(f"{run_id} is a fallback: a copy of the dispatch before it, with nothing to solve again.")
+def _verified_copy(store: Store, name: str, digest: str) -> bytes:
+    path = store.input_path(digest)
+    if path.is_file():
+        content = path.read_bytes()
+        if hash_bytes(content) == digest:
+            return content
+    raise CheckError(f"{path} (the copy of {name}): missing or changed. Run `rsced audit`.")
+
+
+def _rebuild_run(book: Store, manifest: Manifest, run_id: str) -> runs.Run:
+    """The run that made a publication, ending with `run_id`, against the day-ahead result of that time."""
+    recipe = manifest.made_by
     market: Market = "day_ahead" if manifest.market == "day_ahead" else "real_time"
     stored = StoredDay(book, date.fromisoformat(manifest.operating_day))
-    stored.found = next(
-        (e for e in book.entries("day_ahead", stored.day) if e.manifest.digest == recipe.day_ahead), None
-    )
+    day_ahead_runs = book.entries("day_ahead", stored.day)
+    stored.found = next((entry for entry in day_ahead_runs if entry.manifest.digest == recipe.day_ahead), None)
+
     assert recipe.starts is not None
-    count = recipe.starts[1] if market == "day_ahead" else at + 1
-    starts = [datetime.fromisoformat(recipe.starts[0]) + timedelta(minutes=n * MINUTES[market]) for n in range(count)]
-    gate = datetime.fromisoformat(recipe.gate) if recipe.gate else None
-    run = runs.Run(market, stored_inputs(book, manifest, manifest.live), stored, starts, recipe.before, None, gate)
-    again = runs.settle(run, runs.clear(run))
-    before = entry.read(COMPARED)
-    found = [
-        _difference(name, before[name].filter(run_id=run_id), again[name].filter(run_id=run.keys["run_id"][-1]))
-        for name in COMPARED
-    ]
-    changed = [name for name, version in code_versions().items() if recipe.versions.get(name) != version]
-    return Replay(run_id, [each for each in found if each], changed)
+    first_start, count = recipe.starts
+    if market == "real_time":
+        count = manifest.runs.index(run_id) + 1
+    step = timedelta(minutes=MINUTES[market])
+    return runs.Run(
+        market=market,
+        inputs=stored_inputs(book, manifest, manifest.live),
+        stored=stored,
+        starts=[datetime.fromisoformat(first_start) + interval * step for interval in range(count)],
+        before=recipe.before,
+        earlier=None,
+        gate=datetime.fromisoformat(recipe.gate) if recipe.gate else None,
+    )
 
 
-def _difference(name: str, stored: pl.DataFrame, again: pl.DataFrame) -> str | None:
-    keys = ["interval_start", *COMPARED[name][0]]
-    value = COMPARED[name][1]
-    was, now = (
-        rows.select(*keys, pl.col(value).cast(pl.Float64).alias(side))
-        for rows, side in ((stored, "was"), (again, "now"))
-    )
-    both = was.join(now, keys, "full", coalesce=True, nulls_equal=True).with_columns(pl.col("was", "now").fill_null(0))
-    off = (
-        both.with_columns(by=(pl.col("now") - pl.col("was")).abs())
-        .filter(pl.col("by") > 1e-6)
-        .sort("by", *keys, descending=True)
-    )
-    if off.is_empty():
+def _difference(name: str, stored: pl.DataFrame, new: pl.DataFrame) -> str | None:
+    """How many rows of a table differ, and where most. A row that one side lacks counts as zero there."""
+    row_keys, column = COMPARED[name]
+    keys = ["interval_start", *row_keys]
+    value = pl.col(column).cast(pl.Float64)
+    stored = stored.select(*keys, stored=value)
+    new = new.select(*keys, new=value)
+    both = stored.join(new, keys, "full", coalesce=True, nulls_equal=True)
+    both = both.with_columns(pl.col("stored", "new").fill_null(0))
+    both = both.with_columns(change=(pl.col("new") - pl.col("stored")).abs())
+    differing = both.filter(pl.col("change") > TOLERANCE).sort("change", *keys, descending=True)
+    if differing.is_empty():
         return None
-    *where, stored_value, new_value, _ = off.row(0)
-    place = ", ".join(str(part) for part in where if part is not None)
-    return f"{name}: {len(off)} rows differ in {value}; most at {place}: stored {stored_value:g}, now {new_value:g}"
+    worst = differing.row(0, named=True)
+    place = ", ".join(str(worst[key]) for key in keys if worst[key] is not None)
+    values = f"stored {worst['stored']:g}, now {worst['new']:g}"
+    return f"{name}: {len(differing)} rows differ in {column}; most at {place}: {values}"

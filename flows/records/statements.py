@@ -16,8 +16,9 @@ LINES = """
     SELECT interval_start, run_id, posting, resource, charge, detail, coalesce(quantity_mwh, 1) AS quantity,
         if(quantity_mwh IS NULL, 'sum', 'MWh') AS per, coalesce(price_usd_per_mwh, amount_usd) AS price_usd, amount_usd,
         study, policy
-    FROM {}ledger WHERE participant = $participant AND rule = $rule AND {} ORDER BY ALL
+    FROM {ledger} WHERE participant = $participant AND rule = $rule AND {period} ORDER BY ALL
 """
+ACCOUNTS = "SELECT DISTINCT participant, rule FROM {ledger} WHERE {period} ORDER BY ALL"
 
 
 def statement(
@@ -29,26 +30,30 @@ def statement(
     study: str | None = None,
     policy: str | None = None,
 ) -> pl.DataFrame:
-    """Positive amounts are paid to the participant. A lump sum has the quantity 1."""
+    """What a participant was paid (positive) and charged under one rule. A lump sum has the quantity 1."""
     period = {
         "first": parse_day(first) if first else date.min,
         "last": parse_day(last) if last else date.max,
         "policy": policy,
         "study": study,
     }
-    schema = "backtest." * bool(study or policy)
-    lines = sql(LINES.format(schema, PERIOD), store, {"participant": participant, "rule": rule, **period})
+    ledger = "backtest.ledger" if study or policy else "ledger"
+    lines = sql(LINES.format(ledger=ledger, period=PERIOD), store, {"participant": participant, "rule": rule, **period})
     if lines.is_empty():
-        found = sql(f"SELECT DISTINCT participant, rule FROM {schema}ledger WHERE {PERIOD} ORDER BY ALL", store, period)
-        if found.is_empty():
+        accounts = sql(ACCOUNTS.format(ledger=ledger, period=PERIOD), store, period)
+        if accounts.is_empty():
             raise InputError(
                 f"{store}: nothing was settled in that period. List the days with: rsced sql 'FROM rule_comparison'"
             )
-        for name, column in ((participant, "participant"), (rule, "rule")):
-            if name not in (known := found[column].unique(maintain_order=True)):
-                raise InputError(
-                    f"No {column} '{name}' in that period.{suggest(name, known) or f' There are {some(known)}.'}"
-                )
+        _require_among(accounts, "participant", participant)
+        _require_among(accounts, "rule", rule)
     if lines.select("study", "policy").n_unique() > 1:
         raise InputError("Several backtests cover that period. Choose one with --study and --policy.")
     return lines.drop("study", "policy")
+
+
+def _require_among(accounts: pl.DataFrame, column: str, name: str) -> None:
+    names = accounts[column].unique(maintain_order=True)
+    if name not in names:
+        hint = suggest(name, names) or f" There are {some(names)}."
+        raise InputError(f"No {column} '{name}' in that period.{hint}")

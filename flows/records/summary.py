@@ -25,21 +25,24 @@ BOOKS = """
     SELECT * EXCLUDE (study, policy, operating_day) FROM rule_comparison
     WHERE operating_day = $day AND rule != 'contract' ORDER BY rule != 's-lmp', rule != 'n-lmp', rule
 """
-KINDS = (
-    "SELECT kind, count(DISTINCT contingency) AS n FROM contingencies WHERE operating_day = $day GROUP BY 1 ORDER BY 1"
-)
+CONTINGENCIES = """
+    SELECT kind, count(DISTINCT contingency) AS n FROM contingencies WHERE operating_day = $day GROUP BY 1 ORDER BY 1
+"""
 
 
 def summarise(store: Store, day: date) -> dict[str, Any]:
+    """A stored day's settings, with its costs and risks by market and its payments by pricing rule."""
     manifest = StoredDay(store, day).day_ahead.manifest
-    markets, books, kinds = (sql(query, store.root, {"day": day}).to_dicts() for query in (MARKETS, BOOKS, KINDS))
+    markets = sql(MARKETS, store.root, {"day": day}).to_dicts()
+    books = sql(BOOKS, store.root, {"day": day}).to_dicts()
+    contingencies = sql(CONTINGENCIES, store.root, {"day": day})
     return {
         "system": manifest.made_by.system,
         "day": day,
         "store": store.root,
         "settings": manifest.made_by.settings,
         "notes": manifest.notes,
-        "contingencies": {row["kind"]: row["n"] for row in kinds},
+        "contingencies": dict(contingencies.rows()),
         "markets": {row.pop("market"): row for row in markets},
         "rules": {row.pop("rule"): row for row in books},
     }

@@ -5,50 +5,68 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
-import scipy.sparse as sp
-from scipy.sparse.csgraph import shortest_path
 
 from ...data.clock import parse_day
 from ...data.errors import InputError
 from ...data.store.store import DEFAULT_STORE, Store
-from ...models.clearing.decomposed import Clearer
-from ..market.inputs import Inputs
-from ..market.stored import StoredDay
 from ..records.queries import sql
-from ..records.replaying import stored_inputs
 from ..records.summary import summarise
+from .bus_layout import bus_coordinates
+from .frontier import peak_hour_frontier, policy_frontier
 from .results import study_results
 
-ALPHAS = (0, 0.5, 0.8, 0.9, 0.95, 0.99, 0.999)
-MAPPED_BUSES = 2500
-SHOWN = 8
+MAPPED_BUSES = 2500  # a larger network is not drawn
+WINNERS_SHOWN = 8  # and as many losers
 QUERIES = {
-    "buses": """SELECT bus, avg(price_usd_per_mwh) AS price, any_value(x) AS x, any_value(y) AS y FROM {s}.prices
-        LEFT JOIN (SELECT bus, any_value(x) AS x, any_value(y) AS y FROM {s}.buses WHERE {w} GROUP BY 1) USING (bus)
-        WHERE {w} AND rule = $rule AND market = 'day_ahead' GROUP BY 1 ORDER BY 1""",
-    "branches": """SELECT branch, from_bus, to_bus, coalesce(max(abs(mw) / limit_mw), 0) AS loading FROM {s}.flows
-        WHERE {w} AND market = 'day_ahead' GROUP BY ALL ORDER BY 1""",
-    "prices": """SELECT market, time_bucket({step}, interval_start) AS time, avg(energy_usd_per_mwh) AS price,
-        min(price_usd_per_mwh) AS low, max(price_usd_per_mwh) AS high FROM {s}.prices WHERE {w} AND rule = $rule
-        GROUP BY ALL ORDER BY ALL""",
-    "stack": """SELECT time_bucket({step}, interval_start) AS time, kind, sum(mw) / count(DISTINCT interval_start) AS mw
-        FROM {s}.dispatch WHERE {w} AND market = 'real_time' GROUP BY ALL ORDER BY ALL""",
-    "contingencies": """SELECT contingency, sum(usd) AS usd FROM (
-            SELECT contingency, abs(rent_usd_per_h) AS usd FROM {s}.constraints
-            WHERE {w} AND market = 'day_ahead' AND branch IS NOT NULL AND contingency IS NOT NULL
-            UNION ALL SELECT 'unit:' || unit, -own_outage_usd_per_mwh * mw
-            FROM (FROM {s}.unit_prices WHERE {w} AND market = 'day_ahead' AND rule = $rule)
-            JOIN (SELECT run_id, interval_start, unit, mw FROM {s}.dispatch WHERE {w})
+    "buses": """
+        SELECT bus, avg(price_usd_per_mwh) AS price, any_value(x) AS x, any_value(y) AS y
+        FROM {schema}.prices
+        LEFT JOIN (
+            SELECT bus, any_value(x) AS x, any_value(y) AS y FROM {schema}.buses WHERE {where} GROUP BY 1
+        ) USING (bus)
+        WHERE {where} AND rule = $rule AND market = 'day_ahead'
+        GROUP BY 1 ORDER BY 1
+    """,
+    "branches": """
+        SELECT branch, from_bus, to_bus, coalesce(max(abs(mw) / limit_mw), 0) AS loading
+        FROM {schema}.flows WHERE {where} AND market = 'day_ahead'
+        GROUP BY ALL ORDER BY 1
+    """,
+    "prices": """
+        SELECT market, time_bucket(INTERVAL {step}, interval_start) AS time, avg(energy_usd_per_mwh) AS price,
+            min(price_usd_per_mwh) AS low, max(price_usd_per_mwh) AS high
+        FROM {schema}.prices WHERE {where} AND rule = $rule
+        GROUP BY ALL ORDER BY ALL
+    """,
+    "stack": """
+        SELECT time_bucket(INTERVAL {step}, interval_start) AS time, kind,
+            sum(mw) / count(DISTINCT interval_start) AS mw
+        FROM {schema}.dispatch WHERE {where} AND market = 'real_time'
+        GROUP BY ALL ORDER BY ALL
+    """,
+    "contingencies": """
+        SELECT contingency, sum(usd) AS usd FROM (
+            SELECT contingency, abs(rent_usd_per_h) AS usd FROM {schema}.constraints
+            WHERE {where} AND market = 'day_ahead' AND branch IS NOT NULL AND contingency IS NOT NULL
+            UNION ALL
+            SELECT 'unit:' || unit, -own_outage_usd_per_mwh * mw
+            FROM (FROM {schema}.unit_prices WHERE {where} AND market = 'day_ahead' AND rule = $rule)
+            JOIN (SELECT run_id, interval_start, unit, mw FROM {schema}.dispatch WHERE {where})
             USING (run_id, interval_start, unit)
-        ) GROUP BY 1 HAVING sum(usd) > 0.005 ORDER BY 2 DESC, 1 LIMIT 10""",
+        )
+        GROUP BY 1 HAVING sum(usd) > 0.005 ORDER BY 2 DESC, 1 LIMIT 10
+    """,
 }
-AMOUNTS = "SELECT policy, rule, participant, sum(amount_usd)::DOUBLE AS usd FROM {s}.ledger WHERE {w} GROUP BY ALL"
+PAYMENTS = """
+    SELECT policy, rule, participant, sum(amount_usd)::DOUBLE AS usd FROM {schema}.ledger WHERE {where} GROUP BY ALL
+"""
 
 
 @dataclass(frozen=True)
 class Figures:
+    """All that a report shows."""
+
     title: str
     summary: dict[str, Any]  # as `demo` or `backtest` returns it
     shown: str  # the rule, and the policy, that the detailed charts show
@@ -62,135 +80,117 @@ def figures(
     study: str | None = None,
     policy: str | None = None,
 ) -> Figures:
-    """By default the last live day, or else the last study."""
+    """The figures of a day or a study: by default the last live day, or else the last study."""
     opened = Store(store)
-    if study or policy or not (days := opened.days("real_time")):
+    live_days = opened.days("real_time")
+    if study or policy or not live_days:
         return _of_study(opened, study, policy, day)
-    return _of_day(opened, parse_day(day or days[-1]))
+    return _of_day(opened, parse_day(day or live_days[-1]))
 
 
 def _of_day(store: Store, day: date) -> Figures:
+    """A day under its leading rule. Winners and losers compare another rule with that one."""
     summary = summarise(store, day)
     if "real_time" not in summary["markets"]:
         raise InputError(f"{store.root}: {day} has no real-time run yet. Choose another --day.")
-    rules = list(summary["rules"])
-    values = {"day": day}
-    tables = _details(
-        store, "main", "operating_day = $day", values | {"rule": rules[0] if rules else "s-lmp"}, "5 MINUTE"
-    )
-    amounts = sql(AMOUNTS.format(s="main", w="operating_day = $day"), store.root, values)
-    other = next((rule for rule in ("elmp", *rules[1:]) if rule in rules[1:]), None)
-    tables["winners"] = _changes(amounts.filter(rule=other or ""), amounts.filter(rule=rules[0] if other else ""))
-    tables["books"] = pl.DataFrame(
-        [
-            {"policy": "", "rule": rule, **{k: float(v) for k, v in row.items()}}
-            for rule, row in summary["rules"].items()
-        ]
-    )
-    tables["frontier"] = _peak_hour_frontier(store, day)
-    return Figures(
-        f"{summary['system']}, {day}",
-        summary,
-        rules[0] if rules else "s-lmp",
-        f"{other} against {rules[0]}" if other else "",
-        tables,
-    )
+    rule, *other_rules = list(summary["rules"]) or ["s-lmp"]
+    where = "operating_day = $day"
+    tables = _detail_tables(store, "main", where, {"day": day, "rule": rule}, step="5 MINUTE")
+
+    payments = sql(PAYMENTS.format(schema="main", where=where), store.root, {"day": day})
+    if other_rules:
+        other_rule = "elmp" if "elmp" in other_rules else other_rules[0]
+        compared = f"{other_rule} against {rule}"
+        tables["winners"] = _largest_changes(payments.filter(rule=other_rule), payments.filter(rule=rule))
+    else:
+        compared = ""
+        tables["winners"] = _largest_changes(payments.clear(), payments.clear())
+
+    tables["books"] = pl.DataFrame(_book_rows("", summary["rules"]))
+    tables["frontier"] = peak_hour_frontier(store, day)
+    return Figures(title=f"{summary['system']}, {day}", summary=summary, shown=rule, compared=compared, tables=tables)
 
 
 def _of_study(store: Store, study: str | None, policy: str | None, day: date | str | None) -> Figures:
-    if not study and not list((store.root / "studies").glob("*/*/market=settlement")):
-        raise InputError(f"{store.root}: nothing to report on yet. Run `rsced demo` or `rsced backtest`.")
-    summary = study_results(store.root, study, None, *([parse_day(day)] * 2 if day else []))
+    """A study, with one policy in detail, by default the last. Winners and losers compare it with the first."""
+    summary = _study_summary(store, study, day)
     policies = summary["policies"]
-    values = {key: summary[key] for key in ("study", "first", "last")}
-    first = next(iter(policies))
+    first_policy = next(iter(policies))
     policy = policy or list(policies)[-1]
     if policy not in policies:
         raise InputError(f"No policy '{policy}' in {summary['study']}. It has: {', '.join(policies)}.")
     rule = next(iter(policies[policy]["rules"]))
-    where = "study = $study AND operating_day BETWEEN $first AND $last"
-    step = "5 MINUTE" if summary["days"] <= 2 else "1 HOUR" if summary["days"] <= 40 else "1 DAY"
-    tables = _details(
-        store, "backtest", f"{where} AND policy = $policy", values | {"policy": policy, "rule": rule}, step
+
+    in_study = "study = $study AND operating_day BETWEEN $first AND $last"
+    parameters = {"study": summary["study"], "first": summary["first"], "last": summary["last"], "rule": rule}
+    tables = _detail_tables(
+        store,
+        schema="backtest",
+        where=f"{in_study} AND policy = $policy",
+        parameters=parameters | {"policy": policy},
+        step=_time_step(summary["days"]),
     )
-    amounts = sql(AMOUNTS.format(s="backtest", w=f"{where} AND rule = $rule"), store.root, values | {"rule": rule})
-    tables["winners"] = _changes(amounts.filter(policy=policy), amounts.filter(policy=first))
-    tables["books"] = pl.DataFrame(
-        [{"policy": name, "rule": r, **row} for name, each in policies.items() for r, row in each["rules"].items()]
-    )
-    points = [
-        (name, each["model"], each["alpha"], each["cost_usd"], each["expected_shed_mwh"])
-        for name, each in policies.items()
-    ]
-    tables["frontier"] = pl.DataFrame(points, ["label", "model", "alpha", "cost", "risk"], orient="row")
+    payments = sql(PAYMENTS.format(schema="backtest", where=f"{in_study} AND rule = $rule"), store.root, parameters)
+    tables["winners"] = _largest_changes(payments.filter(policy=policy), payments.filter(policy=first_policy))
+    book_rows = [row for name, results in policies.items() for row in _book_rows(name, results["rules"])]
+    tables["books"] = pl.DataFrame(book_rows)
+    tables["frontier"] = policy_frontier(policies)
     return Figures(
-        summary["study"],
-        summary,
-        f"{rule}, policy {policy}",
-        f"{policy} against {first}, under {rule}" * (policy != first),
-        tables,
+        title=summary["study"],
+        summary=summary,
+        shown=f"{rule}, policy {policy}",
+        compared="" if policy == first_policy else f"{policy} against {first_policy}, under {rule}",
+        tables=tables,
     )
 
 
-def _details(store: Store, schema: str, where: str, values: dict[str, Any], step: str) -> dict[str, pl.DataFrame]:
-    texts = {name: query.format(s=schema, w=where, step=f"INTERVAL {step}") for name, query in QUERIES.items()}
-    tables = {
-        name: sql(text, store.root, {k: v for k, v in values.items() if f"${k}" in text})
-        for name, text in texts.items()
-    }
+def _study_summary(store: Store, study: str | None, day: date | str | None) -> dict[str, Any]:
+    if not study and not any((store.root / "studies").glob("*/*/market=settlement")):
+        raise InputError(f"{store.root}: nothing to report on yet. Run `rsced demo` or `rsced backtest`.")
+    if day:
+        return study_results(store.root, study, first=parse_day(day), last=parse_day(day))
+    return study_results(store.root, study)
+
+
+def _time_step(days: int) -> str:
+    """The SQL interval over which a chart of so many days takes its means."""
+    if days <= 2:
+        return "5 MINUTE"
+    return "1 HOUR" if days <= 40 else "1 DAY"
+
+
+def _book_rows(policy: str, totals_by_rule: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
+    rows = []
+    for rule, totals in totals_by_rule.items():
+        amounts_usd = {name: float(usd) for name, usd in totals.items()}
+        rows.append({"policy": policy, "rule": rule, **amounts_usd})
+    return rows
+
+
+def _detail_tables(
+    store: Store, schema: str, where: str, parameters: dict[str, Any], step: str
+) -> dict[str, pl.DataFrame]:
+    """The result of each of QUERIES, with a place on the map for every bus."""
+    tables = {}
+    for name, template in QUERIES.items():
+        query = template.format(schema=schema, where=where, step=step)
+        used = {key: value for key, value in parameters.items() if f"${key}" in query}  # DuckDB refuses any other
+        tables[name] = sql(query, store.root, used)
+
     buses = tables["buses"]
     if len(buses) > MAPPED_BUSES:
         tables["buses"] = buses.clear()
     elif buses["x"].has_nulls():
-        tables["buses"] = buses.with_columns(**_layout(buses["bus"].to_list(), tables["branches"]))
+        x, y = bus_coordinates(buses["bus"].to_list(), tables["branches"])
+        tables["buses"] = buses.with_columns(x=pl.Series(x), y=pl.Series(y))
     return tables
 
 
-def _layout(buses: list[str], branches: pl.DataFrame) -> dict[str, pl.Series]:
-    """Where no places are given: distances that best match the number of branches between buses."""
-    position = {name: at for at, name in enumerate(buses)}
-    ends = tuple([position[name] for name in branches[end]] for end in ("from_bus", "to_bus"))
-    hops = shortest_path(
-        sp.csr_array((np.ones(len(branches)), ends), shape=(len(buses),) * 2), directed=False, unweighted=True
-    )
-    squared = np.minimum(hops, hops[np.isfinite(hops)].max() + 1) ** 2
-    sizes, axes = np.linalg.eigh(-(squared - squared.mean(axis=0) - squared.mean(axis=1)[:, None] + squared.mean()) / 2)
-    scaled = np.pad(axes * np.sqrt(sizes.clip(0)), ((0, 0), (1, 0)))
-    return {"x": pl.Series(scaled[:, -1]), "y": pl.Series(scaled[:, -2])}
-
-
-def _changes(new: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
-    both = pl.concat([new.select("participant", "usd"), old.select("participant", -pl.col("usd"))])
-    changes = (
-        both.group_by("participant")
-        .agg(pl.col("usd").sum())
-        .filter(pl.col("usd").abs() > 0.005)
-        .sort("usd", "participant")
-    )
-    return changes if len(changes) <= 2 * SHOWN else pl.concat([changes.head(SHOWN), changes.tail(SHOWN)])
-
-
-def _peak_hour_frontier(store: Store, day: date) -> pl.DataFrame:
-    """The day-ahead hour of highest load, cleared again at each alpha with the same units online."""
-    stored = StoredDay(store, day)
-    points = {}
-    if stored.settings.model == "rsced" and stored.day_ahead.read(["runs"])["runs"]["status"][0] != "fallback":
-        own = stored_inputs(store, stored.day_ahead.manifest, live=False)
-        hour = int(stored.forward_tables["intervals"]["load_mw"].arg_max() or 0)
-        for alpha in ALPHAS:
-            inputs = Inputs(own.system, own.settings.model_copy(update={"alpha": alpha, "look_ahead_h": 0}))
-            forward = stored.forward(inputs.case)
-            period = inputs.day_ahead(day).periods[hour]
-            fed = np.isin(np.arange(len(period.online)), [inputs.case.storage.unit, inputs.case.storage.charge])
-            held = [np.where(fed, forward.mw[hour], bound) for bound in (-np.inf, np.inf)]
-            outcome = Clearer().clear(period.committed(forward.online[hour]).within(*held)).outcome
-            point = (
-                round(outcome.energy_cost + outcome.reserve_cost, 2),
-                round(float(period.probability @ outcome.recourse.shed_mw), 6),
-            )
-            points.setdefault(point, []).append(alpha)
-    rows = [
-        ("alpha " + " to ".join(map(str, dict.fromkeys([a[0], a[-1]]))), "rsced", float(a[0]), *point)
-        for point, a in points.items()
-    ]
-    return pl.DataFrame(rows, ["label", "model", "alpha", "cost", "risk"], orient="row")
+def _largest_changes(new: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
+    """The participants whose net payment falls most and rises most from `old` to `new`."""
+    signed = pl.concat([new.select("participant", "usd"), old.select("participant", -pl.col("usd"))])
+    changes = signed.group_by("participant").agg(pl.col("usd").sum())
+    changes = changes.filter(pl.col("usd").abs() > 0.005).sort("usd", "participant")
+    if len(changes) <= 2 * WINNERS_SHOWN:
+        return changes
+    return pl.concat([changes.head(WINNERS_SHOWN), changes.tail(WINNERS_SHOWN)])

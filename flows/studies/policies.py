@@ -22,20 +22,28 @@ def policies_from(
     vary: Iterable[str] = (),
     files: Sequence[Path] = (),
 ) -> dict[str, Settings]:
-    """Each of `files`, with each combination of the KEY=A,B texts in `vary`. A list within a value joins with +."""
+    """The settings of each policy, by name: each of `files`, with each combination of the KEY=A,B texts in `vary`.
+
+    A list within a value joins with +.
+    """
     base = settings_for(system, config, overrides, {"assess": True}).model_dump(exclude_unset=True)
-    axes = []
-    for text in vary:
-        key, _, values = (part.strip() for part in text.partition("="))
-        if not values:
-            raise InputError(f"--vary {text}: expected KEY=A,B, such as alpha=0,0.9.")
-        axes.append([f"{key}={value.strip()}" for value in values.split(",")])
-    found: dict[str, Settings] = {}
-    for file, chosen in product(files or [None], product(*axes)):
-        if (name := " ".join([*([file.stem] if file else []), *chosen]) or "base") in found:
+    combinations = product(*[_alternatives(text) for text in vary])
+    policies: dict[str, Settings] = {}
+    for file, assignments in product(files or [None], combinations):
+        name_parts = [file.stem, *assignments] if file else assignments
+        name = " ".join(name_parts) or "base"
+        if name in policies:
             raise InputError(f"Two policies are called '{name}'. Give each once.")
-        found[name] = load_settings(file, [each.replace("+", ",") for each in chosen], base)
-    return found
+        policies[name] = load_settings(file, [assignment.replace("+", ",") for assignment in assignments], base)
+    return policies
+
+
+def _alternatives(text: str) -> list[str]:
+    """KEY=A,B as KEY=A and KEY=B."""
+    key, _, values = text.partition("=")
+    if not values.strip():
+        raise InputError(f"--vary {text}: expected KEY=A,B, such as alpha=0,0.9.")
+    return [f"{key.strip()}={value.strip()}" for value in values.split(",")]
 
 
 @dataclass(frozen=True)
@@ -48,32 +56,45 @@ class Block:
     policy: str
     settings: Settings
     days: tuple[date, ...]
-    call: str  # tells one backtest's files from the next's in a long-lived worker
+    call_id: str  # tells one backtest's files from the next's in a long-lived worker
 
     @property
     def book(self) -> Store:
+        """The part of the store that holds this policy's runs."""
         return Store(self.store).book(self.study, self.policy)
 
     @property
     def inputs(self) -> Inputs:
-        return _inputs(self.system, self.settings.model_dump_json(), self.call)
+        """The system under this policy, read once for all the blocks of it that a process runs in a row."""
+        return _read_inputs(self.system, self.settings.model_dump_json(), self.call_id)
 
     def run(self) -> None:
-        """Whatever the store holds already is skipped."""
-        with (book := self.book).lock(f"block-{self.days[0]}"):
+        """Run and settle each day, skipping whatever the store holds already."""
+        book = self.book
+        first_day = self.days[0]
+        with book.lock(f"block-{first_day}"):
             for day in self.days:
-                run_day(self.inputs, book, day, carry=day != self.days[0])
+                run_day(self.inputs, book, day, carry=day != first_day)
 
 
 @lru_cache(maxsize=1)
-def _inputs(system: str, settings: str, call: str) -> Inputs:
-    return Inputs.read(system, Settings.model_validate_json(settings))
+def _read_inputs(system: str, settings_json: str, call_id: str) -> Inputs:
+    return Inputs.read(system, Settings.model_validate_json(settings_json))
 
 
 def blocks_of(
-    system: str, store: str, study: str, policies: Mapping[str, Settings], days: list[date], size: int, call: str
+    system: str,
+    store: str,
+    study: str,
+    policies: Mapping[str, Settings],
+    days: list[date],
+    block_days: int,
+    call_id: str,
 ) -> list[Block]:
-    parts = [tuple(days[at : at + size]) for at in range(0, len(days), size)]
+    """Cut the days into blocks of up to `block_days`, for each policy in turn."""
+    day_groups = [tuple(days[first : first + block_days]) for first in range(0, len(days), block_days)]
     return [
-        Block(system, store, study, name, settings, part, call) for name, settings in policies.items() for part in parts
+        Block(system=system, store=store, study=study, policy=name, settings=settings, days=group, call_id=call_id)
+        for name, settings in policies.items()
+        for group in day_groups
     ]

@@ -1,1 +1,1 @@
-"""A book of trades in a store, the floors that it can be opened on, and the study tool."""
+"""A book of trades in a store, the cases that it can be opened on, and the study tool."""

@@ -17,7 +17,7 @@ from rsced.data.readers.systems import read_system, settings_for
 from rsced.data.readers.table import read_table
 from rsced.data.readers.times import read_times
 from rsced.flows import InputError, Settings, init, validate
-from rsced.flows.trading.cases import floor_of
+from rsced.flows.trading.cases import load_trading_case
 
 CLEAN = "unit,max_mw,min_mw\nZürich,1250.5,\n007,-0.25,3\n"
 SAVED = {
@@ -98,9 +98,9 @@ def test_trading_tables_come_in_any_format(tmp_path):
     tables = shutil.copytree(CASES.parents[1] / "data/two_bus", tmp_path / "tables")
     pl.read_csv(tables / "scenarios.csv").write_parquet(tables / "Scenarios.parquet")
     with pytest.raises(InputError, match="more than one table of scenarios"):
-        floor_of(tables / "network.m", tables)
+        load_trading_case(tables / "network.m", tables)
     (tables / "scenarios.csv").unlink()
-    assert floor_of(tables / "network.m", tables)[0].scenarios == ["windy", "breezy"]
+    assert load_trading_case(tables / "network.m", tables)[0].scenarios == ["windy", "breezy"]
 
 
 def minute(text):

@@ -11,7 +11,7 @@ from helpers import random_case, rsced, write_case, write_rows
 from rsced.data.readers.matpower import read_matpower
 from rsced.data.trading_case import Trade
 from rsced.flows import Book, InputError, RefusalError, audit, open_book, simulate_trading, sql
-from rsced.flows.trading.cases import EXAMPLE, floor_of
+from rsced.flows.trading.cases import EXAMPLE, load_trading_case
 from rsced.models.check.power_flow import PowerFlow
 from rsced.models.trading.desk import Desk
 from rsced.models.trading.programs import regrets_usd
@@ -164,7 +164,7 @@ def test_random_grids_reach_the_central_optimum_feasibly(tmp_path, seed, groups)
     result = simulate_trading(path, tmp_path, epsilon_usd=0.1, random_groups=groups)
     assert result["expected_cost"] == pytest.approx(result["central_cost"], rel=1e-3)
     assert (np.diff(result["welfare_gap_usd"]) <= 1e-6).all() and result["equilibrium"]["holds"]
-    floor, wants, _ = floor_of(path, tmp_path, with_costs=True)
+    floor, wants, _ = load_trading_case(path, tmp_path, with_costs=True)
     desk = Desk(floor)
     before = np.zeros(floor.min_mw.shape)
     for step in trade_out(desk, desk.submit, wants, 0.1, np.random.default_rng(seed) if groups else None):
@@ -192,7 +192,7 @@ def test_rts_gmlc_with_twenty_scenarios():
 def test_interval_trades_are_safe_in_every_corner_and_no_more(tmp_path, seed):
     path = random_floor(tmp_path, seed, radial=seed % 2)
     rng = np.random.default_rng(seed)
-    floor = floor_of(path, tmp_path)[0]
+    floor = load_trading_case(path, tmp_path)[0]
     floor.max_mw[:] = 1e4
     floor.min_mw[:] = -1e4
     floor.day_ahead[:] = False
@@ -216,7 +216,7 @@ def test_interval_trades_are_safe_in_every_corner_and_no_more(tmp_path, seed):
 
 @pytest.mark.parametrize("seed", [0, 1, 3, 4])
 def test_on_a_tree_bilateral_trades_are_feasible_in_any_order(tmp_path, seed):
-    floor, wants, _ = floor_of(random_floor(tmp_path, seed, radial=True), tmp_path, with_costs=True)
+    floor, wants, _ = load_trading_case(random_floor(tmp_path, seed, radial=True), tmp_path, with_costs=True)
     first = next(trade_out(desk := Desk(floor), desk.submit, wants, 1, None))
     parts = split(Desk(floor), first.trade)
     assert len(parts) > 2 and all(len(part.participants) == 2 for part in parts)
@@ -227,6 +227,6 @@ def test_on_a_tree_bilateral_trades_are_feasible_in_any_order(tmp_path, seed):
 
 
 def test_a_meshed_network_cannot_be_split(tmp_path):
-    floor, wants, _ = floor_of(random_floor(tmp_path, 0), tmp_path, with_costs=True)
+    floor, wants, _ = load_trading_case(random_floor(tmp_path, 0), tmp_path, with_costs=True)
     with pytest.raises(InputError, match="has a loop"):
         split(Desk(floor), next(trade_out(desk := Desk(floor), desk.submit, wants, 1, None)).trade)

@@ -1,0 +1,123 @@
+"""Works every stored ledger out again from the stored quantities and prices, and compares."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from ...data.errors import RscedError
+from ...data.schema import KEY, Tables
+from ...data.store.manifest import Manifest
+from ...data.store.store import Entry, Store
+from ...settlement import ledger
+from ...settlement.contracts import settle_trades
+from ...settlement.lines import ITEM, as_ledger
+from ..market.settling import NEEDS, posting_due
+from ..market.stored import StoredDay, gather
+
+DayAheadRuns = dict[str, tuple[Entry, Tables]]  # by the digest of the manifest
+
+
+@dataclass(frozen=True)
+class Posting:
+    """The ledger lines that a publication holds, and those that it should hold."""
+
+    entry: Entry
+    stored: pl.DataFrame
+    recomputed: pl.DataFrame
+
+    def faults(self) -> Iterator[str]:
+        """A fault for each run and rule whose lines do not sum to zero, and one if the two ledgers differ."""
+        sums = self.stored.group_by("run_id", "rule").agg(pl.col("amount_usd").sum())
+        unbalanced = sums.filter(pl.col("amount_usd") != 0).sort("run_id", "rule")
+        for run_id, rule, usd in unbalanced.rows():
+            yield f"{self.entry.folder}: run {run_id} sums to {usd} under {rule}, not zero."
+        if not _amounts(self.recomputed).equals(_amounts(self.stored)):
+            yield f"{self.entry.folder.parent}: the ledger does not follow from the stored quantities and prices."
+
+
+def check_ledgers(store: Store, manifests: list[Manifest], faults: list[str]) -> int:
+    """Check the ledger of every market day and trading book, add to `faults`, and return the number of lines."""
+    day_ahead_runs = [manifest for manifest in manifests if manifest.market == "day_ahead"]
+    market_days = {(run.study or "", run.policy or "", run.operating_day) for run in day_ahead_runs}
+    trading_books = {manifest.operating_day for manifest in manifests if manifest.market == "trading"}
+
+    lines = 0
+    for study, policy, day in sorted(market_days):
+        try:
+            stored = StoredDay(store.book(study or None, policy or None), date.fromisoformat(day))
+            lines += _check(_postings_of_day(stored), faults)
+        except (RscedError, KeyError, pl.exceptions.PolarsError) as error:
+            if not faults:  # an earlier fault would explain it
+                faults.append(f"The books of {day} cannot be worked out again: {error}")
+    for name in sorted(trading_books):
+        if not faults:
+            lines += _check(_postings_of_trades(store, name), faults)
+    return lines
+
+
+def _check(postings: list[Posting], faults: list[str]) -> int:
+    for posting in postings:
+        faults += posting.faults()
+    return sum(len(posting.stored) for posting in postings)
+
+
+def _postings_of_day(stored: StoredDay) -> list[Posting]:
+    """Every posting of a market day, superseded ones too."""
+    store = stored.store
+    day_ahead = {entry.manifest.digest: (entry, entry.read(NEEDS)) for entry in store.entries("day_ahead", stored.day)}
+    real_time = list(store.entries("real_time", stored.day))
+    return [
+        *_day_ahead_postings(day_ahead),
+        *_real_time_postings(real_time, day_ahead),
+        *_settlement_postings(stored, real_time, day_ahead),
+    ]
+
+
+def _day_ahead_postings(day_ahead: DayAheadRuns) -> Iterator[Posting]:
+    for entry, tables in day_ahead.values():
+        due = ledger.lines_due(tables, None, entry.manifest.made_by.settings["surplus_to"])
+        yield Posting(entry, tables["ledger"], as_ledger(due, 0))
+
+
+def _real_time_postings(real_time: list[Entry], day_ahead: DayAheadRuns) -> Iterator[Posting]:
+    """One posting for all the runs that settle against the same day-ahead run on the same terms."""
+    groups = defaultdict(list)
+    for entry in real_time:
+        recipe = entry.manifest.made_by
+        groups[recipe.day_ahead or "", recipe.settings["surplus_to"]].append(entry)
+    for (digest, surplus_to), entries in groups.items():
+        tables = gather(entries, NEEDS)
+        _, day_ahead_tables = day_ahead[digest]
+        due = ledger.lines_due(tables, day_ahead_tables, surplus_to)
+        yield Posting(entries[0], tables["ledger"], as_ledger(due, 0))
+
+
+def _settlement_postings(stored: StoredDay, real_time: list[Entry], day_ahead: DayAheadRuns) -> Iterator[Posting]:
+    for entry in stored.store.entries("settlement", stored.day):
+        posted = entry.read(["ledger", "meter", "opportunity"])
+        recipe = entry.manifest.made_by
+        tables = gather(real_time, NEEDS, recipe.runs)
+        tables["meter"] = posted["meter"]
+        tables["opportunity"] = posted["opportunity"]
+        day_ahead_entry, day_ahead_tables = day_ahead[recipe.day_ahead or ""]
+        due = posting_due(stored, tables, day_ahead_tables, day_ahead_entry.manifest, entry.manifest.number)
+        yield Posting(entry, posted["ledger"], due)
+
+
+def _postings_of_trades(store: Store, book: str) -> list[Posting]:
+    """The one posting of a settled trading book, whose last publication names the scenario that occurred."""
+    entries = list(store.entries("trading", book))
+    last = entries[0]
+    if not last.manifest.notes:
+        return []
+    scenario = last.manifest.notes[0]
+    tables = gather(entries, ["trades", "ledger"])
+    key = last.read(["runs"])["runs"].select(list(KEY))
+    return [Posting(last, tables["ledger"], settle_trades(tables["trades"], scenario, key))]
+
+
+def _amounts(lines: pl.DataFrame) -> pl.DataFrame:
+    return lines.select(*ITEM, "amount_usd").sort(ITEM)
