@@ -20,6 +20,8 @@ PATIENCE = 10  # random groups that find nothing before everyone meets
 
 @dataclass(frozen=True)
 class Step:
+    """One trade of a simulation, the share of it that was accepted, and everyone's position after it."""
+
     trade: Trade
     share: Floats
     position_mw: Floats
@@ -28,55 +30,73 @@ class Step:
 def trade_out(
     desk: Desk,
     submit: Callable[[Trade], Floats],
-    wants: Preferences,
+    preferences: Preferences,
     epsilon_usd: float,
     rng: np.random.Generator | None,
 ) -> Iterator[Step]:
-    """With `rng` the groups are random. `submit` must enter the trade at `desk`."""
-    everyone = np.arange(len(desk.floor.participants))
-    learned = NO_INDEX
-    idle = 0
-    count = 0
+    """Let groups make their best trades, until everyone together cannot gain `epsilon_usd`.
+
+    The groups are random with `rng`, and otherwise everyone. `submit` must enter the trade at `desk`.
+    """
+    everyone = np.arange(len(desk.case.participants))
+    known_lines = NO_INDEX
+    fruitless_meetings = 0
+    trades_made = 0
     while True:
-        learned = np.union1d(learned, [each.line for each in desk.announce()]).astype(np.intp)
-        who = everyone
-        if rng is not None and idle < PATIENCE and len(everyone) > 2:
-            who = np.sort(rng.choice(everyone, rng.integers(2, len(everyone) + 1), replace=False))
-        if trade := _worthy(
-            desk, wants, who, best_trade(desk, wants, who, desk.announce(also=learned))[0], epsilon_usd, count + 1
-        ):
-            yield Step(trade, submit(trade), desk.position_mw[0].copy())
-            idle = 0
-            count = count + 1
-        elif len(who) == len(everyone):
+        announced_lines = [loading.line for loading in desk.announce()]
+        known_lines = np.union1d(known_lines, announced_lines).astype(np.intp)
+        group = everyone
+        if rng is not None and fruitless_meetings < PATIENCE and len(everyone) > 2:
+            size = rng.integers(2, len(everyone) + 1)
+            group = np.sort(rng.choice(everyone, size, replace=False))
+
+        change_mw, _ = best_trade(desk, preferences, group, desk.announce(also=known_lines))
+        trade = _trade_if_worthwhile(
+            desk, preferences, group, change_mw, epsilon_usd=epsilon_usd, name=str(trades_made + 1)
+        )
+        if trade:
+            share = submit(trade)
+            yield Step(trade, share, desk.position_mw[0].copy())
+            fruitless_meetings = 0
+            trades_made += 1
+        elif len(group) == len(everyone):
             return
         else:
-            idle += 1
+            fruitless_meetings += 1
 
 
-def _worthy(
-    desk: Desk, wants: Preferences, who: Ints, change_mw: Floats, epsilon_usd: float, number: int
+def _trade_if_worthwhile(
+    desk: Desk, preferences: Preferences, group: Ints, change_mw: Floats, epsilon_usd: float, name: str
 ) -> Trade | None:
-    """The gain is shared equally. With different beliefs, payments are the same in every scenario."""
+    """A change of position as a trade whose payments share the gain equally, or None if it gains too little."""
     moves = np.abs(change_mw).max(axis=1) > 1e-9
-    after_mw = desk.position_mw[0].copy()
-    who = who[moves]
+    traders = group[moves]
     change_mw = change_mw[moves]
-    after_mw[who] += change_mw
-    extra_usd = (wants.cost_usd(after_mw) - wants.cost_usd(desk.position_mw[0]))[who]
-    beliefs = wants.beliefs[who]
-    if -(extra_usd * beliefs).sum() < epsilon_usd:
+    before_mw = desk.position_mw[0]
+    after_mw = before_mw.copy()
+    after_mw[traders] += change_mw
+    extra_cost_usd = (preferences.cost_usd(after_mw) - preferences.cost_usd(before_mw))[traders]
+    beliefs = preferences.beliefs[traders]
+    weighted_cost_usd = extra_cost_usd * beliefs
+    gain_usd = -weighted_cost_usd.sum()
+    if gain_usd < epsilon_usd:
         return None
-    if differ := bool(np.ptp(beliefs, axis=0).any()):
-        extra_usd = np.broadcast_to((extra_usd * beliefs).sum(axis=1, keepdims=True), extra_usd.shape)
-    return Trade(f"{number}", who, change_mw, change_mw, extra_usd - extra_usd.mean(axis=0), uniform=differ)
+
+    beliefs_differ = bool(np.ptp(beliefs, axis=0).any())
+    if beliefs_differ:  # then the payments are the same in every scenario
+        extra_cost_usd = np.broadcast_to(weighted_cost_usd.sum(axis=1, keepdims=True), extra_cost_usd.shape)
+    payment_usd = extra_cost_usd - extra_cost_usd.mean(axis=0)
+    return Trade(name, traders, low_mw=change_mw, high_mw=change_mw, payment_usd=payment_usd, uniform=beliefs_differ)
 
 
-def contingent_prices(desk: Desk, wants: Preferences) -> Floats:
-    """Lemma 1: buses by scenarios, times the scenario's probability. It needs only the lines that are announced."""
-    return best_trade(desk, wants, np.arange(len(desk.floor.participants)), desk.announce())[1]
+def contingent_prices(desk: Desk, preferences: Preferences) -> Floats:
+    """Each bus's price in each scenario, times the scenario's probability, from the announced lines alone: Lemma 1."""
+    everyone = np.arange(len(desk.case.participants))
+    _, prices = best_trade(desk, preferences, everyone, desk.announce())
+    return prices
 
 
-def expected_cost_usd(desk: Desk, wants: Preferences, position_mw: Floats) -> float:
-    """Of generation, and of the load left unserved at its own value."""
-    return float((wants.beliefs * (wants.cost_usd(position_mw) - wants.cost_usd(desk.floor.min_mw))).sum())
+def expected_cost_usd(desk: Desk, preferences: Preferences, position_mw: Floats) -> float:
+    """The expected cost of generation, and of the load left unserved at its own value."""
+    cost_usd = preferences.cost_usd(position_mw) - preferences.cost_usd(desk.case.min_mw)
+    return float((preferences.beliefs * cost_usd).sum())
