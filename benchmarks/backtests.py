@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 from measure import RSCED, Measured, best_of, header, process, row  # isort: skip
@@ -22,69 +23,77 @@ QUESTIONS = {
 }
 
 
-def backtest(store: Path, days: int, *more: object) -> Measured:
+def backtest(store: Path, days: int, *options: object) -> Measured:
+    """Measure `rsced backtest` on so many days of RTS-GMLC."""
     last = FIRST + timedelta(days=days - 1)
-    return process(
-        [*RSCED, "backtest", "rts-gmlc", "--from", FIRST, "--to", last, "--store", store, "--json", *PSCED, *more]
-    )
+    command = [*RSCED, "backtest", "rts-gmlc", "--from", FIRST, "--to", last, "--store", store, "--json"]
+    return process([*command, *PSCED, *options])
 
 
-def cost(run: Measured) -> float:
+def daily_cost_usd(run: Measured) -> float:
+    """The mean cost that a backtest of one policy printed."""
     return run.json["policies"]["base"]["cost_usd"]
 
 
 def workers(folder: Path) -> None:
-    """In the order 1, 2, 2, 1, so that a drift in the machine's speed falls on both alike."""
-    runs = [backtest(folder / str(at), 28, "--workers", n) for at, n in enumerate((1, 2, 2, 1))]
-    assert len({cost(run) for run in runs}) == 1
-    one = (runs[0].seconds + runs[3].seconds) / 2
-    two = (runs[1].seconds + runs[2].seconds) / 2
+    """One worker against two, in the order 1, 2, 2, 1, so that a drift in the machine's speed falls on both alike."""
+    runs = [backtest(folder / str(index), 28, "--workers", count) for index, count in enumerate((1, 2, 2, 1))]
+    assert len({daily_cost_usd(run) for run in runs}) == 1
+    one_worker_s = (runs[0].seconds + runs[3].seconds) / 2
+    two_workers_s = (runs[1].seconds + runs[2].seconds) / 2
     header("28 days", "Seconds", "Seconds a day", "Speed-up")
-    for title, seconds in (("One worker", one), ("Two workers", two)):
-        row(title, seconds, seconds / 28, f"{one / seconds:.2f}")
+    for title, seconds in (("One worker", one_worker_s), ("Two workers", two_workers_s)):
+        row(title, seconds, seconds / 28, f"{one_worker_s / seconds:.2f}")
 
 
 def growth(folder: Path) -> None:
+    """Time and memory for ten times the days."""
     header("Days", "Seconds", "Seconds a day", "Peak MB")
     for days in (3, 30):
-        run = backtest(folder / str(days), days, "--workers", 1, "--block-days", 30)
+        run = backtest(folder / str(days), days, "--workers=1", "--block-days=30")
         row(run.json["days"], run.seconds, run.seconds / days, round(run.peak_mb))
 
 
 def blocks(folder: Path) -> None:
+    """How the cost of two weeks changes when they are cut into blocks that each start from a free state."""
     header("Days in a block", "Cost a day, $", "Against one block")
-    costs = {size: cost(backtest(folder / str(size), 14, "--block-days", size)) for size in (14, 7, 1)}
-    for size, usd in costs.items():
-        row(size, f"{usd:,.0f}", f"{usd / costs[14] - 1:+.2%}")
+    costs_usd = {size: daily_cost_usd(backtest(folder / str(size), 14, "--block-days", size)) for size in (14, 7, 1)}
+    for size, usd in costs_usd.items():
+        row(size, f"{usd:,.0f}", f"{usd / costs_usd[14] - 1:+.2%}")
 
 
 def year(folder: Path) -> None:
-    """A synthetic store: the demo day's runs and ledger, repeated on 365 days."""
-    assert process([*RSCED, "demo", "--store", folder / "day"]).status == 0
-    source = Store(folder / "day")
-    store = Store.create(folder / "year")
-    day = date(2020, 7, 6)
-    for market in ("day_ahead", "real_time", "settlement"):
-        tables = next(source.entries(market, day)).read(["runs", "ledger"])
-        for new in (date(2020, 1, 1) + timedelta(days=n) for n in range(365)):
-            moved = (
-                pl.col("^(.*run_id)$").str.replace("20200706", f"{new:%Y%m%d}"),
-                pl.col("operating_day", "interval_start") + (new - day),
-            )
-            store.publish(market, new, None, {name: rows.with_columns(moved) for name, rows in tables.items()})
+    """Time QUESTIONS on a year's store, from Python and as a command."""
+    store = _synthetic_year(folder)
     runs, lines = sql("SELECT (SELECT count(*) FROM runs), count(*) FROM ledger", store.root).row(0)
     header(f"{runs:,} runs, {lines:,} ledger lines", "Seconds", "Seconds as a command")
     for title, query in QUESTIONS.items():
-        row(
-            title,
-            best_of(2, lambda query=query: sql(query, store.root))[0],
-            process([*RSCED, "sql", query, "--store", store.root]).seconds,
-        )
+        query_s, _ = best_of(2, partial(sql, query, store.root))
+        command_s = process([*RSCED, "sql", query, "--store", store.root]).seconds
+        row(title, query_s, command_s)
+
+
+def _synthetic_year(folder: Path) -> Store:
+    """A store with the demo day's runs and ledger, repeated on 365 days."""
+    assert process([*RSCED, "demo", "--store", folder / "day"]).status == 0
+    source = Store(folder / "day")
+    store = Store.create(folder / "year")
+    demo_day = date(2020, 7, 6)
+    for market in ("day_ahead", "real_time", "settlement"):
+        tables = next(source.entries(market, demo_day)).read(["runs", "ledger"])
+        for offset in range(365):
+            day = date(2020, 1, 1) + timedelta(days=offset)
+            new_ids = pl.col("^(.*run_id)$").str.replace("20200706", f"{day:%Y%m%d}")
+            new_times = pl.col("operating_day", "interval_start") + (day - demo_day)
+            moved = {name: rows.with_columns(new_ids, new_times) for name, rows in tables.items()}
+            store.publish(market, day, None, moved)
+    return store
 
 
 if __name__ == "__main__":
-    suites = {each.__name__: each for each in (workers, growth, blocks, year)}
+    suites = {"workers": workers, "growth": growth, "blocks": blocks, "year": year}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", choices=list(suites))
+    suite = suites[parser.parse_args().suite]
     with tempfile.TemporaryDirectory() as scratch:
-        suites[parser.parse_args().suite](Path(scratch))
+        suite(Path(scratch))

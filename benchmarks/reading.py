@@ -14,23 +14,30 @@ from rsced.flows import Settings, init
 
 
 def market_of(folder: Path, days: int) -> Path:
+    """Write the example market with this many days of five-minute actuals."""
     init(folder)
     first = datetime(2020, 1, 1)
     times = pl.datetime_range(first, first + timedelta(days=days), "5m", eager=True)
-    pl.DataFrame({"time": times}).with_columns(**{"load:town": 400.5, "wind": 60.5}).write_csv(folder / "actuals.csv")
+    actuals = pl.DataFrame({"time": times}).with_columns(**{"load:town": 400.5, "wind": 60.5})
+    actuals.write_csv(folder / "actuals.csv")
     return folder
 
 
 def main() -> None:
+    """Time a case and a market folder at two sizes each, and then `rsced --help`."""
     header("Input", "Seconds", "Seconds for ten times as much", "Ratio")
     linear = Settings(cost_terms="linear")
-    names = ("case3022_goc", "case30000_goc")
-    small, large = (best_of(3, lambda name=name: read_matpower(pglib(name), linear))[0] for name in names)
-    row("MATPOWER case of 3,022 buses", small, large, large / small)
+    small_s, _ = best_of(3, lambda: read_matpower(pglib("case3022_goc"), linear))
+    large_s, _ = best_of(3, lambda: read_matpower(pglib("case30000_goc"), linear))
+    row("MATPOWER case of 3,022 buses", small_s, large_s, large_s / small_s)
+
     with tempfile.TemporaryDirectory() as scratch:
-        markets = [market_of(Path(scratch, str(days)), days) for days in (120, 1200)]
-        small, large = (best_of(2, lambda market=market: read_system(market))[0] for market in markets)
-    row("120 days of five-minute actuals", small, large, large / small)
+        small = market_of(Path(scratch, "120"), days=120)
+        large = market_of(Path(scratch, "1200"), days=1200)
+        small_s, _ = best_of(2, lambda: read_system(small))
+        large_s, _ = best_of(2, lambda: read_system(large))
+    row("120 days of five-minute actuals", small_s, large_s, large_s / small_s)
+
     header("Command", "Seconds")
     row("rsced --help", min(process([*RSCED, "--help"]).seconds for _ in range(5)))
 

@@ -1,3 +1,5 @@
+"""Lets `python -m rsced.cli` stand for the `rsced` command."""
+
 from .main import main
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from typing import Any
 
 from .terminal import number, print_table, say, say_notes
 
-MARKET_ROWS = [
+MARKET_ROWS = [  # title, key, digits
     ("Load, MWh", "load_mwh", 0),
     ("Production cost, $", "production_cost_usd", 0),
     ("Reserve cost, $", "reserve_cost_usd", 0),
@@ -31,20 +31,31 @@ NEXT_QUERY = (
 
 
 def print_day(summary: dict[str, Any], report: Path) -> None:
-    settings = summary["settings"]
-    markets = summary["markets"]
+    """Print what `demo` returned, and where to look next."""
     say_notes(summary["notes"])
-    outages = ", ".join(f"{count} {kind}" for kind, count in summary["contingencies"].items()) or "none"
-    gap = markets["day_ahead"]["gap"]
+    _print_heading(summary)
+    markets = summary["markets"].values()
+    market_rows = [[title, *(number(market[key], digits) for market in markets)] for title, key, digits in MARKET_ROWS]
+    print_table(["", "Day-ahead", "Real time"], market_rows)
+    say()
+    rule_rows = [[rule, *rule_cells(totals)] for rule, totals in summary["rules"].items()]
+    print_table(["Rule, $", *RULE_COLUMNS], rule_rows)
+    say(f"\nReport: {report}", wrap=False)
+    store = shlex.quote(str(summary["store"]))
+    say(f'Try next: rsced sql --store {store} "{NEXT_QUERY}"', wrap=False)
+
+
+def rule_cells(totals: dict[str, Any]) -> list[str]:
+    """One pricing rule's totals, as the cells under RULE_COLUMNS."""
+    return [number(totals[key]) for key in RULE_COLUMNS.values()]
+
+
+def _print_heading(summary: dict[str, Any]) -> None:
+    settings = summary["settings"]
+    gap = summary["markets"]["day_ahead"]["gap"]
     missed = " (node limit reached)" if gap > settings["mip_gap"] else ""
     say(f"{summary['system']}, {summary['day']}: checked and stored; commitment gap {gap:.2%}{missed}", "bold")
-    shown = ("model", "alpha", "voll", "reserve_price_factor", "exposure_h")
-    say(" ".join(f"{key}={settings[key]:{'' if key == 'model' else 'g'}}" for key in shown))
-    say(f"Contingencies: {outages}\n")
-    rows = [[title, *(number(row[key], digits) for row in markets.values())] for title, key, digits in MARKET_ROWS]
-    print_table(["", "Day-ahead", "Real time"], rows)
-    say()
-    rules = [[rule, *(number(row[key]) for key in RULE_COLUMNS.values())] for rule, row in summary["rules"].items()]
-    print_table(["Rule, $", *RULE_COLUMNS], rules)
-    say(f"\nReport: {report}", wrap=False)
-    say(f'Try next: rsced sql --store {shlex.quote(str(summary["store"]))} "{NEXT_QUERY}"', wrap=False)
+    numbers = " ".join(f"{key}={settings[key]:g}" for key in ("alpha", "voll", "reserve_price_factor", "exposure_h"))
+    say(f"model={settings['model']} {numbers}")
+    contingencies = ", ".join(f"{count} {kind}" for kind, count in summary["contingencies"].items())
+    say(f"Contingencies: {contingencies or 'none'}\n")

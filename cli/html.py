@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+META = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1f2933; max-width: 1180px; margin: 2rem auto; padding: 0 1rem; }
 h1 { font-size: 1.6rem; } h2 { font-size: 1.1rem; margin: 0; } p { color: #52606d; margin: .25rem 0 .75rem; }
@@ -15,19 +16,22 @@ th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e7
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return (
-            "<tr>"
-            + "".join(f"<{tag}{' class=text' * (at in left)}>{escape(cell)}</{tag}>" for at, cell in enumerate(cells))
-            + "</tr>\n"
-        )
-
-    return f"<table>\n{line('th', headers)}{''.join(line('td', row) for row in rows)}</table>"
+    """An HTML table whose columns are aligned right, but for those in `left`."""
+    head = _row("th", headers, left)
+    body = "".join(_row("td", row, left) for row in rows)
+    return f"<table>\n{head}{body}</table>"
 
 
 def page(title: str, parts: Iterable[str]) -> str:
-    """`parts` are HTML already."""
-    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
+    """A whole page under a heading, from parts that are HTML already."""
+    head = f"{META}<title>{escape(title)}</title><style>{STYLE}</style>"
     body = "\n".join([f"<h1>{escape(title)}</h1>", *parts])
-    head += f"<title>{escape(title)}</title><style>{STYLE}</style>"
     return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>{body}</body></html>'
+
+
+def _row(tag: str, texts: Sequence[str], left: Sequence[int]) -> str:
+    cells = []
+    for column, text in enumerate(texts):
+        attributes = " class=text" if column in left else ""
+        cells.append(f"<{tag}{attributes}>{escape(text)}</{tag}>")
+    return f"<tr>{''.join(cells)}</tr>\n"

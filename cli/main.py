@@ -28,6 +28,7 @@ app.add_typer(trading.app, name="trade", rich_help_panel="Study")
 
 
 def main() -> None:
+    """Run the command line, and turn the errors that a user can act on into a message and an exit status."""
     # Matrices here are small or sparse, and idle BLAS threads only take a core from the solver.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)  # imports and models make millions of small objects, and few cycles
@@ -36,9 +37,10 @@ def main() -> None:
     except RscedError as error:
         _fail(str(error), error.exit_status)
     except MemoryError:
-        _fail("Out of memory. Use a smaller input, fewer samples or a larger machine.", 2)
+        _fail("Out of memory. Use a smaller input, fewer samples or a larger machine.", status=2)
     except OSError as error:
-        _fail(f"{error.filename or 'A file'}: {error.strerror or error}.", 2 if error.filename else 1)
+        status = 2 if error.filename else 1  # a named file counts as bad input
+        _fail(f"{error.filename or 'A file'}: {error.strerror or error}.", status)
 
 
 def _fail(message: str, status: int) -> None:

@@ -11,44 +11,73 @@ from typing import Any
 import polars as pl
 
 from ..data.errors import InputError
-from .terminal import as_text_for_spreadsheets, print_table, say
+from .terminal import print_table, say
 
 ROWS_SHOWN = 100
 
 
 def write_result(frame: pl.DataFrame, form: str) -> None:
+    """Write a frame to standard output as parquet, json or csv, or else as a table for the terminal."""
     if form == "parquet":
-        if sys.stdout.isatty():
-            raise InputError("Parquet is binary. Send it to a file: rsced sql ... --format parquet > result.parquet")
-        frame.write_parquet(buffer := BytesIO())
-        sys.stdout.buffer.write(buffer.getvalue())
+        _write_parquet(frame)
     elif form == "json":
-        print("[" + ",\n ".join(_json(row) for row in frame.iter_rows(named=True)) + "]")
+        rows = ",\n ".join(_as_json(row) for row in frame.iter_rows(named=True))
+        print(f"[{rows}]")
     elif form == "csv":
-        odd = [name for name, kind in frame.schema.items() if kind.is_nested() or kind in (pl.Duration, pl.Binary)]
-        flat = frame.with_columns(pl.Series(name, map(_cell, frame[name].to_list()), pl.String) for name in odd)
-        sys.stdout.write(as_text_for_spreadsheets(flat).write_csv(datetime_format="%Y-%m-%d %H:%M:%S%.f"))
+        _write_csv(frame)
     else:
-        left = [at for at, kind in enumerate(frame.dtypes) if not kind.is_numeric()]
-        print_table(frame.columns, [[_cell(value) for value in row] for row in frame.head(ROWS_SHOWN).rows()], left)
-        if len(frame) > ROWS_SHOWN:
-            say(f"The first {ROWS_SHOWN} of {len(frame):,} rows. --format csv gives them all.", "dim")
+        _write_table(frame)
 
 
-def _cell(value: Any) -> str:
+def _write_parquet(frame: pl.DataFrame) -> None:
+    if sys.stdout.isatty():
+        raise InputError("Parquet is binary. Send it to a file: rsced sql ... --format parquet > result.parquet")
+    buffer = BytesIO()
+    frame.write_parquet(buffer)
+    sys.stdout.buffer.write(buffer.getvalue())
+
+
+def _write_csv(frame: pl.DataFrame) -> None:
+    unwritable = [name for name, kind in frame.schema.items() if kind.is_nested() or kind in (pl.Duration, pl.Binary)]
+    as_text = [pl.Series(name, map(_as_cell, frame[name].to_list()), pl.String) for name in unwritable]
+    frame = _without_formulas(frame.with_columns(as_text))
+    sys.stdout.write(frame.write_csv(datetime_format="%Y-%m-%d %H:%M:%S%.f"))
+
+
+def _without_formulas(frame: pl.DataFrame) -> pl.DataFrame:
+    """Put an apostrophe before text and headers that begin like a formula, which a spreadsheet would run."""
+    text = pl.col(pl.String)
+    is_number = text.cast(pl.Float64, strict=False).is_not_null()
+    is_formula = text.str.contains(r"^[=+\-@\t\r]") & ~is_number
+    guarded = frame.with_columns(pl.when(is_formula).then(text.str.replace("^", "'")).otherwise(text))
+    return guarded.rename({name: f"'{name}" for name in frame.columns if name.startswith(("=", "+", "-", "@"))})
+
+
+def _write_table(frame: pl.DataFrame) -> None:
+    text_columns = [column for column, kind in enumerate(frame.dtypes) if not kind.is_numeric()]
+    rows = [[_as_cell(value) for value in row] for row in frame.head(ROWS_SHOWN).rows()]
+    print_table(frame.columns, rows, left=text_columns)
+    if len(frame) > ROWS_SHOWN:
+        say(f"The first {ROWS_SHOWN} of {len(frame):,} rows. --format csv gives them all.", "dim")
+
+
+def _as_cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.4g}" if 0 < abs(value) < 0.01 else str(round(value, 4))
     return "NULL" if value is None else str(value)
 
 
-def _json(value: Any) -> str:
-    """Decimals are written digit for digit, as JSON numbers."""
+def _as_json(value: Any) -> str:
+    """A value as JSON text. Unlike json.dumps, it writes decimals digit for digit, as numbers."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{json.dumps(str(key))}: {_json(item)}" for key, item in value.items()) + "}"
+        members = (f"{json.dumps(str(key))}: {_as_json(item)}" for key, item in value.items())
+        return "{" + ", ".join(members) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_json, value)) + "]"
+        return "[" + ", ".join(map(_as_json, value)) + "]"
     if isinstance(value, Decimal):
         return f"{value:f}"
     if isinstance(value, float) and not math.isfinite(value):
         return "null"
-    return json.dumps(value.isoformat() if isinstance(value, date | time) else value, default=str)
+    if isinstance(value, date | time):
+        return json.dumps(value.isoformat())
+    return json.dumps(value, default=str)

@@ -1,45 +1,52 @@
 """A participant's statement: for the terminal, as CSV or as HTML."""
 
+from typing import Any
+
 import polars as pl
 
 from .html import page, table
 from .results import write_result
 from .terminal import print_table, say
 
-HEADERS = ["Interval, UTC", "Run", "Posting", "Resource", "Charge", "Quantity", "Per", "Price, $", "Amount, $"]
-TEXT = (0, 1, 3, 4, 6)
+LINE_HEADERS = ["Interval, UTC", "Run", "Posting", "Resource", "Charge", "Quantity", "Per", "Price, $", "Amount, $"]
+TEXT_COLUMNS = (0, 1, 3, 4, 6)
+TOTAL_HEADERS = ["Charge", "Amount, $"]
+ABOUT = "Positive amounts are paid to the participant. A posting above 0 is a later settlement of the run."
 
 
 def write_statement(lines: pl.DataFrame, title: str, form: str) -> None:
+    """Write ledger lines to standard output as csv; or, with their totals by charge, as html or a table."""
     if form == "csv":
         write_result(lines, form)
         return
-    rows = [
-        [
-            f"{start:%Y-%m-%d %H:%M}",
-            run,
-            str(posting),
-            resource or "",
-            f"{charge} {detail or ''}".strip(),
-            f"{quantity:,.4f}",
-            per,
-            f"{price:,.4f}",
-            f"{usd:,.2f}",
-        ]
-        for start, run, posting, resource, charge, detail, quantity, per, price, usd in lines.rows()
-    ]
-    by_charge = lines.group_by("charge").agg(pl.col("amount_usd").sum()).sort("charge").rows()
-    totals = [[charge, f"{usd:,.2f}"] for charge, usd in [*by_charge, ("Total", lines["amount_usd"].sum())]]
-    about = "Positive amounts are paid to the participant. A posting above 0 is a later settlement of the run."
+    heading = f"Statement for {title}"
+    rows = [_line_row(line) for line in lines.iter_rows(named=True)]
+    totals = _total_rows(lines)
     if form == "html":
-        print(
-            page(
-                f"Statement for {title}",
-                [f"<p>{about}</p>", table(["Charge", "Amount, $"], totals), table(HEADERS, rows, TEXT)],
-            )
-        )
-        return
-    say(f"Statement for {title}", "bold")
-    print_table(HEADERS, rows, TEXT)
-    say(f"\n{about}\n", "dim")
-    print_table(["Charge", "Amount, $"], totals)
+        parts = [f"<p>{ABOUT}</p>", table(TOTAL_HEADERS, totals), table(LINE_HEADERS, rows, left=TEXT_COLUMNS)]
+        print(page(heading, parts))
+    else:
+        say(heading, "bold")
+        print_table(LINE_HEADERS, rows, left=TEXT_COLUMNS)
+        say(f"\n{ABOUT}\n", "dim")
+        print_table(TOTAL_HEADERS, totals)
+
+
+def _line_row(line: dict[str, Any]) -> list[str]:
+    return [
+        f"{line['interval_start']:%Y-%m-%d %H:%M}",
+        line["run_id"],
+        str(line["posting"]),
+        line["resource"] or "",
+        f"{line['charge']} {line['detail'] or ''}".strip(),
+        f"{line['quantity']:,.4f}",
+        line["per"],
+        f"{line['price_usd']:,.4f}",
+        f"{line['amount_usd']:,.2f}",
+    ]
+
+
+def _total_rows(lines: pl.DataFrame) -> list[list[str]]:
+    totals = lines.group_by("charge").agg(pl.col("amount_usd").sum()).sort("charge").rows()
+    totals.append(("Total", lines["amount_usd"].sum()))
+    return [[charge, f"{usd:,.2f}"] for charge, usd in totals]

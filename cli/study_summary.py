@@ -3,10 +3,10 @@
 import shlex
 from typing import Any
 
-from .day_summary import RULE_COLUMNS
+from .day_summary import RULE_COLUMNS, rule_cells
 from .terminal import number, print_table, say
 
-ROWS = [
+ROWS = [  # title, key, digits
     ("Cost of energy, starts and reserve, $", "cost_usd", 0),
     ("  more than the first policy, $", "extra_cost_usd", 0),
     ("Mean price to load, $/MWh", "price_usd_per_mwh", 2),
@@ -23,25 +23,31 @@ ROWS = [
 ABOUT = "Means per day. ± is a 95% interval over the days; the expectations are exact for those days."
 
 
-def policy_rows(results: dict[str, Any]) -> list[list[str]]:
-    def cell(each: dict[str, Any], key: str, digits: int) -> str:
-        return number(each[key], digits) + (f" ± {number(each[f'{key}_pm'], digits)}" if each.get(f"{key}_pm") else "")
-
-    return [[title, *(cell(each, key, digits) for each in results["policies"].values())] for title, key, digits in ROWS]
-
-
 def print_study(results: dict[str, Any]) -> None:
-    say(f"{results['study']}: {results['days']} day{'s' * (results['days'] > 1)}", "bold")
+    """Print what `backtest` returned, and the command that draws it."""
+    days = "days" if results["days"] > 1 else "day"
+    say(f"{results['study']}: {results['days']} {days}", "bold")
     say(f"{ABOUT}\n", "dim")
     print_table(["", *results["policies"]], policy_rows(results))
     say()
-    books = [
-        [rule, name, *(number(row[key]) for key in RULE_COLUMNS.values())]
-        for name, each in results["policies"].items()
-        for rule, row in each["rules"].items()
+    rule_rows = [
+        [rule, name, *rule_cells(totals)]
+        for name, policy in results["policies"].items()
+        for rule, totals in policy["rules"].items()
     ]
-    print_table(["Rule, $ a day", "Policy", *RULE_COLUMNS], books, left=(0, 1))
-    say(
-        f"\nNext: rsced report --store {shlex.quote(str(results['store']))} --study {shlex.quote(results['study'])}",
-        wrap=False,
-    )
+    print_table(["Rule, $ a day", "Policy", *RULE_COLUMNS], rule_rows, left=(0, 1))
+    store = shlex.quote(str(results["store"]))
+    study = shlex.quote(results["study"])
+    say(f"\nNext: rsced report --store {store} --study {study}", wrap=False)
+
+
+def policy_rows(results: dict[str, Any]) -> list[list[str]]:
+    """The table that compares a study's policies, with a column for each."""
+    policies = results["policies"].values()
+    return [[title, *(_mean_cell(policy, key, digits) for policy in policies)] for title, key, digits in ROWS]
+
+
+def _mean_cell(policy: dict[str, Any], key: str, digits: int) -> str:
+    mean = number(policy[key], digits)
+    half_width = policy.get(f"{key}_pm")
+    return f"{mean} ± {number(half_width, digits)}" if half_width else mean

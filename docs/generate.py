@@ -1,58 +1,66 @@
 """Writes the pages that come from the code: `make docs`."""
 
 from pathlib import Path
+from typing import Any
 
 from rsced.data.schema import KEY, SCHEMA, Columns
 from rsced.data.settings import Settings
 from rsced.data.store.ready_views import READY
 from rsced.flows.live.deployments import prefect_yaml
 
+DOCS = Path(__file__).parent
 NOTICE = "<!-- Generated from {} by `make docs`. Edit that file. -->"
 SQL_TYPES = {"String": "VARCHAR", "Float64": "DOUBLE", "Int32": "INTEGER", "Datetime": "TIMESTAMP"}
 
 
-def column_rows(columns: Columns) -> list[str]:
-    rows = ["| Column | Type | Meaning |", "|---|---|---|"]
-    for name, (kind, about) in columns.items():
-        base = type(kind).__name__
-        rows.append(f"| `{name}` | {SQL_TYPES.get(base, base.upper())} | {about} |")
-    return rows
+def pages() -> dict[Path, str]:
+    """The text that each generated file should have."""
+    return {
+        DOCS / "data-dictionary.md": "\n".join(data_dictionary()) + "\n",
+        DOCS / "settings.md": "\n".join(settings()) + "\n",
+        DOCS / "../prefect.yaml": prefect_yaml("rsced-store", Settings()),
+    }
 
 
 def data_dictionary() -> list[str]:
-    lines = [
-        "# Data dictionary",
-        "",
-        NOTICE.format("data/schema.py"),
-        "",
-        "The views of runs begin with these columns.",
-        "",
-    ]
-    lines += column_rows(KEY)
+    """The lines of the page that describes every view and column."""
+    lines = ["# Data dictionary", "", NOTICE.format("data/schema.py"), ""]
+    lines += ["The views of runs begin with these columns.", "", *_column_table(KEY)]
     for name, table in SCHEMA.items():
-        lines += ["", f"## {name}", "", table.about, "", *column_rows(table.own)]
+        lines += ["", f"## {name}", "", table.about, "", *_column_table(table.own)]
     lines += ["", "## Ready-made views", "", "| View | Holds |", "|---|---|"]
     lines += [f"| `{name}` | {view.about} |" for name, view in READY.items()]
     return lines
 
 
 def settings() -> list[str]:
+    """The lines of the page that describes every setting."""
     lines = ["# Settings", "", NOTICE.format("data/settings.py"), ""]
     lines += ["Put settings in a flat TOML file for `--config`, or give `--set KEY=VALUE`, which wins. With `--set`,"]
     lines += ["write a list as `a,b`, and unset a value with `KEY=`. An unknown key is an error.", ""]
     lines += ["| Key | Default | Meaning |", "|---|---|---|"]
     for name, field in Settings.model_fields.items():
-        value = ",".join(field.default) if isinstance(field.default, tuple) else field.default
-        default = "unset" if value in (None, "") else f"`{str(value).lower() if isinstance(value, bool) else value}`"
-        lines.append(f"| `{name}` | {default} | {' '.join((field.description or '').split())} |")
+        meaning = " ".join((field.description or "").split())
+        lines.append(f"| `{name}` | {_default_cell(field.default)} | {meaning} |")
     return lines
 
 
-def pages() -> dict[Path, str]:
-    made = {"data-dictionary.md": data_dictionary(), "settings.md": settings()}
-    texts = {name: "\n".join(lines) + "\n" for name, lines in made.items()}
-    texts["../prefect.yaml"] = prefect_yaml("rsced-store", Settings())
-    return {Path(__file__).parent / name: text for name, text in texts.items()}
+def _column_table(columns: Columns) -> list[str]:
+    lines = ["| Column | Type | Meaning |", "|---|---|---|"]
+    for name, (kind, about) in columns.items():
+        polars_type = type(kind).__name__
+        sql_type = SQL_TYPES.get(polars_type, polars_type.upper())
+        lines.append(f"| `{name}` | {sql_type} | {about} |")
+    return lines
+
+
+def _default_cell(default: Any) -> str:
+    """A default as `--set` would take it."""
+    if isinstance(default, tuple):
+        default = ",".join(default)
+    if isinstance(default, bool):
+        default = str(default).lower()
+    return "unset" if default in (None, "") else f"`{default}`"
 
 
 if __name__ == "__main__":

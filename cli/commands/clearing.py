@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from .options import STORE, AsJson, At, Config, Overrides, Policy, Renewables, Store, print_json
+from .options import STORE, AsJson, At, Config, Overrides, Policy, Renewables, Store
 
 
 def clear(
@@ -22,9 +22,14 @@ def clear(
     """Clear one interval of a case, with prices and settlement."""
     from ... import flows
     from ..case_summary import print_case
+    from ..terminal import print_json
 
-    result = flows.clear(case, flows.load_settings(config, overrides or []), check, at, renewables)
-    (print_json if as_json else print_case)(result)
+    settings = flows.load_settings(config, overrides or [])
+    result = flows.clear(case, settings, check, at, renewables)
+    if as_json:
+        print_json(result)
+    else:
+        print_case(result)
 
 
 def explain(
@@ -41,6 +46,11 @@ def explain(
     """Say which lines and contingencies make up the price at a bus."""
     from ... import flows
     from ..explanation import print_explanation
+    from ..terminal import print_json
 
     settings = flows.load_settings(config, overrides or []) if case or config or overrides else None
-    (print_json if as_json else print_explanation)(flows.explain(bus, at, market, store, case, settings, policy))
+    result = flows.explain(bus, at=at, market=market, store=store, case=case, settings=settings, policy=policy)
+    if as_json:
+        print_json(result)
+    else:
+        print_explanation(result)

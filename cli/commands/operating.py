@@ -20,11 +20,11 @@ def init(
     from ... import flows
     from ..terminal import say, say_notes
 
-    say_notes(flows.init(folder, case, day, flows.load_settings(None, overrides or [])))
-    say(
-        f"Wrote {folder}. Next: rsced ingest {shlex.quote(str(folder))}, then rsced serve (or rsced run day-ahead).",
-        wrap=False,
-    )
+    settings = flows.load_settings(None, overrides or [])
+    notes = flows.init(folder, case, day, settings)
+    say_notes(notes)
+    quoted = shlex.quote(str(folder))
+    say(f"Wrote {folder}. Next: rsced ingest {quoted}, then rsced serve (or rsced run day-ahead).", wrap=False)
 
 
 def validate(
@@ -40,7 +40,8 @@ def validate(
     from ...data.readers.systems import settings_for
     from ..terminal import say
 
-    for line in flows.validate(path, settings_for(path, config, overrides or []), first, last, renewables):
+    settings = settings_for(path, config, overrides or [])
+    for line in flows.validate(path, settings, first, last, renewables):
         say(line, wrap=False)
 
 
@@ -54,12 +55,12 @@ def ingest(
     from ... import flows
     from ..terminal import say, say_notes
 
-    found = flows.ingest(paths, store, issued_at, known_at)
-    say_notes(found.notes)
-    if found.files:
-        say(f"Stored {', '.join(row['name'] for row in found.files)}.")
-    if found.repeated:
-        say(f"Stored before, so skipped: {', '.join(found.repeated)}.")
+    ingested = flows.ingest(paths, store, issued_at, known_at)
+    say_notes(ingested.notes)
+    if ingested.files:
+        say(f"Stored {', '.join(row['name'] for row in ingested.files)}.")
+    if ingested.repeated:
+        say(f"Stored before, so skipped: {', '.join(ingested.repeated)}.")
 
 
 def run(
@@ -75,12 +76,13 @@ def run(
     """Do one job by hand: by default tomorrow's day-ahead, real time up to now, or whatever is due."""
     from ... import flows
     from ...flows.market.progress import watched_by
-    from ..terminal import say, step_display
+    from ..progress import step_display
+    from ..terminal import say
 
     with step_display() as progress, watched_by(progress):
-        events = flows.run(job, store, day, at, config, overrides or [])
+        events = flows.run(job, store, day=day, at=at, config=config, overrides=overrides or [])
     for event in events:
-        say(("Alert: " if event.name.startswith("alert") else "") + event.text, wrap=False)
+        say(f"Alert: {event.text}" if event.is_alert else event.text, wrap=False)
     if not events:
         say("Nothing was due: the store is up to date.")
 
@@ -95,4 +97,4 @@ def serve(
     from ... import flows
     from ..terminal import say
 
-    flows.serve(store, port, demo, name, lambda text: say(text, wrap=False, stderr=True))
+    flows.serve(store, port, demo, name, say=lambda text: say(text, wrap=False, stderr=True))

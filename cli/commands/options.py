@@ -1,8 +1,7 @@
 """Options that several commands share."""
 
-import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -20,7 +19,3 @@ Last = Annotated[str | None, typer.Option("--to", metavar="DAY", help="The last 
 Study = Annotated[str | None, typer.Option(metavar="NAME", help="A backtest's name.")]
 Policy = Annotated[str | None, typer.Option(metavar="NAME", help="One policy of a backtest.")]
 Renewables = Annotated[Path | None, typer.Option(metavar="SAMPLES.csv", help="Output samples in MW, a column a bus.")]
-
-
-def print_json(result: Any) -> None:
-    print(json.dumps(result, indent=1, default=str))

@@ -7,6 +7,8 @@ import typer
 from ...data.errors import CheckError
 from .options import STORE, First, Last, Policy, Store, Study
 
+FAULTS_SHOWN = 50
+
 
 def sql(
     query: Annotated[str, typer.Argument(metavar="QUERY", help="DuckDB SQL. SHOW TABLES lists the views.")],
@@ -36,9 +38,8 @@ def statement(
     from ... import flows
     from ..statement import write_statement
 
-    write_statement(
-        flows.statement(participant, store, first, last, rule, study, policy), f"{participant}, under {rule}", form
-    )
+    lines = flows.statement(participant, store, first=first, last=last, rule=rule, study=study, policy=policy)
+    write_statement(lines, f"{participant}, under {rule}", form)
 
 
 def audit(
@@ -50,11 +51,12 @@ def audit(
     """Verify a store's hashes, and that its books follow from its prices and balance."""
     from ... import flows
 
-    if (found := flows.audit(store, head)).faults:
-        raise CheckError("\n  ".join(["The audit failed:", *found.faults[:50]]))
+    result = flows.audit(store, head)
+    if result.faults:
+        raise CheckError("\n  ".join(["The audit failed:", *result.faults[:FAULTS_SHOWN]]))
     print(
-        f"Audit passed: {found.publications:,} publications and {found.files:,} files match their hashes; "
-        f"{found.ledger_lines:,} ledger lines follow from the stored prices and sum to zero.\nHead: {found.head}"
+        f"Audit passed: {result.publications:,} publications and {result.files:,} files match their hashes; "
+        f"{result.ledger_lines:,} ledger lines follow from the stored prices and sum to zero.\nHead: {result.head}"
     )
 
 
@@ -66,8 +68,10 @@ def replay(
     from ... import flows
     from ..terminal import say
 
-    found = flows.replay(run, store)
-    changed = [f"Changed since it was published: {', '.join(found.changed_versions)}."] * bool(found.changed_versions)
-    if found.differences:
-        raise CheckError("\n  ".join([f"{found.run_id} does not repeat:", *found.differences, *changed]))
-    say(" ".join([f"{found.run_id} repeats: the same dispatch, prices, cost and ledger.", *changed]))
+    result = flows.replay(run, store)
+    notes = []
+    if result.changed_versions:
+        notes.append(f"Changed since it was published: {', '.join(result.changed_versions)}.")
+    if result.differences:
+        raise CheckError("\n  ".join([f"{result.run_id} does not repeat:", *result.differences, *notes]))
+    say(" ".join([f"{result.run_id} repeats: the same dispatch, prices, cost and ledger.", *notes]))

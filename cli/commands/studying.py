@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import STORE, AsJson, Config, Day, Overrides, Policy, Store, Study, print_json
+from .options import STORE, AsJson, Config, Day, Overrides, Policy, Store, Study
 
 
 def demo(
@@ -16,15 +16,16 @@ def demo(
     overrides: Overrides = None,
 ) -> None:
     """Run a whole market day: day-ahead, real time, checks, settlement and a report."""
+    from ... import flows
     from ...data.readers.systems import settings_for
-    from ...flows.launch import demo as running
+    from ...flows.market.demo_settings import DEMO_SETTINGS
     from ..day_summary import print_day
+    from ..progress import step_display
     from ..report import write_report
-    from ..terminal import step_display
 
-    settings = settings_for(system, config, overrides or [], running.DEMO_SETTINGS)
+    settings = settings_for(system, config, overrides or [], DEMO_SETTINGS)
     with step_display() as progress:
-        summary = running.demo(day, store, system, settings, progress)
+        summary = flows.demo(day, store, system, settings, progress)
         progress("Write the report", 0, 1)
         page = write_report(store, day=day)
     print_day(summary, page)
@@ -46,20 +47,37 @@ def backtest(
     as_json: AsJson = False,
 ) -> None:
     """Compare policies over history. Run it again to resume."""
-    from ...flows.launch import backtest as backtesting
+    from ... import flows
+    from ...flows.launch.backtest import study_name
     from ...flows.studies.policies import policies_from
+    from ..progress import step_display
     from ..study_summary import print_study
-    from ..terminal import step_display
+    from ..terminal import print_json
 
     policies = policies_from(system, config, overrides or [], vary or [], policy or [])
-    study = study or " ".join(
-        [backtesting.study_name(system, first, last), *([config.stem] if config else []), *(overrides or [])]
-    )
+    if not study:
+        name_parts = [study_name(system, first, last)]
+        if config:
+            name_parts.append(config.stem)
+        name_parts += overrides or []
+        study = " ".join(name_parts)
     with step_display() as progress:
-        results = backtesting.backtest(
-            system, first, last, store, policies, study, workers, cluster, block_days, progress
+        results = flows.backtest(
+            system,
+            first,
+            last,
+            store=store,
+            policies=policies,
+            study=study,
+            workers=workers,
+            cluster=cluster,
+            block_days=block_days,
+            progress=progress,
         )
-    (print_json if as_json else print_study)(results)
+    if as_json:
+        print_json(results)
+    else:
+        print_study(results)
 
 
 def report(
@@ -75,4 +93,5 @@ def report(
     from ..report import write_report
     from ..terminal import say
 
-    say(str(write_report(store, day, study, policy, output)), wrap=False)
+    path = write_report(store, day, study, policy, output)
+    say(str(path), wrap=False)

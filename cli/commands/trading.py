@@ -1,11 +1,11 @@
 """The commands under `rsced trade`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from .options import STORE, AsJson, At, Config, Overrides, Store, print_json
+from .options import STORE, AsJson, At, Config, Overrides, Store
 
 app = typer.Typer(help="Trade contingent contracts through the operator's desk.", no_args_is_help=True)
 Name = Annotated[str, typer.Argument(metavar="BOOK", help="The book's name.")]
@@ -23,9 +23,9 @@ def demo(
 ) -> None:
     """Run the paper's two-bus example through the desk."""
     from ... import flows
-    from ..trading import show_study
 
-    show_study(flows.trade_demo(store), chart, as_json)
+    result = flows.trade_demo(store)
+    _show_simulation(result, chart, as_json)
 
 
 @app.command("open")
@@ -42,14 +42,16 @@ def open_book(
     from ... import flows
     from ..terminal import say
 
-    floor = flows.open_book(book, source, tables, at, store, flows.load_settings(config, overrides or [])).floor
-    say(f"Book '{book}' is open, with {len(floor.participants)} participants and {len(floor.scenarios)} scenarios.")
+    settings = flows.load_settings(config, overrides or [])
+    case = flows.open_book(book, source, tables=tables, at=at, store=store, settings=settings).case
+    say(f"Book '{book}' is open, with {len(case.participants)} participants and {len(case.scenarios)} scenarios.")
 
 
 @app.command()
 def submit(book: Name, file: File, store: Store = STORE, as_json: AsJson = False) -> None:
     """Submit trades, in order. Each is accepted, curtailed, or refused with the cause."""
     from ... import flows
+    from ..terminal import print_json
     from ..trading import print_answer, print_loadings
 
     opened = flows.Book(book, store)
@@ -57,7 +59,7 @@ def submit(book: Name, file: File, store: Store = STORE, as_json: AsJson = False
     try:
         for trade in opened.read(file):
             answers.append(opened.submit(trade))
-    finally:
+    finally:  # a refusal still reports the trades that were accepted before it
         if answers and as_json:
             print_json({"trades": answers, "announced": opened.announce()})
         elif answers:
@@ -75,9 +77,14 @@ def announce(
 ) -> None:
     """Give the loading vectors of binding and nearly binding lines."""
     from ... import flows
+    from ..terminal import print_json
     from ..trading import print_loadings
 
-    (print_json if as_json else print_loadings)(flows.Book(book, store).announce(near))
+    loadings = flows.Book(book, store).announce(near)
+    if as_json:
+        print_json(loadings)
+    else:
+        print_loadings(loadings)
 
 
 @app.command()
@@ -88,10 +95,8 @@ def settle(
     from ... import flows
     from ..terminal import print_table
 
-    print_table(
-        ["Participant", "Paid, $"],
-        [[name, f"{usd:,.2f}"] for name, usd in flows.Book(book, store).settle(scenario).items()],
-    )
+    paid_usd = flows.Book(book, store).settle(scenario)
+    print_table(["Participant", "Paid, $"], [[name, f"{usd:,.2f}"] for name, usd in paid_usd.items()])
 
 
 @app.command()
@@ -101,7 +106,8 @@ def split(book: Name, file: File, store: Store = STORE) -> None:
     from ..results import write_result
 
     opened = flows.Book(book, store)
-    if len(trades := opened.read(file)) > 1:
+    trades = opened.read(file)
+    if len(trades) > 1:
         raise flows.InputError(f"{file}: it holds {len(trades)} trades. Split one at a time.")
     write_result(opened.split(trades[0]), "csv")
 
@@ -122,9 +128,30 @@ def simulate(
 ) -> None:
     """Let self-interested participants trade until no trade is worth it, and compare with central dispatch."""
     from ... import flows
-    from ..trading import show_study
 
     settings = flows.load_settings(config, overrides or [])
-    show_study(
-        flows.simulate_trading(source, tables, at, settings, epsilon, random_groups, book, store), chart, as_json
+    result = flows.simulate_trading(
+        source,
+        tables=tables,
+        at=at,
+        settings=settings,
+        epsilon_usd=epsilon,
+        random_groups=random_groups,
+        book=book,
+        store=store,
     )
+    _show_simulation(result, chart, as_json)
+
+
+def _show_simulation(result: dict[str, Any], chart: Path | None, as_json: bool) -> None:
+    from ..terminal import print_json
+    from ..trading import print_simulation
+
+    if chart:
+        from ..report.page import write_welfare_gap
+
+        write_welfare_gap(result["welfare_gap_usd"], chart)
+    if as_json:
+        print_json(result)
+    else:
+        print_simulation(result)

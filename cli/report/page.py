@@ -1,6 +1,7 @@
-"""Lays the charts out, with their scripts embedded."""
+"""Lays the charts out in a page, with their scripts embedded."""
 
 import json
+from dataclasses import dataclass
 from datetime import date
 from html import escape
 from pathlib import Path
@@ -18,6 +19,16 @@ from . import charts
 EXPORT = "window.vegaEmbed = vegaEmbed;"
 
 
+@dataclass(frozen=True)
+class Section:
+    """One chart of a page, under its title and a line of text."""
+
+    title: str
+    about: str
+    chart: Any  # None if there is nothing to draw
+    wide: bool = False  # takes the page's full width
+
+
 def write_report(
     store: str | Path = DEFAULT_STORE,
     day: date | str | None = None,
@@ -25,96 +36,122 @@ def write_report(
     policy: str | None = None,
     output: str | Path | None = None,
 ) -> Path:
-    """By default about the last live day, or else the last study. Returns the page's path."""
-    found = figures(store, day, study, policy)
-    path = Path(output or Path(store) / "reports" / f"{slug(str(found.summary.get('day') or found.title))}.html")
-    text = page(found.title, [_totals(found), chart_grid(_sections(found))])
-    return write_page(path, text)
+    """Write a report, by default on the last live day or else the last study, and return its path."""
+    report = figures(store, day, study, policy)
+    name = slug(str(report.summary.get("day") or report.title))
+    path = Path(output) if output else Path(store) / "reports" / f"{name}.html"
+    is_study = "policies" in report.summary
+    totals = _study_totals(report.summary) if is_study else _day_totals(report.summary)
+    _write(path, page(report.title, [totals, _chart_grid(_sections(report, is_study))]))
+    return path
 
 
-def write_page(path: Path, text: str) -> Path:
+def write_welfare_gap(gaps_usd: list[float], path: Path) -> None:
+    """Write a page that charts how each trade of a simulation closes the gap to central dispatch."""
+    section = Section(
+        title="Welfare gap by trade",
+        about="Expected cost, with unserved load at its value, above that of central dispatch.",
+        chart=charts.welfare_gap(gaps_usd),
+        wide=True,
+    )
+    _write(path, page("Contingent trading", [_chart_grid([section])]))
+
+
+def _write(path: Path, text: str) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another --output.") from None
-    return path
 
 
-def _totals(found: Figures) -> str:
-    summary = found.summary
-    if "policies" in summary:
-        return f"<p>{summary['days']} days. {ABOUT}</p>" + table(["", *summary["policies"]], policy_rows(summary))
-    settings = summary["settings"]
-    chosen = [row for row in MARKET_ROWS if any(each[row[1]] for each in summary["markets"].values())]
+def _study_totals(summary: dict[str, Any]) -> str:
+    totals = table(["", *summary["policies"]], policy_rows(summary))
+    return f"<p>{summary['days']} days. {ABOUT}</p>{totals}"
+
+
+def _day_totals(summary: dict[str, Any]) -> str:
+    """A row for each market, without the columns that are zero in both."""
+    markets = summary["markets"].values()
+    columns = [(title, key, digits) for title, key, digits in MARKET_ROWS if any(market[key] for market in markets)]
     rows = [
-        [name, *(number(each[key], digits) for _, key, digits in chosen)]
-        for name, each in zip(("Day-ahead", "Real time"), summary["markets"].values(), strict=True)
+        [name, *(number(market[key], digits) for _, key, digits in columns)]
+        for name, market in zip(("Day-ahead", "Real time"), markets, strict=True)
     ]
-    outages = sum(summary["contingencies"].values())
-    totals = table(["", *(row[0] for row in chosen)], rows)
-    about = f"Model {settings['model']}, alpha {settings['alpha']:g}, {outages} contingencies."
+    totals = table(["", *(title for title, _, _ in columns)], rows)
+    settings = summary["settings"]
+    contingencies = sum(summary["contingencies"].values())
+    about = f"Model {settings['model']}, alpha {settings['alpha']:g}, {contingencies} contingencies."
     return f"<p>{escape(about)}</p><div class=grid><div class=wide>{totals}</div></div>"
 
 
-def _sections(found: Figures) -> list[tuple[str, str, Any, bool]]:
-    tables = found.tables
-    study = "policies" in found.summary
-    frontier = (
-        "Each policy's mean day."
-        if study
-        else "The hour of highest load, cleared again at each alpha with the same units online."
-    )
+def _sections(report: Figures, is_study: bool) -> list[Section]:
+    tables = report.tables
+    if is_study:
+        about_frontier = "Each policy's mean day."
+    else:
+        about_frontier = "The hour of highest load, cleared again at each alpha with the same units online."
     return [
-        ("Cost against risk", frontier, charts.frontier(tables["frontier"], study), False),
-        (
-            "Surplus and uplift by rule",
-            "Per day. The rules are alternative books of one dispatch.",
-            charts.books(tables["books"]),
-            False,
+        Section(
+            title="Cost against risk",
+            about=about_frontier,
+            chart=charts.frontier(tables["frontier"], is_study),
         ),
-        (
-            "Prices on the network",
-            f"Mean day-ahead {found.shown}. Red branches reached their rating.",
-            charts.network(tables["buses"], tables["branches"]),
-            False,
+        Section(
+            title="Surplus and uplift by rule",
+            about="Per day. The rules are alternative books of one dispatch.",
+            chart=charts.books(tables["books"]),
         ),
-        (
-            "Prices over time",
-            f"The energy part of {found.shown}, within the range over buses.",
-            charts.prices(tables["prices"]),
-            False,
+        Section(
+            title="Prices on the network",
+            about=f"Mean day-ahead {report.shown}. Red branches reached their rating.",
+            chart=charts.network(tables["buses"], tables["branches"]),
         ),
-        ("Dispatch", "Real time. Charging and demand bids lie below zero.", charts.stack(tables["stack"]), True),
-        (
-            "The costliest contingencies",
-            "What each put into day-ahead prices: line rent, or a unit's own-outage charge.",
-            charts.contingencies(tables["contingencies"]),
-            False,
+        Section(
+            title="Prices over time",
+            about=f"The energy part of {report.shown}, within the range over buses.",
+            chart=charts.prices(tables["prices"]),
         ),
-        (
-            "Winners and losers",
-            f"The largest changes in net payment: {found.compared or 'nothing to compare'}.",
-            charts.winners(tables["winners"]),
-            False,
+        Section(
+            title="Dispatch",
+            about="Real time. Charging and demand bids lie below zero.",
+            chart=charts.stack(tables["stack"]),
+            wide=True,
+        ),
+        Section(
+            title="The costliest contingencies",
+            about="What each put into day-ahead prices: line rent, or a unit's own-outage charge.",
+            chart=charts.contingencies(tables["contingencies"]),
+        ),
+        Section(
+            title="Winners and losers",
+            about=f"The largest changes in net payment: {report.compared or 'nothing to compare'}.",
+            chart=charts.winners(tables["winners"]),
         ),
     ]
 
 
-def chart_grid(sections: list[tuple[str, str, Any, bool]]) -> str:
-    """Each section is a title, a line of text, a chart or None, and whether it takes the full width."""
-    import vl_convert
-
+def _chart_grid(sections: list[Section]) -> str:
+    """The sections as HTML, followed by the scripts that draw their charts."""
     parts = []
     specs = {}
-    for at, (title, about, chart, wide) in enumerate(sections):
-        body = "<p>There is none to show.</p>" if chart is None else f'<div class=chart id="chart{at}"></div>'
-        parts.append(f"<section{' class=wide' * wide}><h2>{escape(title)}</h2><p>{escape(about)}</p>{body}</section>")
-        if chart is not None:
-            specs[f"#chart{at}"] = (
-                chart.properties(width="container").configure_view(stroke=None).to_dict(validate=False)
-            )
-    bundle = vl_convert.javascript_bundle(EXPORT).replace("</script", r"<\/script")
+    for index, section in enumerate(sections):
+        if section.chart is None:
+            body = "<p>There is none to show.</p>"
+        else:
+            body = f'<div class=chart id="chart{index}"></div>'
+            chart = section.chart.properties(width="container").configure_view(stroke=None)
+            specs[f"#chart{index}"] = chart.to_dict(validate=False)
+        opening = "<section class=wide>" if section.wide else "<section>"
+        parts.append(f"{opening}<h2>{escape(section.title)}</h2><p>{escape(section.about)}</p>{body}</section>")
+    return f"<div class=grid>{''.join(parts)}</div>\n{_scripts(specs)}"
+
+
+def _scripts(specs: dict[str, Any]) -> str:
+    """Vega itself, and a script that draws each spec in its element. Neither text can close its script tag."""
+    import vl_convert
+
+    vega = vl_convert.javascript_bundle(EXPORT).replace("</script", r"<\/script")
     data = json.dumps(specs).replace("<", r"\u003c")
     draw = f"for (const [id, spec] of Object.entries({data})) vegaEmbed(id, spec, {{renderer: 'svg', actions: false}});"
-    return f"<div class=grid>{''.join(parts)}</div>\n<script>{bundle}</script>\n<script>{draw}</script>"
+    return f"<script>{vega}</script>\n<script>{draw}</script>"
