@@ -14,9 +14,9 @@ import numpy as np
 
 from rsced.data.settings import Settings, load_settings
 from rsced.flows.cases.clearing import read_case, solve_case
-from rsced.models.clearing.decomposed import Clearer
-from rsced.models.clearing.period import DispatchInterval
 from rsced.models.clearing.state import State
+from rsced.models.intervals.interval import DispatchInterval
+from rsced.models.markets.clearing import Clearer
 from rsced.models.network.grid import Grid
 
 TABLE_VII = ["3_lmbd", "5_pjm", "14_ieee", "24_ieee_rts", "30_as", "30_ieee", "39_epri", "57_ieee", "73_ieee_rts"]
@@ -40,7 +40,7 @@ def floor(path: Path, settings: Settings, runs: int = 5) -> float:
     case = read_case(path, settings)
 
     def work() -> object:
-        plan = solve_case(case, settings.model_copy(update={"model": "ed"}))[0].outcome.plan
+        plan = solve_case(case, settings.model_copy(update={"model": "ed"}))[0].dispatch
         return State(DispatchInterval.of(Grid(case, settings)), plan).immediate_overloads
 
     return best_of(runs, work)[0]

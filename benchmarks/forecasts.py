@@ -15,10 +15,10 @@ from rsced.data.samples import Samples, Sites
 from rsced.data.settings import Settings
 from rsced.data.system import System
 from rsced.flows.market.inputs import Inputs
-from rsced.models.clearing.decomposed import Clearer
 from rsced.models.clearing.extensive import clear_extensive
-from rsced.models.clearing.period import DispatchInterval
 from rsced.models.forecast.history import Uncertainty
+from rsced.models.intervals.interval import DispatchInterval
+from rsced.models.markets.clearing import Clearer
 from rsced.models.markets.day_ahead import clear_day_ahead
 
 BANDS = (0.5, 0.9, 0.99)
@@ -44,7 +44,7 @@ def calibration() -> None:
     sums = np.column_stack([*totals.values(), np.eye(len(kinds))[:, kinds == "wind"]])
     hits = []
     for n, day in ((n, day) for n, day in enumerate(year) if day.month in HELD_OUT):
-        profile = system.profile("day_ahead", day_starts(day, "day_ahead", "UTC"))
+        profile = system.profile("day_ahead", day_starts(day, 60, "UTC"), 60)
         gate = minute_of(gate_closure(day, settings.gate_closure, "UTC"))
         ours = np.stack([each.error_mw for each in learner.learn("day_ahead", profile, 24, gate)], axis=1)
         past = truth[n - 1 - settings.history_days : n - 1]
@@ -69,9 +69,9 @@ def windy_hour(samples: int) -> DispatchInterval:
     """The hour as the day-ahead market commits it, with the errors of the four wind farms."""
     system = read_system()
     settings = Settings(model="cvar-ed", policy_by="site", samples=samples, scenarios=samples)
-    plain = Inputs(system, Settings(model="ed")).day_ahead(WINDY_DAY).periods
-    online = clear_day_ahead(plain, 24)[HOUR].outcome.period.online
-    period = Inputs(system, settings).day_ahead(WINDY_DAY).periods[HOUR]
+    plain = Inputs(system, Settings(model="ed")).day_ahead(WINDY_DAY).intervals
+    online = clear_day_ahead(plain, 24)[HOUR].interval.online
+    period = Inputs(system, settings).day_ahead(WINDY_DAY).intervals[HOUR]
     drawn = period.samples
     assert drawn is not None
     wind = np.flatnonzero(np.array(drawn.sites.kinds) == "wind")

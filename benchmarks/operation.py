@@ -69,7 +69,7 @@ def whole_day(folder: Path) -> None:
     run("day-ahead", store, DAY)
 
     measurements = []
-    for start in day_starts(DAY, "real_time", "UTC"):
+    for start in day_starts(DAY, 5, "UTC"):
         series_table(system, "real_time", [start]).write_csv(folder / "actuals.csv")
         ingest(folder / "actuals.csv", store, known_at=start - timedelta(minutes=1))
         run_s, _ = best_of(1, partial(run, "real-time", store, at=start))

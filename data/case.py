@@ -1,6 +1,6 @@
 """A power system as arrays. Elements refer to buses by position; names are the user's own."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -59,6 +59,10 @@ class Offers:
         filled_mw = np.clip(mw[..., None] - self.edges_mw, 0, self.width_mw)
         return self.start_usd_per_h + (filled_mw * self.price_usd_per_mwh).sum(axis=-1)
 
+    def at_no_cost(self) -> "Offers":
+        """The same ranges, offered for nothing."""
+        return replace(self, start_usd_per_h=0 * self.start_usd_per_h, price_usd_per_mwh=0 * self.price_usd_per_mwh)
+
     def mean_price_usd_per_mwh(self) -> Floats:
         """Each unit's mean offer price over its range; its first price if it has no range."""
         range_mw = self.width_mw.sum(axis=1)
@@ -81,6 +85,8 @@ class CommitmentParameters:
     cools_after_h: Floats  # units by the hours off after which a start is warm, and cold
     must_run: Bools
     fast_start: Bools
+    initial_h: Floats  # as a first day begins: hours on, or if negative hours off; nan where not given
+    initial_mw: Floats  # nan where not given
 
     @classmethod
     def always_on(cls, units: int) -> "CommitmentParameters":
@@ -96,6 +102,8 @@ class CommitmentParameters:
             cools_after_h=np.zeros((units, 2)),
             must_run=np.zeros(units, dtype=bool),
             fast_start=np.zeros(units, dtype=bool),
+            initial_h=np.full(units, np.nan),
+            initial_mw=np.full(units, np.nan),
         )
 
 
@@ -115,15 +123,30 @@ class Storage:
 
 @dataclass(frozen=True)
 class ReserveProduct:
-    """A fixed reserve requirement."""
+    """A fixed reserve product: who may hold it, at what price, and what going without it costs."""
 
     name: str
-    kind: str  # spinning, regulation or flexibility
+    kind: str  # spinning, non_spinning, regulation or flexibility
     sign: int  # 1 up, -1 down
     minutes: float  # in which a unit must deliver it
     eligible: Bools  # by unit
-    mw: float = 0.0  # where no series gives it
-    shortage_price: float = 1000.0
+    offer_usd_per_mwh: Floats  # by unit
+    shortage_step_mw: Floats  # the steps of its shortage curve; the last has no end
+    shortage_usd_per_mwh: Floats  # by step, rising
+    mw: float = 0.0  # the requirement, where no series gives it
+
+    @classmethod
+    def of(
+        cls, name: str, kind: str, sign: int, minutes: float, eligible: Bools, shortage_price: float, mw: float = 0.0
+    ) -> "ReserveProduct":
+        """A product that is offered for nothing, with one price for any shortage."""
+        offers = np.zeros(len(eligible))
+        return cls(name, kind, sign, minutes, eligible, offers, np.array([np.inf]), np.array([shortage_price]), mw)
+
+    def shortage_cost_usd_per_h(self, shortage_mw: float) -> float:
+        """The area under its shortage curve."""
+        step_starts_mw = np.append(0, np.cumsum(self.shortage_step_mw[:-1]))
+        return float(np.clip(shortage_mw - step_starts_mw, 0, self.shortage_step_mw) @ self.shortage_usd_per_mwh)
 
 
 @dataclass(frozen=True)

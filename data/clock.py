@@ -7,7 +7,10 @@ from zoneinfo import ZoneInfo
 from .errors import InputError
 
 Market = Literal["day_ahead", "real_time"]
-MINUTES: dict[Market, int] = {"day_ahead": 60, "real_time": 5}  # the length of an interval
+MINUTES_PER_HOUR = 60
+MINUTES_PER_DAY = 1440
+READING_MINUTES = 5  # actuals and meter readings are kept in steps of this length, whatever the markets' intervals
+ROW_MINUTES: dict[Market, int] = {"day_ahead": MINUTES_PER_HOUR, "real_time": READING_MINUTES}  # unless a row says
 EPOCH = datetime(1970, 1, 1)
 
 
@@ -63,9 +66,15 @@ def gate_closure(day: date, closes: time, zone: str) -> datetime:
     return as_utc(datetime.combine(day - timedelta(days=1), closes), zone)
 
 
-def day_starts(day: date, market: Market, zone: str, extra_h: int = 0) -> list[datetime]:
+def interval_holding(time: datetime, minutes: int, zone: str) -> datetime:
+    """The start of the interval that holds a time. Intervals count from local midnight."""
+    since_midnight = time - midnight(as_local(time, zone).date(), zone)
+    return time - since_midnight % timedelta(minutes=minutes)
+
+
+def day_starts(day: date, minutes: int, zone: str, extra_h: int = 0) -> list[datetime]:
     """The start of each interval of a day of 23, 24 or 25 hours, and of `extra_h` hours after it."""
     first = midnight(day, zone)
-    step = timedelta(minutes=MINUTES[market])
+    step = timedelta(minutes=minutes)
     length = midnight(day + timedelta(days=1), zone) - first + timedelta(hours=extra_h)
     return [first + n * step for n in range(length // step)]

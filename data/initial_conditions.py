@@ -1,78 +1,120 @@
 """Where the units and stores stand as an interval ends: all that one run hands to the next."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .arrays import Bools, Floats
 from .case import Case
+from .clock import MINUTES_PER_HOUR
 
-LONG_AGO_MIN = 1e6
-BY_UNIT = ("online", "mw", "pmin_mw", "pmax_mw", "since_min", "called_from", "called_until")  # in stored order
+LONG_AGO_MINUTES = 1e6
+FREE_START = '{"units":{},"stores":{},"stressed":false,"free":true}'  # as stored: nothing is known, nor given
+BY_UNIT = ("online", "mw", "since_minutes", "called_from", "called_until", "forced_off")  # in stored order
 
 
 @dataclass(frozen=True)
 class InitialConditions:
     """The state of each unit and store from which the next interval is dispatched."""
 
+    known: Bools  # if not, the unit is taken to have long been on or off, whichever it is first
     online: Bools
     mw: Floats  # nan where unknown, which frees the unit of its ramp limit
-    pmin_mw: Floats
-    pmax_mw: Floats
-    since_min: Floats  # how long each unit has been on, or off
+    since_minutes: Floats  # how long it has been on, or off
+    forced_off: Bools  # it has been off since an outage, which excuses it from its minimum down time
     called_from: Floats  # a commitment made during the day, in minutes since 1970
     called_until: Floats
     energy_mwh: Floats  # by store
     stressed: bool = False  # the interval had a shortage or a violation
 
     @classmethod
-    def fresh(cls, case: Case, online: Bools) -> "InitialConditions":
-        """The conditions for a first run: as if every unit had long been on or off, as `online` says."""
-        count = len(online)
+    def unknown(cls, case: Case) -> "InitialConditions":
+        """Nothing is known of the units, and the stores hold their initial energy."""
+        count = len(case.units.names)
         return cls(
-            online=online,
+            known=np.zeros(count, dtype=bool),
+            online=np.zeros(count, dtype=bool),
             mw=np.full(count, np.nan),
-            pmin_mw=case.units.pmin_mw,
-            pmax_mw=case.units.pmax_mw,
-            since_min=np.full(count, LONG_AGO_MIN),
+            since_minutes=np.full(count, LONG_AGO_MINUTES),
+            forced_off=np.zeros(count, dtype=bool),
             called_from=np.zeros(count),
             called_until=np.zeros(count),
             energy_mwh=case.storage.initial_mwh,
         )
 
+    @classmethod
+    def first_day(cls, case: Case) -> "InitialConditions":
+        """From the units' `initial_h` and `initial_mw`, where they are given."""
+        parameters = case.units.commitment
+        has_hours = ~np.isnan(parameters.initial_h)
+        has_mw = ~np.isnan(parameters.initial_mw)
+        runs = (parameters.initial_mw != 0) | ~parameters.committable
+        known = has_hours | has_mw
+        online = np.where(has_hours, parameters.initial_h > 0, has_mw & runs)
+        return replace(
+            cls.unknown(case),
+            known=known,
+            online=online,
+            mw=np.where(known & ~online, 0, parameters.initial_mw),
+            since_minutes=np.where(has_hours, MINUTES_PER_HOUR * np.abs(parameters.initial_h), LONG_AGO_MINUTES),
+        )
+
+    def after(
+        self, minutes: int, online: Bools, available: Bools, mw: Floats, energy_mwh: Floats
+    ) -> "InitialConditions":
+        """The conditions that an interval with this dispatch leaves."""
+        switched = self.known & (online != self.online)
+        return replace(
+            self,
+            known=np.ones_like(self.known),
+            online=online,
+            mw=mw,
+            since_minutes=np.where(switched, 0, self.since_minutes) + minutes,
+            forced_off=~online & (~available | self.forced_off),
+            energy_mwh=energy_mwh,
+        )
+
     def to_text(self, case: Case) -> str:
         """Write the conditions as JSON by unit and store name, for the next run."""
-        unit_rows = np.round([getattr(self, name) for name in BY_UNIT], 6).T.tolist()
-        energy_mwh = self.energy_mwh.round(6).tolist()
+        rows = np.round([getattr(self, name) for name in BY_UNIT], 6).T.tolist()
         state = {
-            "units": dict(zip(case.units.names, unit_rows, strict=True)),
-            "stores": dict(zip(case.storage.names, energy_mwh, strict=True)),
+            "units": {name: rows[unit] for unit, name in enumerate(case.units.names) if self.known[unit]},
+            "stores": dict(zip(case.storage.names, self.energy_mwh.round(6).tolist(), strict=True)),
             "stressed": self.stressed,
         }
         return json.dumps(state, separators=(",", ":"))
 
     @classmethod
-    def from_text(cls, text: str, case: Case) -> "InitialConditions":
-        """Read what `to_text` wrote. Elements are matched by name, so one that is new to the case starts fresh."""
+    def from_text(cls, text: str | None, case: Case) -> "InitialConditions":
+        """Read what `to_text` wrote. An element that it does not name, as with no text at all, is on its first day."""
+        if text is None:
+            return cls.first_day(case)
         state = json.loads(text)
-        fresh = cls.fresh(case, online=~case.units.commitment.committable)
-        unit_rows = [state["units"].get(name) or fresh._row_of(unit) for unit, name in enumerate(case.units.names)]
-        columns = dict(zip(BY_UNIT, np.array(unit_rows, dtype=float).T, strict=True))
-        energy_mwh = [
-            state["stores"].get(name, fresh.energy_mwh[store]) for store, name in enumerate(case.storage.names)
-        ]
+        first_day = cls.unknown(case) if state.get("free") else cls.first_day(case)
+        is_named = np.array([name in state["units"] for name in case.units.names])
+        rows = np.column_stack([getattr(first_day, name) for name in BY_UNIT])
+        for unit in np.flatnonzero(is_named):
+            rows[unit] = _in_stored_order(state["units"][case.units.names[unit]])
+        columns = dict(zip(BY_UNIT, rows.T, strict=True))
+        storage = case.storage
+        energy_mwh = [state["stores"].get(name, storage.initial_mwh[store]) for store, name in enumerate(storage.names)]
         return cls(
+            known=is_named | first_day.known,
             online=columns["online"] > 0,
             mw=columns["mw"],
-            pmin_mw=columns["pmin_mw"],
-            pmax_mw=columns["pmax_mw"],
-            since_min=columns["since_min"],
+            since_minutes=columns["since_minutes"],
+            forced_off=columns["forced_off"] > 0,
             called_from=columns["called_from"],
             called_until=columns["called_until"],
-            energy_mwh=np.minimum(energy_mwh, case.storage.capacity_mwh),
+            energy_mwh=np.minimum(energy_mwh, storage.capacity_mwh),
             stressed=state["stressed"],
         )
 
-    def _row_of(self, unit: int) -> list[float]:
-        return [getattr(self, name)[unit] for name in BY_UNIT]
+
+def _in_stored_order(row: list[float]) -> list[float]:
+    """A store of format 1 has Pmin and Pmax after the output, and does not say whether a unit was forced off."""
+    if len(row) == len(BY_UNIT):
+        return row
+    online, mw, _, _, since_minutes, called_from, called_until = row
+    return [online, mw, since_minutes, called_from, called_until, False]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 
+FORMAT_VERSION = 2  # of the stores that this release writes
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx")
 # A later file of these kinds takes the place of an earlier one.
 REPLACED = (
@@ -14,6 +15,7 @@ REPLACED = (
     "units",
     "links",
     "reserves",
+    "reserve_offers",
     "contingencies",
     "monitored",
     "participants",
@@ -33,6 +35,7 @@ class InputFile:
     content: bytes
     issued: float = -inf
     known: float = -inf
+    format_version: int = FORMAT_VERSION  # of the store that took it in; it keeps the reading that it had then
 
     @property
     def kind(self) -> str | None:
@@ -42,8 +45,9 @@ class InputFile:
 
 def kind_of(path: Path) -> str | None:
     """The kind that a file's name begins with, as in `actuals-0935.csv`; None for an unknown kind or format."""
-    first_word = re.split(r"[^a-z]", path.name.lower())[0]
-    suffixes = (".toml",) if first_word == "settings" else TABLE_SUFFIXES
-    if first_word in REPLACED + ADDED and path.suffix.lower() in suffixes:
-        return first_word
+    words = re.split(r"[^a-z]", path.name.lower())
+    suffixes = (".toml",) if words[0] == "settings" else TABLE_SUFFIXES
+    for kind in ("_".join(words[:2]), words[0]):
+        if kind in REPLACED + ADDED and path.suffix.lower() in suffixes:
+            return kind
     return None

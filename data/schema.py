@@ -1,7 +1,7 @@
 """Every stored table and column, defined once. This drives the Parquet files, the views and the data dictionary."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -20,7 +20,7 @@ Tables = dict[str, pl.DataFrame]
 Columns = Mapping[str, tuple[pl.DataType, str]]
 
 KEY: Columns = {
-    "run_id": (TEXT, "The run: one day-ahead auction or one five-minute dispatch, in one version."),
+    "run_id": (TEXT, "The run: one day-ahead auction or one real-time dispatch, in one version."),
     "market": (TEXT, "`day_ahead` or `real_time`; `trading` for contingent contracts."),
     "operating_day": (DATE, "The day of delivery."),
     "interval_start": (TIME, "Start of the interval, UTC. In `runs`, the run's first."),
@@ -44,16 +44,23 @@ class Table:
     about: str
     own: Columns
     of_runs: bool = True  # its rows belong to runs, and begin with the key columns
+    added: Columns = field(default_factory=dict)  # since format 1, whose files lack them and show NULL
+    since: int = 1  # the first format that has this table
 
     @property
     def columns(self) -> Columns:
         """All its columns, in stored order."""
-        return {**KEY, **self.own} if self.of_runs else self.own
+        return {**(KEY if self.of_runs else {}), **self.own, **self.added}
 
     @property
     def types(self) -> pl.Schema:
         """The schema of its Parquet files."""
         return pl.Schema({name: kind for name, (kind, _) in self.columns.items()})
+
+    def with_added_columns(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Rows as they were stored, with NULL in any column that their format did not have."""
+        lacking = [pl.lit(None, kind).alias(name) for name, (kind, _) in self.added.items() if name not in frame]
+        return frame.with_columns(lacking) if lacking else frame
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Put columns in order and type. A missing or extra one is a fault in the program."""
@@ -68,7 +75,8 @@ SCHEMA: dict[str, Table] = {
         {
             "status": (
                 TEXT,
-                "`cleared`; `time_limit`, the best checked dispatch found; or `fallback`, the one before.",
+                "`cleared`; `time_limit`, the best checked dispatch found; `inexact_losses`, whose losses could not be "
+                "made to match its flows; or `fallback`, the one before.",
             ),
             "flags": (TEXT, "Any of `late`, `stale_input`, `redispatch` and `repriced`, joined by commas."),
             "version": (WHOLE, "Rises each time the run is published again."),
@@ -120,6 +128,7 @@ SCHEMA: dict[str, Table] = {
             "cost_usd_per_h": (REAL, "Offered cost of this output, no-load cost included."),
             "start_stop_usd": (REAL, "Cost of a start or stop as the interval begins."),
         },
+        added={"available": (FLAG, "Whether it is in service.")},
     ),
     "loads": Table(
         "Demand at each bus.",
@@ -198,7 +207,7 @@ SCHEMA: dict[str, Table] = {
         },
     ),
     "contingencies": Table(
-        "The contingencies secured against: in a day-ahead run's first hour, and again in each hour that differs.",
+        "The contingencies secured against: in a day-ahead run's first interval, and again in each that differs.",
         {
             "contingency": (TEXT, "Its name."),
             "kind": (TEXT, "`branch`, `islanding`, `unit`, `listed` or `forecast`."),
@@ -245,7 +254,23 @@ SCHEMA: dict[str, Table] = {
         },
     ),
     "stores": Table(
-        "Stored energy.", {"unit": (TEXT, "The unit that it feeds."), "energy_mwh": (REAL, "As the interval ends.")}
+        "Stored energy.",
+        {"unit": (TEXT, "The unit that it feeds."), "energy_mwh": (REAL, "As the interval ends.")},
+        added={"value_usd_per_mwh": (REAL, "What one more MWh in it is worth: the dual of its balance.")},
+    ),
+    "look_ahead": Table(
+        "The hours after midnight that a day-ahead run planned for. They are checked, but bind and settle nothing.",
+        {
+            "unit": (TEXT, "The unit."),
+            "mw": (REAL, "Output."),
+            "low_mw": (REAL, "The least that its limits allowed."),
+            "high_mw": (REAL, "The most."),
+            "online": (FLAG, "Whether it is synchronised."),
+            "available": (FLAG, "Whether it is in service."),
+            "energy_mwh": (REAL, "In its store, as the interval ends; NULL if it has none."),
+            "value_usd_per_mwh": (REAL, "Of that energy."),
+        },
+        since=2,
     ),
     "requirements": Table(
         "Fixed reserve requirements.",
@@ -259,6 +284,7 @@ SCHEMA: dict[str, Table] = {
     "awards": Table(
         "Who holds the fixed reserves.",
         {"reserve": (TEXT, "The product."), "unit": (TEXT, "The unit."), "mw": (REAL, "Held.")},
+        added={"offer_usd_per_mwh": (REAL, "What the unit asked for it.")},
     ),
     "zone_prices": Table(
         "Prices at hubs and zones.",
@@ -280,7 +306,7 @@ SCHEMA: dict[str, Table] = {
             "participant": (TEXT, "Its holder."),
             "mw": (REAL, "Its size."),
             "price_usd_per_mwh": (REAL, "Congestion and security at the sink, less those at the source."),
-            "feasible_share": (REAL, "The share of all the hour's rights that passes the feasibility test."),
+            "feasible_share": (REAL, "The share of all the interval's rights that passes the feasibility test."),
         },
     ),
     "opportunity": Table(
@@ -304,7 +330,7 @@ SCHEMA: dict[str, Table] = {
         "Where the buses lie.", {"bus": (TEXT, "The bus."), "x": (REAL, "Or longitude."), "y": (REAL, "Or latitude.")}
     ),
     "states": Table(
-        "What each run hands to the next.", {"state": (TEXT, "Each unit's and store's standing, as JSON.")}
+        "What each run hands to the next.", {"state": (TEXT, "The next run's initial conditions, as JSON.")}
     ),
     "trades": Table(
         "Accepted contingent trades. Amounts are as proposed: multiply them by `curtailment`.",
@@ -334,6 +360,7 @@ SCHEMA: dict[str, Table] = {
             "covers": (TEXT, "The same for files that hold the same series."),
         },
         of_runs=False,
+        added={"format_version": (WHOLE, "The store's format when the file came, by which it is read. NULL for 1.")},
     ),
     "ledger": Table(
         "Double-entry books. Each run sums to exactly zero under each rule.",

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from math import gcd
 from typing import NoReturn
 
 import numpy as np
@@ -17,18 +18,29 @@ def minutes_of(starts: Iterable[datetime]) -> Ints:
     return np.array([minute_of(start) for start in starts], dtype=np.int64)
 
 
+def mean_of_parts(values: Floats) -> Floats:
+    """The mean along the last axis. Equal values stay the same to the last digit, and so within their limits."""
+    return values[..., 0] + (values - values[..., :1]).mean(axis=-1)
+
+
 @dataclass(frozen=True)
 class Series:
-    """Values by interval start, in minutes since 1970. Several values for one interval stand in the order issued."""
+    """Values in steps of one length, by start in minutes since 1970. A step's values stand in the order issued."""
 
     source: str  # for messages
+    step_minutes: int
     minutes: Ints
     values: Floats
     issued: Floats | None = None  # -inf where not given
     known: Floats | None = None
 
+    def parts_of(self, starts: Ints, minutes: int) -> Ints:
+        """Cut intervals into equal parts that each lie in one step, and give the parts' starts along a last axis."""
+        return starts[..., None] + np.arange(0, minutes, gcd(minutes, self.step_minutes))
+
     def rows(self, minutes: Ints, by: Floats | float = np.inf) -> Ints:
-        """The row of the latest issue that was known `by` then; -1 where there is none."""
+        """The row that holds each time, of the latest issue that was known `by` then; -1 where there is none."""
+        minutes = minutes - (minutes - self.minutes[0]) % self.step_minutes
         first = np.searchsorted(self.minutes, minutes)
         rows = np.searchsorted(self.minutes, minutes, "right") - 1
         while self.known is not None:
@@ -38,10 +50,10 @@ class Series:
             rows = rows - too_late  # step back to the issue before
         return np.where(rows >= first, rows, -1)
 
-    def at(self, minutes: Ints, by: Floats | float = np.inf) -> Floats:
-        """The latest values that were known `by` then; nan where there is none."""
-        rows = self.rows(minutes, by)
-        return np.where(rows >= 0, self.values[rows], np.nan)
+    def means(self, starts: Ints, minutes: int, by: Floats | float = np.inf) -> Floats:
+        """The time-weighted mean over each interval of what was known `by` then; nan where any of it is missing."""
+        rows = self.rows(self.parts_of(starts, minutes), np.asarray(by)[..., None])
+        return mean_of_parts(np.where(rows >= 0, self.values[rows], np.nan))
 
     def oldest_issue(self, rows: Ints) -> float:
         """When the oldest of these rows was issued; inf if none of them says."""

@@ -2,13 +2,23 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
-from datetime import time
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
+from .clock import Market, day_starts
 from .errors import InputError, suggest
 from .files import decode, read_bytes
 
@@ -28,6 +38,8 @@ def _as_name(value: Any) -> Any:
 
 
 ContingencyKind = Literal["branch", "islanding", "unit"]
+ReserveKind = Literal["spinning", "non_spinning", "regulation", "flexibility"]
+INTERVAL_LENGTHS = {"day_ahead_minutes": (60, 30, 15), "real_time_minutes": (5, 10, 15, 30)}
 Listed = BeforeValidator(_as_list)
 PROBABILITY_KEYS = {"outage_probability", "total_outage_probability"}  # two ways to say one thing
 
@@ -115,16 +127,20 @@ class Settings(BaseModel):
     """Seconds after which one solve returns its best dispatch so far, marked and with its gap."""
     gate_closure: time = time(10)
     """Local time, on the day before, after which no input counts for the day-ahead market."""
+    day_ahead_minutes: int = 60
+    """The length of a day-ahead interval: 60, 30 or 15."""
+    real_time_minutes: int = 5
+    """The length of a real-time interval: 5, 10, 15 or 30. It must divide the day-ahead one."""
     look_ahead_h: int = Field(default=12, ge=0, le=48)
-    """Hours past midnight that unit commitment considers."""
+    """Hours past midnight that the day-ahead market considers."""
     rt_look_ahead: int = Field(default=0, ge=0, le=48)
-    """Five-minute intervals that each real-time run looks ahead. Only its first binds."""
+    """Intervals that each real-time run looks ahead. Only its first binds."""
     recommit_h: int = Field(default=3, ge=0, le=24)
     """Hours that the hourly re-commitment covers. 0 turns it off."""
     fast_starts: bool = True
     """Start fast-start units in real time before going short."""
-    fixed_reserves: Annotated[tuple[Literal["spinning", "regulation", "flexibility"], ...] | None, Listed] = None
-    """Requirements to hold: `spinning`, `regulation`, `flexibility`. Unset: all of your own, none of RTS-GMLC's."""
+    fixed_reserves: Annotated[tuple[ReserveKind, ...] | None, Listed] = None
+    """Kinds to hold: `spinning`, `non_spinning`, `regulation`, `flexibility`. Unset: all yours, none of RTS-GMLC's."""
     reserve_shares_ramp: bool = False
     """Day-ahead, a unit's output plus its upward fixed reserves must be within its ramp, start and stop limits."""
     losses: bool = False
@@ -174,6 +190,14 @@ class Settings(BaseModel):
         except (KeyError, ValueError, OSError):
             raise ValueError("It must be a time zone such as Europe/Berlin") from None
 
+    @field_validator(*INTERVAL_LENGTHS)
+    @classmethod
+    def _allowed_length(cls, minutes: int, field: ValidationInfo) -> int:
+        allowed = INTERVAL_LENGTHS[field.field_name or ""]
+        if minutes not in allowed:
+            raise ValueError(f"It must be one of {', '.join(map(str, allowed))}")
+        return minutes
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
@@ -191,9 +215,22 @@ class Settings(BaseModel):
             raise ValueError("outage_probability and total_outage_probability are both set; keep one")
         if self.forecast_risk and self.model not in ("rsced", "cvar-ed"):
             raise ValueError("forecast_risk needs model=rsced or cvar-ed")
-        if self.method == "extensive" and (self.losses or self.rt_look_ahead):
-            raise ValueError("losses and rt_look_ahead need method=decomposed")
+        if self.method == "extensive" and self.losses:
+            raise ValueError("losses need method=decomposed")
+        if self.day_ahead_minutes % self.real_time_minutes:
+            raise ValueError(
+                f"real_time_minutes is {self.real_time_minutes}, which does not divide day_ahead_minutes, "
+                f"{self.day_ahead_minutes}. Change one of them"
+            )
         return self
+
+    def minutes(self, market: Market) -> int:
+        """The length of a market's intervals."""
+        return self.day_ahead_minutes if market == "day_ahead" else self.real_time_minutes
+
+    def starts(self, market: Market, day: date, extra_h: int = 0) -> list[datetime]:
+        """The start of each of a market's intervals on a day, and in `extra_h` hours after it."""
+        return day_starts(day, self.minutes(market), self.time_zone, extra_h)
 
     def settles_under(self, rule: str) -> bool:
         """Whether books are kept under this pricing rule."""

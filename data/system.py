@@ -9,15 +9,14 @@ import numpy as np
 
 from .arrays import Bools, Floats, Ints
 from .case import Case
-from .clock import MINUTES, Market, day_starts, time_of
+from .clock import MINUTES_PER_DAY, MINUTES_PER_HOUR, Market, day_starts, time_of
 from .errors import InputError
 from .input_file import InputFile
-from .series import Series, minutes_of
+from .series import Series, mean_of_parts, minutes_of
 
 Quantity = Literal["load", "pmin", "pmax", "inflow", "requirement"]
 SeriesKey = tuple[Quantity, int]  # with the position of its area, unit, store or reserve product
 Timelines = dict[SeriesKey, Series]
-DAY_MIN = 1440
 SHORTEST_DAY_H = 23
 
 
@@ -26,6 +25,7 @@ class Profile:
     """Inputs by interval: for each quantity, one row an interval and one column an element."""
 
     starts: list[datetime]
+    minutes: int  # of one interval
     values: dict[Quantity, Floats]
     notes: tuple[str, ...] = ()
     stale: Bools | None = None  # by interval: an older value stands in
@@ -51,66 +51,68 @@ class System:
         self,
         market: Market,
         starts: Sequence[datetime],
+        minutes: int,
         by: Floats | float = np.inf,
         binding: int | None = None,
-        stale_min: float = 0,
+        stale_minutes: int | None = None,
     ) -> Profile:
-        """The inputs for these intervals, as they were known `by` then.
+        """The time-weighted means of the inputs over these intervals, as they were known `by` then.
 
-        The last value stands in for a missing one for up to `stale_min`. A value that is still missing is refused in
-        the first `binding` intervals, and repeats the day before after them. A series without actuals follows its
-        forecast, unless it is a reserve requirement.
+        In a live market the last value stands in for a missing one, for up to `stale_minutes`. A value that is still
+        missing is refused in the first `binding` intervals, and repeats the day before after them. A series without
+        actuals follows its forecast, unless it is a reserve requirement.
         """
-        minutes = minutes_of(starts)
+        start_minutes = minutes_of(starts)
+        known_by = np.broadcast_to(by, len(starts))[:, None]
         values = self._values_without_series(len(starts))
         repeated = np.zeros(len(starts), dtype=bool)
         stale = np.zeros(len(starts), dtype=bool)
         issued = np.inf
         timelines = self._timelines_with_forecasts(market)
         for (quantity, element), series in timelines.items():
-            step_min = MINUTES[market]
-            wanted = minutes
-            if (quantity, element) not in self.timelines[market]:  # the forecast for the hour stands in
-                step_min = MINUTES["day_ahead"]
-                wanted = minutes - (minutes - series.minutes[0]) % step_min
-                stale |= quantity == "load"
-            rows = series.rows(wanted, by)
-            if stale_min and (rows < 0).any():
-                stale |= rows < 0
-                for age_min in range(step_min, int(stale_min) + 1, step_min):
-                    rows = np.where(rows < 0, series.rows(wanted - age_min, by), rows)
-            missing = rows < 0
-            if missing[:binding].any():
-                first = int(missing.argmax())
-                series.refuse(int(wanted[first]), np.broadcast_to(by, len(starts))[first])
-            repeated |= missing
-            _repeat_day_before(rows, market)
-            values[quantity][:, element] = series.values[rows]
+            if quantity == "load" and (quantity, element) not in self.timelines[market]:
+                stale[:] = True
+            parts = series.parts_of(start_minutes, minutes)
+            rows = series.rows(parts, known_by)
+            if (rows < 0).any():
+                if market == "real_time":
+                    stale |= _stand_in(series, parts, rows, known_by, stale_minutes)
+                missing = np.argwhere(rows[:binding] < 0)
+                if len(missing):
+                    t, part = missing[0]
+                    series.refuse(int(parts[t, part]), known_by[t, 0])
+                repeated |= (rows < 0).any(axis=1)
+                _repeat_day_before(rows, minutes)
+            values[quantity][:, element] = mean_of_parts(series.values[rows])
             issued = min(issued, series.oldest_issue(rows))
         self._require_pmin_below_pmax(values, starts, timelines)
         notes = ()
         if repeated.any():
-            notes = (f"The data lacks {repeated.sum()} look-ahead hours, so they repeat the day before.",)
-        return Profile(starts=list(starts), values=values, notes=notes, stale=stale, issued=issued)
+            hours = repeated.sum() * minutes / MINUTES_PER_HOUR
+            notes = (f"The data lacks {hours:g} look-ahead hours, so they repeat the day before.",)
+        return Profile(starts=list(starts), minutes=minutes, values=values, notes=notes, stale=stale, issued=issued)
 
     def gaps(self, days: Sequence[date], zone: str, need_actuals: bool = False) -> list[str]:
-        """One message for each source that lacks intervals of these days."""
+        """One message for each source that lacks rows of these days."""
         if need_actuals and not self.timelines["real_time"]:
             return [f"{self.case.name}: there are no actuals to run real time on. Add a table of actuals."]
+        every_series = [series for timelines in self.timelines.values() for series in timelines.values()]
+        starts_by_step = {
+            step: minutes_of(start for day in days for start in day_starts(day, step, zone))
+            for step in {series.step_minutes for series in every_series}
+        }
         by_source = {}
-        for market, timelines in self.timelines.items():
-            minutes = minutes_of(start for day in days for start in day_starts(day, market, zone))
-            for series in timelines.values():
-                if series.source in by_source:
-                    continue
-                missing = minutes[series.rows(minutes) < 0]
+        for series in every_series:
+            if series.source not in by_source:
+                starts = starts_by_step[series.step_minutes]
+                missing = starts[series.rows(starts) < 0]
                 if len(missing):
                     by_source[series.source] = _describe_gap(series, missing)
         return list(by_source.values())
 
-    def history(self, market: Market, keys: Sequence[SeriesKey], minutes: Ints, by: Floats) -> Floats:
-        """Look up several series at times of any shape, with the keys as the last axis; nan where unknown."""
-        return np.stack([self.timelines[market][key].at(minutes, by) for key in keys], axis=-1)
+    def history(self, market: Market, keys: Sequence[SeriesKey], starts: Ints, minutes: int, by: Floats) -> Floats:
+        """The means of some series over intervals in any shape, with the keys as the last axis; nan where unknown."""
+        return np.stack([self.timelines[market][key].means(starts, minutes, by) for key in keys], axis=-1)
 
     def _timelines_with_forecasts(self, market: Market) -> Timelines:
         """A market's own series, and the forecasts that may stand in for those that it lacks."""
@@ -143,12 +145,27 @@ class System:
             )
 
 
-def _repeat_day_before(rows: Ints, market: Market) -> None:
-    """Fill each missing row, in place, with that of a day earlier; within the first day, with the one before it."""
-    intervals_per_day = DAY_MIN // MINUTES[market]
-    for t in np.flatnonzero(rows < 0):
-        earlier = max(t - intervals_per_day, 0) if t >= SHORTEST_DAY_H else t - 1
-        rows[t] = rows[earlier]
+def _stand_in(series: Series, parts: Ints, rows: Ints, known_by: Floats, stale_minutes: int | None) -> Bools:
+    """Fill in, in place, the rows that real time lacks. Returns the intervals that begin on a stale one.
+
+    An interval is dispatched as it begins, so its later parts may not be known yet. They are like the part before.
+    """
+    is_stale = (rows[:, 0] < 0) & bool(stale_minutes)
+    for age_minutes in range(series.step_minutes, (stale_minutes or 0) + 1, series.step_minutes):
+        rows[:, 0] = np.where(rows[:, 0] < 0, series.rows(parts[:, 0] - age_minutes, known_by[:, 0]), rows[:, 0])
+    is_live = stale_minutes is not None
+    is_still_to_come = (rows < 0) & (is_live | (series.rows(parts) >= 0))
+    for part in range(1, rows.shape[1]):
+        rows[:, part] = np.where(is_still_to_come[:, part], rows[:, part - 1], rows[:, part])
+    return is_stale
+
+
+def _repeat_day_before(rows: Ints, minutes: int) -> None:
+    """Fill each incomplete interval, in place, from a day earlier; within the first day, from the one before it."""
+    for t in np.flatnonzero((rows < 0).any(axis=1)):
+        is_later_day = t * minutes >= SHORTEST_DAY_H * MINUTES_PER_HOUR
+        earlier = max(t - MINUTES_PER_DAY // minutes, 0) if is_later_day else t - 1
+        rows[t] = np.where(rows[t] < 0, rows[earlier], rows[t])
 
 
 def _describe_gap(series: Series, missing_minutes: Ints) -> str:

@@ -9,6 +9,7 @@ BOOK = [*KEY, "rule"]
 ITEM = [*BOOK, "participant", "resource", "charge", "detail"]
 LINE = [*ITEM, "quantity_mwh", "price_usd_per_mwh", "cents"]
 WHEN = ["run_id", "interval_start", "rule"]
+LEDGER_ORDER = ["participant", "rule", "interval_start", "run_id", "resource", "charge", "detail"]
 NO_TEXT = pl.lit(None, pl.String)
 NO_NUMBER = pl.lit(None, pl.Float64)
 
@@ -16,46 +17,46 @@ NO_NUMBER = pl.lit(None, pl.Float64)
 def lump(
     frame: pl.DataFrame, charge: str | pl.Expr, cents: pl.Expr, mwh: pl.Expr = NO_NUMBER, price: pl.Expr = NO_NUMBER
 ) -> pl.DataFrame:
+    """A line for each row whose amount is not zero."""
     absent = {name: NO_TEXT for name in ("resource", "detail") if name not in frame.columns}
     charge = pl.lit(charge) if isinstance(charge, str) else charge
     lines = frame.with_columns(**absent, charge=charge, quantity_mwh=mwh, price_usd_per_mwh=price, cents=cents)
     return lines.select(LINE).filter(pl.col("cents") != 0)
 
 
-def priced(frame: pl.DataFrame, charge: str, mwh: pl.Expr, price: str) -> pl.DataFrame:
-    return lump(frame, charge, to_cents(mwh * pl.col(price)), mwh, pl.col(price))
+def priced(frame: pl.DataFrame, charge: str, mwh: pl.Expr, price_column: str) -> pl.DataFrame:
+    """Lines of quantity times price."""
+    price = pl.col(price_column)
+    return lump(frame, charge, to_cents(mwh * price), mwh, price)
 
 
 def charged_to_load(lines: pl.DataFrame, loads: pl.DataFrame, charge: str, on: list[str]) -> pl.DataFrame:
     """Pass the operator's side of these lines on to load, in proportion to `served_mwh`."""
-    totals = lines.group_by(BOOK).agg(total=-pl.col("cents").sum())
-    payers = loads.filter(pl.col("served_mwh") > 0).select(*on, "participant", "resource", "served_mwh")
-    shares = payers.join(totals, on, maintain_order="left")
     mwh = pl.col("served_mwh")
-    return lump(shares, charge, share_out(pl.col("total"), mwh, on), -mwh, -pl.col("total") / 100 / mwh.sum().over(on))
+    totals = lines.group_by(BOOK).agg(total=-pl.col("cents").sum())
+    payers = loads.filter(mwh > 0).select(*on, "participant", "resource", "served_mwh")
+    shares = payers.join(totals, on, maintain_order="left")
+    price = -pl.col("total") / 100 / mwh.sum().over(on)
+    return lump(shares, charge, share_out(pl.col("total"), mwh, on), -mwh, price)
 
 
 def balanced(lines: pl.DataFrame) -> pl.DataFrame:
     """With the operator's side of each charge."""
-    taken = lines.group_by(*BOOK, "charge").agg(-pl.col("cents").sum()).with_columns(participant=pl.lit(OPERATOR))
-    return pl.concat([lines, lump(taken, pl.col("charge"), pl.col("cents"))])
+    other_side = lines.group_by(*BOOK, "charge").agg(-pl.col("cents").sum()).with_columns(participant=pl.lit(OPERATOR))
+    return pl.concat([lines, lump(other_side, pl.col("charge"), pl.col("cents"))])
 
 
 def difference(due: pl.DataFrame, posted: pl.DataFrame) -> pl.DataFrame:
-    """The lines that turn the `posted` ledger into the lines `due`."""
-    undone = posted.with_columns(-pl.col("quantity_mwh"), cents=-from_dollars(pl.col("amount_usd"))).select(LINE)
+    """The lines that turn the `posted` ledger into the lines `due`. One keeps its quantity if it has a single price."""
     mwh = pl.col("quantity_mwh")
     price = pl.col("price_usd_per_mwh")
-    one_price = price.is_not_null().all() & (price.min() == price.max())
-    sums = pl.when(one_price).then(mwh.sum()), pl.when(one_price).then(price.first()), pl.col("cents").sum()
-    return pl.concat([due, undone]).group_by(ITEM).agg(*sums).filter(pl.col("cents") != 0)
+    undone = posted.with_columns(-mwh, cents=-from_dollars(pl.col("amount_usd"))).select(LINE)
+    if_one_price = pl.when(price.is_not_null().all() & (price.min() == price.max()))
+    sums = [if_one_price.then(mwh.sum()), if_one_price.then(price.first()), pl.col("cents").sum()]
+    return pl.concat([due, undone]).group_by(ITEM).agg(sums).filter(pl.col("cents") != 0)
 
 
 def as_ledger(lines: pl.DataFrame, posting: int) -> pl.DataFrame:
-    """`posted_at` is filled in on publication."""
+    """The lines as rows of the table `ledger`. `posted_at` is filled in on publication."""
     ledger = lines.with_columns(amount_usd=to_dollars(pl.col("cents")), posting=posting, posted_at=None).drop("cents")
-    return (
-        SCHEMA["ledger"]
-        .conform(ledger)
-        .sort("participant", "rule", "interval_start", "run_id", "resource", "charge", "detail")
-    )
+    return SCHEMA["ledger"].conform(ledger).sort(LEDGER_ORDER)

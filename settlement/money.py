@@ -11,10 +11,12 @@ def to_cents(usd: pl.Expr) -> pl.Expr:
 
 
 def to_dollars(cents: pl.Expr) -> pl.Expr:
+    """Whole cents as the ledger's exact decimal."""
     return (cents.cast(pl.Decimal(38, 2)) / 100).cast(MONEY)
 
 
 def from_dollars(usd: pl.Expr) -> pl.Expr:
+    """The ledger's exact decimal as whole cents."""
     return (usd.cast(pl.Decimal(38, 2)) * 100).cast(pl.Int64)
 
 

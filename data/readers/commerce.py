@@ -8,15 +8,14 @@ import polars as pl
 
 from ..arrays import Ints
 from ..case import Case
-from ..clock import MINUTES
+from ..clock import READING_MINUTES
 from ..commerce import TransmissionRight, Zone
 from ..errors import InputError
 from ..schema import LOAD_PREFIX
 from ..settings import Settings
 from .naming import IDLE, index_of, read_elements, require_free_names
-from .security import read_spans
 from .table import Table, first_occurrences
-from .times import read_issues, read_starts, split_into_intervals
+from .times import read_issues, read_row_minutes, read_spans, read_starts, split_into_steps
 
 FTR_COLUMNS = ("ftr", "participant", "source", "sink", "mw", "start", "end", "issued_at")
 METER_COLUMNS = ("time", "date", "hour_ending", "unit", "bus", "mwh", "minutes", "issued_at")
@@ -39,6 +38,7 @@ def with_participants(case: Case, table: Table) -> Case:
 def with_zones(case: Case, table: Table) -> Case:
     """Add hubs, whose buses all have weights, and zones, whose buses have none."""
     table.only("zone", "bus", "weight", "issued_at")
+    table = table.sorted_by("bus").sorted_by("zone")
     names = np.array(table.labels("zone"))
     buses = _read_buses(table, case)
     table.require(~np.isin(names, case.buses), "zone", "is also the name of a bus. Choose another.")
@@ -59,6 +59,7 @@ def with_zones(case: Case, table: Table) -> Case:
 def with_rights(case: Case, table: Table, settings: Settings) -> Case:
     """Add financial transmission rights between buses, hubs and zones."""
     table.only(*FTR_COLUMNS)
+    table = table.sorted_by("ftr")
     require_free_names(table, "participant")
     single_buses = {name: Zone(np.array([bus]), np.ones(1)) for bus, name in enumerate(case.buses)}
     locations = single_buses | case.commerce.zones
@@ -88,7 +89,7 @@ def _read_readings(table: Table, case: Case, settings: Settings) -> pl.DataFrame
     resources = _read_resources(table, case)
     issued, known = read_issues(table, settings)
     starts = read_starts(table, settings, resources)
-    rows, minutes = split_into_intervals(table, starts, MINUTES["real_time"])
+    rows, minutes = split_into_steps(table, starts, read_row_minutes(table, "real_time"), READING_MINUTES)
     mwh_per_interval = table.numbers("mwh") / np.bincount(rows)
     columns = {
         "resource": np.array(resources, dtype=str)[rows],

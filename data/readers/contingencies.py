@@ -13,8 +13,8 @@ from ..settings import Settings
 from .conventions import HOURS_PER_YEAR
 from .mfile import Matrix, is_number, read_mfile
 from .naming import IDLE, element_index, named_elements
-from .security import read_spans
 from .table import Table
+from .times import read_spans
 
 LIST_COLUMNS = ("contingency", "branch", "unit", "probability", "rate_per_year", "start", "end", "issued_at")
 # What a contab row takes out, by its table and column. MATPOWER's constants may be written as names or as numbers.
@@ -73,6 +73,7 @@ def _agree(one: OutageProbability, other: OutageProbability) -> bool:
 def with_list(case: Case, table: Table, settings: Settings) -> Case:
     """Add the contingencies of a table, in which the rows that share a name fail together."""
     table.only(*LIST_COLUMNS)
+    table = table.sorted_by("contingency")
     probability = table.numbers("probability", blank=np.nan, least=0)
     outages_per_h = table.numbers("rate_per_year", blank=np.nan, least=0) / HOURS_PER_YEAR
     table.require(np.isnan(probability) | (probability <= 1), "probability", "is above 1. Correct it.")

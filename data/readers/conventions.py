@@ -1,8 +1,11 @@
 """The engineering conventions that the file formats share."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Floats
+from ..case import Branches
 from ..errors import some
 
 BASE_MVA = 100  # of per-unit values, where a file gives no base of its own
@@ -22,6 +25,19 @@ def solvable_reactance(reactance_pu: Floats, names: list[str], notes: list[str])
 def normal_limit_mw(rating_mw: Floats) -> Floats:
     """The flow limit that a normal rating stands for: a rating of 0 means unlimited."""
     return np.where(rating_mw == 0, np.inf, rating_mw)
+
+
+def without_repeats_of_rating_a(branches: Branches, notes: list[str]) -> Branches:
+    """MATPOWER and RAW files often just repeat rating A. There, such an emergency or drastic rating counts as unset."""
+    emergency_repeats = branches.emergency_mw == branches.normal_mw
+    drastic_repeats = branches.drastic_mw == branches.normal_mw
+    if count := np.count_nonzero(emergency_repeats | drastic_repeats):
+        notes.append(f"A rating B or C that repeats rating A counts as unset, on {count:,} of the branches.")
+    return replace(
+        branches,
+        emergency_mw=np.where(emergency_repeats, 0, branches.emergency_mw),
+        drastic_mw=np.where(drastic_repeats, 0, branches.drastic_mw),
+    )
 
 
 def turns_ratio(tap: Floats) -> Floats:

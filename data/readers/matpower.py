@@ -10,7 +10,7 @@ from ..case import Branches, Case, CommitmentParameters, Links, Offers, Units
 from ..errors import InputError, some
 from ..events import OfferCurve
 from ..settings import Settings
-from .conventions import normal_limit_mw, solvable_reactance, turns_ratio
+from .conventions import normal_limit_mw, solvable_reactance, turns_ratio, without_repeats_of_rating_a
 from .mfile import Matrix, is_number, read_mfile
 
 # The columns that are read from each table, counted from 0.
@@ -169,7 +169,7 @@ def _read_branches(
         loss_per_mw=branch["BR_R"][in_service] / base_mva,
         closed=np.ones(len(names), dtype=bool),
     )
-    return branches, frozenset(_row_names(~in_service))
+    return without_repeats_of_rating_a(branches, notes), frozenset(_row_names(~in_service))
 
 
 def _read_units(

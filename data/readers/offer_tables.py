@@ -13,9 +13,8 @@ from ..errors import Faults, InputError, some
 from ..events import ALWAYS, OfferCurve, TimedOffer
 from ..settings import Settings
 from .naming import index_of
-from .security import read_spans
 from .table import Table
-from .times import read_issues
+from .times import read_issues, read_spans
 
 OFFER_COLUMNS = ("unit", "mw", "price_usd_per_mwh", "hour", "start", "end", "issued_at")
 EVERY_HOUR = -1
@@ -86,7 +85,8 @@ def _read_offers(table: Table, units: Units, settings: Settings) -> list[IssuedO
                     known=float(known[rows[0]]),
                 )
                 issued_offers.append((issued, offer))
-    return issued_offers
+    # Where two of one table overlap, the one that begins later wins, or else the one that ends sooner.
+    return sorted(issued_offers, key=lambda issued_offer: (issued_offer[1].span.start, -issued_offer[1].span.end))
 
 
 def _curve(units: Units, unit: int, mw: Floats, price: Floats, where: str) -> OfferCurve:

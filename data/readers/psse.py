@@ -16,7 +16,7 @@ from ..errors import InputError, some
 from ..events import OfferCurve
 from ..settings import Settings
 from ..units import new_units
-from .conventions import normal_limit_mw, solvable_reactance
+from .conventions import normal_limit_mw, solvable_reactance, without_repeats_of_rating_a
 from .rawfile import RawFile, Record
 
 ISOLATED = -1  # the position of a bus of type 4
@@ -315,7 +315,7 @@ def _as_branches(circuits: list[_Circuit], base_mva: float, notes: list[str]) ->
     resistance_pu = np.array([circuit.resistance_pu for circuit in circuits])
     reactance_pu = np.array([circuit.reactance_pu for circuit in circuits])
     ratings_mw = np.array([circuit.ratings_mw for circuit in circuits]).reshape(count, 3)
-    return Branches(
+    branches = Branches(
         names=names,
         from_bus=np.array([circuit.from_bus for circuit in circuits], dtype=np.intp),
         to_bus=np.array([circuit.to_bus for circuit in circuits], dtype=np.intp),
@@ -329,3 +329,4 @@ def _as_branches(circuits: list[_Circuit], base_mva: float, notes: list[str]) ->
         loss_per_mw=resistance_pu / base_mva,
         closed=np.ones(count, dtype=bool),
     )
+    return without_repeats_of_rating_a(branches, notes)

@@ -177,6 +177,8 @@ def _read_commitment(gen: Table, committable: Bools, fast_start: Bools) -> Commi
         cools_after_h=np.column_stack([warm_h, cold_h]),
         must_run=gen.flags("Must Run", blank=False),
         fast_start=fast_start,
+        initial_h=np.full(len(gen), np.nan),
+        initial_mw=np.full(len(gen), np.nan),
     )
 
 
@@ -185,7 +187,7 @@ def read_storage(gen: Table, reservoirs: Table, units: Units) -> tuple[Units, St
     fed_units = {name: unit for unit, name in enumerate(units.names) if units.kinds[unit] in ("storage", "csp")}
     feeds_a_unit = np.isin(reservoirs.text("GEN UID"), list(fed_units))
     is_head = np.char.lower(reservoirs.text("position")) == "head"
-    heads = reservoirs.where(feeds_a_unit & is_head)
+    heads = reservoirs.where(feeds_a_unit & is_head).sorted_by("GEN UID")
     unit_names = heads.names("GEN UID")
     if lacking := fed_units.keys() - set(unit_names):
         raise InputError(f"{reservoirs.path}: no head storage for {some(sorted(lacking))}. Add a row.")

@@ -39,8 +39,8 @@ NOT_MODELLED = "Reactive power, emissions, transient outages and maintenance wee
 
 def read_rts(folder: RtsFolder, name: str) -> System:
     """Read the network, units, reserve products and series of an RTS-GMLC folder."""
-    bus = folder.table("bus.csv")
-    gen = folder.table("gen.csv")
+    bus = folder.table("bus.csv").sorted_by("Bus ID")
+    gen = folder.table("gen.csv").sorted_by("GEN UID")
     pointers = folder.table(POINTERS)
     notes = []
     buses = index_of(bus.names("Bus ID"))
@@ -54,14 +54,14 @@ def read_rts(folder: RtsFolder, name: str) -> System:
         units, storage, reservoirs = rts_case.read_storage(gen, folder.table("storage.csv"), units)
     links = Links()
     if folder.has("dc_branch.csv"):
-        links = rts_case.read_links(folder.table("dc_branch.csv"), buses)
+        links = rts_case.read_links(folder.table("dc_branch.csv").sorted_by("UID"), buses)
         notes.append("HVDC links are lossless and do not fail.")
     shunt_mw = bus.numbers("MW Shunt G", blank=0)
     case = Case(
         name=name,
         buses=list(buses),
         load_mw=bus.numbers("MW Load") + shunt_mw,
-        branches=rts_case.read_branches(folder.table("branch.csv"), buses, notes),
+        branches=rts_case.read_branches(folder.table("branch.csv").sorted_by("UID"), buses, notes),
         units=units,
         links=links,
         idle_units=idle_units,
@@ -103,14 +103,14 @@ def _area_shares(bus: Table, bus_areas: list[str]) -> dict[str, Floats]:
 def _read_products(
     pointers: Table, units: Units, bus_areas: list[str], settings: Settings, notes: list[str]
 ) -> tuple[ReserveProduct, ...]:
-    """The reserve products that `fixed_reserves` asks for. Thermal, wind and solar units can serve them.
+    """The reserve products that `fixed_reserves` asks for. Any unit but hydro can serve them.
 
     A name such as Spin_Up_R1 gives the kind, direction and area.
     """
     is_reserve = np.char.lower(pointers.text("Category")) == "reserve"
-    names = dict.fromkeys(pointers.where(is_reserve).text("Object"))
-    can_serve = np.isin(units.kinds, ["thermal", "wind", "solar"])
-    unit_areas = np.array(bus_areas)[units.bus]
+    names = dict.fromkeys(pointers.where(is_reserve).sorted_by("Object").text("Object"))
+    can_serve = ~np.isin(units.kinds, ["hydro"])
+    unit_areas = np.char.lower(bus_areas)[units.bus]
     products = []
     not_held = []
     for name in names:
@@ -120,13 +120,12 @@ def _read_products(
             continue
         terms = RESERVE_TERMS[match["kind"]]
         in_area = unit_areas == match["area"] if match["area"] else True
-        product = ReserveProduct(
+        product = ReserveProduct.of(
             name=name,
             kind=terms.kind,
             sign=1 if match["direction"] == "up" else -1,
             minutes=terms.minutes,
             eligible=can_serve & in_area,
-            mw=0,
             shortage_price=terms.shortage_price,
         )
         products.append(product)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..case import Case
-from ..clock import MINUTES, Market
+from ..clock import MINUTES_PER_DAY, ROW_MINUTES, Market
 from ..errors import InputError, some
 from ..series import Series
-from ..system import DAY_MIN, Quantity, SeriesKey, Timelines
+from ..system import Quantity, SeriesKey, Timelines
 from .rts_folder import RtsFolder
 from .table import Table
 
@@ -38,13 +38,14 @@ class _SeriesFile:
 
     def __init__(self, table: Table, market: Market) -> None:
         self.table = table
-        self.step_min = MINUTES[market]
-        self.periods_per_day = DAY_MIN // self.step_min
+        self.step_minutes = ROW_MINUTES[market]
+        self.periods_per_day = MINUTES_PER_DAY // self.step_minutes
         self.minutes, self.order = self._read_starts()
 
     def series(self, name: str, key: SeriesKey, case: Case) -> Series:
         """Read one series, in order of time."""
-        return Series(str(self.table.path), self.minutes, self._read_values(name, key, case)[self.order])
+        values = self._read_values(name, key, case)[self.order]
+        return Series(str(self.table.path), self.step_minutes, self.minutes, values)
 
     def _read_values(self, name: str, key: SeriesKey, case: Case) -> Floats:
         table = self.table
@@ -75,7 +76,7 @@ class _SeriesFile:
             periods = np.arange(self.periods_per_day)[None, :]
         else:
             periods = table.whole_numbers("Period", 1, self.periods_per_day)[:, None] - 1
-        minutes = (days[:, None] * DAY_MIN + periods * self.step_min).ravel()
+        minutes = (days[:, None] * MINUTES_PER_DAY + periods * self.step_minutes).ravel()
         order = np.argsort(minutes, kind="stable")
         repeats = np.flatnonzero(np.diff(minutes[order]) == 0)
         if len(repeats):

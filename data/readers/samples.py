@@ -10,7 +10,7 @@ import numpy as np
 from .. import limits, offers
 from ..arrays import Floats
 from ..case import Case
-from ..clock import Market, minute_of
+from ..clock import ROW_MINUTES, Market, minute_of
 from ..errors import InputError, suggest
 from ..samples import Samples, Sites
 from ..settings import Settings
@@ -64,8 +64,10 @@ class Ensemble:
         return market in self._markets
 
     def at(self, market: Market, start: datetime, forecast_mw: Floats) -> Samples:
-        """One interval's samples, as errors against each site's forecast."""
-        rows = (self._markets == market) & (self._minutes == minute_of(start))
+        """One interval's samples, as errors against each site's forecast: the latest that hold its start."""
+        age_minutes = np.where(self._markets == market, minute_of(start) - self._minutes, np.inf)
+        holds_start = (age_minutes >= 0) & (age_minutes < ROW_MINUTES[market])
+        rows = holds_start & (age_minutes == age_minutes.min(where=holds_start, initial=np.inf))
         count = rows.sum()
         if not count:
             raise InputError(f"{self.table.path}: a gap: no {market} samples for {start} UTC. Add them.")

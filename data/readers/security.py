@@ -7,11 +7,11 @@ import numpy as np
 
 from ..case import Case
 from ..errors import InputError, suggest
-from ..events import Derate, Span
+from ..events import Derate
 from ..settings import Settings
 from .naming import IDLE, element_index, named_elements, read_elements
 from .table import Table
-from .times import read_issues, read_times
+from .times import read_issues, read_spans
 
 OUTAGE_COLUMNS = ("branch", "unit", "start", "end", "limit_mw", "issued_at")
 
@@ -31,8 +31,13 @@ def with_monitored(case: Case, table: Table) -> Case:
     table.only("branch", "issued_at")
     listed = read_elements(table, case, "branch")
     monitored = np.isin(np.arange(len(case.branches.names)), listed)
-    normal_mw = np.where(monitored, case.branches.normal_mw, np.inf)
-    branches = replace(case.branches, normal_mw=normal_mw, monitored=monitored)
+    branches = replace(
+        case.branches,
+        normal_mw=np.where(monitored, case.branches.normal_mw, np.inf),
+        emergency_mw=case.branches.emergency_mw * monitored,
+        drastic_mw=case.branches.drastic_mw * monitored,
+        monitored=monitored,
+    )
     note = f"Only {monitored.sum()} of {len(monitored)} branches are monitored; the others have no limit."
     return replace(case, branches=branches, notes=(*case.notes, note))
 
@@ -69,11 +74,3 @@ def _read_derates(table: Table, case: Case, settings: Settings) -> list[tuple[fl
         )
         derates.append((issued[row], derate))
     return derates
-
-
-def read_spans(table: Table, settings: Settings) -> list[Span]:
-    """Read when each row applies, from the columns `start` and `end`. An empty cell leaves that end open."""
-    starts = read_times(table, "start", settings, blank=-np.inf)
-    ends = read_times(table, "end", settings, blank=np.inf)
-    table.require(starts < ends, "end", "is not after the start. Correct one of them.")
-    return [Span(start, end) for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]

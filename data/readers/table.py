@@ -1,5 +1,6 @@
 """Tables whose every fault is reported by file, row and field."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ import polars as pl
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, some, suggest
 from ..files import read_bytes
+from ..input_file import FORMAT_VERSION
 from ..settings import Settings
 from .cells import is_parquet, read_cells
 
@@ -39,6 +41,7 @@ class Table:
     decimal: str | None = None  # point or comma, where the settings say
     known: float = -np.inf  # when the file reached us, in minutes since 1970
     issued: float = -np.inf  # for rows that do not say
+    format_version: int = FORMAT_VERSION
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -59,6 +62,12 @@ class Table:
         """Some of the rows, which keep their numbers in the file and the whole table's decimal mark."""
         return replace(self, cells=self.cells.filter(keep), rows=self.rows[keep], decimal=self._decimal_mark)
 
+    def sorted_by(self, column: str) -> "Table":
+        """The rows in order of a name, with G2 before G10, so that the order in which they came decides nothing."""
+        names = self.text(column, optional=True)
+        order = sorted(range(len(names)), key=lambda row: natural_order(names[row]))
+        return replace(self, cells=self.cells[order], rows=self.rows[order])
+
     def place(self, row: Any) -> str:
         """Where a row stands, for a message."""
         return f"{self.path}, row {self.rows[row]}"
@@ -74,6 +83,7 @@ class Table:
         if good.all():
             return
         bad = np.flatnonzero(~good)
+        bad = bad[np.argsort(self.rows[bad])]
         if len(bad) > 1:
             problem += f" Also at row {some(str(number) for number in self.rows[bad[1:]])}."
         self.fail(bad[0], column, problem)
@@ -110,7 +120,7 @@ class Table:
     def choices(self, column: str, among: Sequence[str], blank: str | None = None) -> list[str]:
         """Read words from a fixed list, in lower case. With `blank`, that stands for empty cells and no column."""
         cells = self.text(column, optional=blank is not None)
-        words = [cell.lower() or blank or "" for cell in cells]
+        words = [_key(cell.replace("-", " ")) or cell or blank or "" for cell in cells]
         self.require(np.isin(words, among), column, f"must be one of {', '.join(among)}.")
         return words
 
@@ -128,10 +138,10 @@ class Table:
         written = self.text(column)
         find = name_finder(known)
         matches = {name: find(name) for name in dict.fromkeys(written)}
-        unknown = [name for name, match in matches.items() if match is None]
-        if unknown:
-            hint = suggest(unknown[0], known) or " Correct the name."
+        if None in matches.values():
             is_known = np.array([matches[name] is not None for name in written])
+            first_unknown = min(np.flatnonzero(~is_known), key=lambda row: self.rows[row])
+            hint = suggest(written[first_unknown], known) or " Correct the name."
             self.require(is_known, column, f"is not {what}.{hint}")
         return np.array([known[matches[name] or name] for name in written], dtype=np.intp)
 
@@ -236,6 +246,11 @@ def name_finder(known: Iterable[str]) -> Callable[[str], str | None]:
         return by_folded.get(name.casefold()) or by_folded.get(name.removesuffix(".0"))
 
     return find
+
+
+def natural_order(name: str) -> tuple[str, str]:
+    """A key that sorts names with the numbers in them by their value."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
 
 
 def first_occurrences(names: list[str]) -> Bools:

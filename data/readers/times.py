@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 
 from ..arrays import Floats, Ints
-from ..clock import as_utc, minute_of
+from ..clock import MINUTES_PER_HOUR, READING_MINUTES, ROW_MINUTES, Market, as_utc, minute_of
 from ..errors import InputError
+from ..events import Span
 from ..settings import Settings
 from .table import Table
 
@@ -27,7 +28,7 @@ STAMP = re.compile(
 )
 YEAR_LAST = re.compile(r"(\d\d?)[-/. ](\d\d?)[-/. ]\d{4}")
 DAY_NUMBER = re.compile(r"\d{5}([.,]\d+)?")
-LONGEST_ROW_MIN = 25 * 60
+LONGEST_ROW_MINUTES = 25 * MINUTES_PER_HOUR
 NOT_A_TIME = "is not a time. Write one such as 2020-07-06 14:00, or 2020-07-06T14:00-05:00."
 SERIAL = "looks like a spreadsheet's day number. Format the column as dates, such as 2020-07-06 14:00."
 AMBIGUOUS = "could be day first or month first. Write dates as 2020-07-06, or set date_order to dmy or mdy."
@@ -93,6 +94,14 @@ def read_issues(table: Table, settings: Settings) -> tuple[Floats, Floats]:
     return issued, np.maximum(issued, table.known)
 
 
+def read_spans(table: Table, settings: Settings) -> list[Span]:
+    """Read when each row applies, from the columns `start` and `end`. An empty cell leaves that end open."""
+    starts = read_times(table, "start", settings, blank=-np.inf)
+    ends = read_times(table, "end", settings, blank=np.inf)
+    table.require(starts < ends, "end", "is not after the start. Correct one of them.")
+    return [Span(start, end) for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
+
+
 def read_starts(table: Table, settings: Settings, keys: Sequence[object]) -> Floats:
     """Read interval starts, from `time`, or from `date` and `hour_ending`."""
     if not table.has("hour_ending"):
@@ -110,18 +119,24 @@ def time_column(table: Table) -> str:
     return "date" if table.has("hour_ending") else "time"
 
 
-def split_into_intervals(table: Table, starts: Floats, step_min: int) -> tuple[Ints, Ints]:
-    """Split rows that last `minutes` into intervals of one step: each interval's row, and its start."""
-    row_minutes = table.numbers("minutes", blank=60 if table.has("hour_ending") else step_min)
-    whole_steps = (row_minutes % step_min == 0) & (row_minutes > 0) & (row_minutes <= LONGEST_ROW_MIN)
-    table.require(whole_steps, "minutes", f"must be a multiple of {step_min}.")
-    table.require(starts % 5 == 0, time_column(table), "is not the start of a five-minute interval. Correct it.")
-    steps = (row_minutes // step_min).astype(np.intp)
+def read_row_minutes(table: Table, market: Market) -> Ints:
+    """Read how long each row lasts. Without `minutes`, a forecast or an hour ending lasts an hour."""
+    usual_minutes = MINUTES_PER_HOUR if table.has("hour_ending") else ROW_MINUTES[market]
+    minutes = table.numbers("minutes", blank=usual_minutes)
+    is_whole_steps = (minutes % READING_MINUTES == 0) & (minutes > 0) & (minutes <= LONGEST_ROW_MINUTES)
+    table.require(is_whole_steps, "minutes", f"must be a multiple of {READING_MINUTES}.")
+    return minutes.astype(np.int64)
+
+
+def split_into_steps(table: Table, starts: Floats, row_minutes: Ints, step_minutes: int) -> tuple[Ints, Ints]:
+    """Split rows into steps of one length: each step's row, and its start."""
+    on_the_grid = starts % READING_MINUTES == 0
+    table.require(on_the_grid, time_column(table), "is not the start of a five-minute interval. Correct it.")
+    steps = row_minutes // step_minutes
     rows = np.repeat(np.arange(len(table)), steps)
-    first_interval = np.cumsum(steps) - steps  # by row
-    steps_into_row = np.arange(len(rows)) - first_interval[rows]
-    interval_starts = starts[rows] + step_min * steps_into_row
-    return rows, interval_starts.astype(np.int64)
+    first_step = np.cumsum(steps) - steps  # by row
+    steps_into_row = np.arange(len(rows)) - first_step[rows]
+    return rows, (starts[rows] + step_minutes * steps_into_row).astype(np.int64)
 
 
 def _evident_order(texts: list[str]) -> str | None:

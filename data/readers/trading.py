@@ -14,7 +14,7 @@ TRADE_COLUMNS = ("book", "trade", "participant", "scenario", "mw", "min_mw", "ma
 EVERY_SCENARIO = -1
 
 
-def read_floor(case: Case, participants: Table, scenarios: Table) -> TradingCase:
+def read_trading_case(case: Case, participants: Table, scenarios: Table) -> TradingCase:
     """Read what a trading desk knows beyond the network: the scenarios, and each participant's bus and limits."""
     scenario_names, probability, failed = _read_scenarios(scenarios, case)
     participants.only(*PARTICIPANT_COLUMNS)

@@ -6,11 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ..errors import CheckError
+from ..input_file import FORMAT_VERSION
 
-FORMAT_VERSION = 1
 NAME = "manifest.json"
 
 
@@ -46,6 +46,8 @@ class Recipe(BaseModel):
     gate: str | None = None
     before: str | None = None  # the initial conditions that it started from
     runs: list[str] = []  # for a settlement: the runs that it settles
+    # Files that keep an older reading. It is left out when empty, as in format 1, so that those digests still hold.
+    format_1_inputs: list[str] = Field(default=[], exclude_if=lambda names: not names)
 
 
 class Manifest(BaseModel):

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from ..clock import MINUTES_PER_HOUR
 from ..schema import MERCHANDISE
 
+HOURS = f"minutes / {MINUTES_PER_HOUR}"  # an interval's length, in SQL
 # The ledger as it stood at a moment. {} is a query for the runs that were current then.
 LEDGER_AS_OF = """
     CREATE MACRO ledger_as_of(moment) AS TABLE
@@ -50,7 +52,8 @@ READY = {
     "congestion_rent": View(
         "S-LMP rent by day, market, branch and contingency. Real time's is on whole flows, so do not add the markets.",
         "SELECT study, policy, operating_day, market, branch, contingency,"
-        " sum(rent_usd_per_h / if(market = 'real_time', 12, 1)) AS rent_usd FROM {s}.constraints GROUP BY ALL",
+        f" sum(rent_usd_per_h * {HOURS}) AS rent_usd FROM {{s}}.constraints"
+        " JOIN (SELECT run_id, interval_start, minutes FROM {s}.intervals) USING (run_id, interval_start) GROUP BY ALL",
     ),
     "spread": View(
         "Each hour's day-ahead price against the mean real-time one, by rule and bus.",

@@ -15,11 +15,12 @@ import duckdb
 import polars as pl
 
 from ..errors import InputError, StoreError
+from ..input_file import FORMAT_VERSION
 from ..schema import SCHEMA, Tables
 from .disk import STAGING, place, staged, sync
 from .journal import JOURNAL, LOCKS, commit, locked
-from .manifest import FORMAT_VERSION, NAME, Manifest, hash_bytes, hash_file
-from .views import CATALOG, EMPTY, LIVE, RECORD, STUDIES, create_views
+from .manifest import NAME, Manifest, hash_bytes, hash_file
+from .views import CATALOG, EMPTY, LIVE, RECORD, STUDIES, Location, create_views
 
 DEFAULT_STORE = Path("rsced-store")
 MARKER = "store.json"
@@ -56,6 +57,7 @@ class Entry:
             rows = pl.read_parquet((self.folder / file_name).read_bytes())
         except (OSError, pl.exceptions.PolarsError) as error:
             raise StoreError(f"{self.folder}: {name} cannot be read ({error}). Run `rsced audit`.") from None
+        rows = SCHEMA[name].with_added_columns(rows)
         if self.packed:
             return rows.filter(pl.col("run_id").is_in(self.manifest.runs))
         return rows
@@ -75,10 +77,11 @@ class Store:
             raise InputError(f"{self.root}: no store here. Give --store DIR, or make one with `rsced demo`.") from None
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(f"{self.root / MARKER}: unreadable. Restore it from a backup.") from None
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise InputError(
-                f"{self.root}: store format {version}, but this rsced reads {FORMAT_VERSION}. Upgrade rsced."
+                f"{self.root}: store format {version}, but this rsced reads up to {FORMAT_VERSION}. Upgrade rsced."
             )
+        self.format_version: int = version
 
     @classmethod
     def create(cls, root: str | Path) -> "Store":
@@ -87,7 +90,8 @@ class Store:
         if not (root / MARKER).exists():
             _make_folder(root)
             with staged(root) as stage, locked(root, "journal"):
-                _lay_out(root, stage)
+                _write_placeholders(root, stage)
+                _write_marker(root, stage)
         store = cls(root)
         if not (root / CATALOG).exists():
             store.write_catalog(store.shows)
@@ -118,7 +122,7 @@ class Store:
         with staged(self.root) as stage:
             catalog = stage / "new.duckdb"
             with duckdb.connect(catalog) as connection:
-                create_views(connection, self.root, shows, portable=True)
+                create_views(connection, Location(self.root, shows, self.format_version), portable=True)
             place(catalog, self.root / CATALOG)
 
     def keep_inputs(self, contents: Iterable[bytes]) -> None:
@@ -188,6 +192,7 @@ class Store:
                 sync(path)
             with locked(self.root, "journal"):
                 self._require_still_latest(market, day, after)
+                self._upgrade()
                 self._keep_catalog_current()
                 commit(self.root, folder, self.folder_of(manifest), manifest.digest)
         return Entry(manifest, self.folder_of(manifest))
@@ -214,6 +219,15 @@ class Store:
         expected_number = after.number if after else None
         if latest_number != expected_number:
             raise StoreError(f"{self.stream(market, day)}: another process published this run first. Run again.")
+
+    def _upgrade(self) -> None:
+        """Before an older store gets rows of this format, give it this format's views. No published file changes."""
+        if self.format_version < FORMAT_VERSION:
+            with staged(self.root) as stage:
+                _write_placeholders(self.root, stage)
+                self.format_version = FORMAT_VERSION
+                self.write_catalog(self.shows)
+                _write_marker(self.root, stage)  # last, so that an interrupted upgrade is done again
 
     def _keep_catalog_current(self) -> None:
         """While nothing is live, turn the plain views to the books that are about to get a publication."""
@@ -253,14 +267,17 @@ def _holds_other_files(root: Path) -> bool:
     return any(path.name not in OWN_NAMES and not path.name.startswith(".") for path in root.iterdir())
 
 
-def _lay_out(root: Path, stage: Path) -> None:
-    """Write tables without rows, so that every view has a file to read, and then mark the folder as a store."""
-    for number, target in enumerate(EMPTY):
-        if not (root / target).exists():
-            folder = stage / str(number)
-            folder.mkdir()
-            for name, table in SCHEMA.items():
-                pl.DataFrame(schema=table.types).write_parquet(folder / f"{name}.parquet")
-            place(folder, root / target)
+def _write_placeholders(root: Path, stage: Path) -> None:
+    """Write tables without rows, so that every view has a file to read."""
+    for folder in EMPTY:
+        for name, table in SCHEMA.items():
+            target = root / folder / f"{name}.parquet"
+            if not target.exists():
+                pl.DataFrame(schema=table.types).write_parquet(stage / target.name)
+                place(stage / target.name, target)
+
+
+def _write_marker(root: Path, stage: Path) -> None:
+    """Mark the folder as a store of this format."""
     (stage / MARKER).write_text(json.dumps({"format_version": FORMAT_VERSION}))
     place(stage / MARKER, root / MARKER)

@@ -2,10 +2,11 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 
-from ..schema import SCHEMA
+from ..schema import DATE, FLAG, MONEY, REAL, SCHEMA, TEXT, TIME, WHOLE, Table
 from .ready_views import LEDGER_AS_OF, READY
 
 CATALOG = "rsced.duckdb"
@@ -27,41 +28,68 @@ CURRENT_RUNS = r"""
     FROM newest WHERE coalesce(day_ahead_run_id, run_id) IN (SELECT run_id FROM newest)
 """
 LAST_POSTING = " QUALIFY posting = max(posting) OVER (PARTITION BY study, policy, market, operating_day)"
+SQL_TYPES = {
+    TEXT: "VARCHAR",
+    REAL: "DOUBLE",
+    WHOLE: "INTEGER",
+    FLAG: "BOOLEAN",
+    DATE: "DATE",
+    TIME: "TIMESTAMP",
+    MONEY: "DECIMAL(18, 2)",
+}
 
 
-def connect(root: Path, shows: str, query: str | None = None) -> duckdb.DuckDBPyConnection:
+class Location(NamedTuple):
+    """The files that a set of views reads."""
+
+    root: Path
+    top: str  # the folder that the plain views show: the live books, or the studies
+    format_version: int
+
+
+def connect(location: Location, query: str | None = None) -> duckdb.DuckDBPyConnection:
     """Open a private session on the record. It never opens the catalog file, so it neither blocks nor is blocked."""
     connection = duckdb.connect(config={"autoinstall_known_extensions": False})
     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false; SET parquet_metadata_cache = true")
-    create_views(connection, root, shows, query=query)
+    create_views(connection, location, query=query)
     return connection
 
 
 def create_views(
-    connection: duckdb.DuckDBPyConnection, root: Path, shows: str, portable: bool = False, query: str | None = None
+    connection: duckdb.DuckDBPyConnection, location: Location, portable: bool = False, query: str | None = None
 ) -> None:
-    """Create the views over a store: the plain ones over the folder that it `shows`, and those of its backtests.
+    """Create the views over a store: the plain ones, and those of its backtests.
 
     Each view costs a search for its files, so with a `query`, only those that it can need are made.
     """
-    root_sql = _root_sql(root, portable)
+    root_sql = _root_sql(location.root, portable)
     wanted = _names_needed(query)
-    _create_schemas(connection, wanted, root_sql, top=shows, current="main", history="history")
+    _create_schemas(connection, wanted, root_sql, location, current="main", history="history")
     if wanted & {"backtest", "backtest_history"}:
-        _create_schemas(connection, wanted, root_sql, top=STUDIES, current="backtest", history="backtest_history")
+        _create_schemas(
+            connection, wanted, root_sql, location._replace(top=STUDIES), current="backtest", history="backtest_history"
+        )
     if "ledger_as_of" in wanted:
         runs_then = CURRENT_RUNS.format(runs="(FROM history.runs WHERE published_at <= moment)")
         connection.execute(LEDGER_AS_OF.format(runs_then))
 
 
 def _create_schemas(
-    connection: duckdb.DuckDBPyConnection, wanted: set[str], root_sql: str, *, top: str, current: str, history: str
+    connection: duckdb.DuckDBPyConnection,
+    wanted: set[str],
+    root_sql: str,
+    location: Location,
+    *,
+    current: str,
+    history: str,
 ) -> None:
-    """Create two schemas over the folder `top`: `history` with every version of each run, `current` with the newest."""
+    """Create two schemas over one folder: `history` with every version of each run, `current` with the newest."""
     connection.execute(f"CREATE SCHEMA {history}; CREATE SCHEMA IF NOT EXISTS {current}")
     for name, table in SCHEMA.items():
         if name in wanted:
-            connection.execute(f"CREATE VIEW {history}.{name} AS {_history_sql(root_sql, top, name)}")
+            is_stored = table.since <= location.format_version
+            rows_sql = _history_sql(root_sql, location.top, name) if is_stored else _no_rows_sql(table)
+            connection.execute(f"CREATE VIEW {history}.{name} AS {rows_sql}")
             connection.execute(f"CREATE VIEW {current}.{name} AS {_current_sql(name, current, history)}")
             connection.execute(f"COMMENT ON VIEW {current}.{name} IS {_quoted(table.about)}")
     for name in READY.keys() & wanted:
@@ -84,7 +112,8 @@ def _history_sql(root_sql: str, top: str, name: str) -> str:
     """SQL for every row of a table that was ever published."""
 
     def files(pattern: str, table: str = name) -> str:
-        return f"read_parquet({root_sql} || '/{top}/{pattern}/{table}.parquet', hive_partitioning = false)"
+        options = "hive_partitioning = false" + _schema_option(SCHEMA[table])
+        return f"read_parquet({root_sql} || '/{top}/{pattern}/{table}.parquet', {options})"
 
     if top == STUDIES:
         return f"FROM {files('*/*/*/*/*')}"
@@ -95,6 +124,23 @@ def _history_sql(root_sql: str, top: str, name: str) -> str:
     live = f"*/*/*{LIVE}"
     in_a_pack = f"SELECT 1 FROM {files(not_live, 'runs')} AS packed WHERE packed.run_id = live.run_id"
     return f"FROM {files(not_live)} UNION ALL FROM {files(live)} AS live WHERE NOT EXISTS ({in_a_pack})"
+
+
+def _schema_option(table: Table) -> str:
+    """Has DuckDB fill in the columns that older files lack. Unlike `union_by_name`, it need not open them all first."""
+    if not table.added:
+        return ""
+    columns = [
+        f"'{name}': {{name: '{name}', type: '{SQL_TYPES[kind]}', default_value: NULL}}"
+        for name, kind in table.types.items()
+    ]
+    return f", schema = MAP {{{', '.join(columns)}}}"
+
+
+def _no_rows_sql(table: Table) -> str:
+    """SQL for a table that the store's format does not have yet."""
+    columns = [f'NULL::{SQL_TYPES[kind]} AS "{name}"' for name, kind in table.types.items()]
+    return f"SELECT {', '.join(columns)} WHERE false"
 
 
 def _current_sql(name: str, current: str, history: str) -> str:

@@ -7,7 +7,7 @@ from datetime import date
 import polars as pl
 
 from ...data.store.store import Store
-from ..market.runs import Published
+from ..market.steps import Published
 from ..market.stored import StoredDay
 
 ALERT_ABOVE_MW = 1e-3
@@ -70,7 +70,9 @@ def _dispatch_alerts(published: Published, labels: dict[str, str]) -> Iterator[E
             yield Event(f"alert.{kind}", f"{name}: a {kind} of up to {worst_mw:,.1f} MW.", labels)
     if runs["flags"].str.contains("stale_input").any():
         yield Event("alert.stale-input", f"{name} used an old forecast or reading.", labels)
-    if (runs["status"] != "cleared").any():
+    if (runs["status"] == "inexact_losses").any():
+        yield Event("alert.losses", f"{name}: its losses could not be made to match its flows.", labels)
+    if runs["status"].is_in(["fallback", "time_limit"]).any():
         fallback_notes = [note for note in published.entry.manifest.notes if note.startswith("Fallback")]
         cause = fallback_notes[0] if fallback_notes else "It stopped at the time limit."
         yield Event("alert.fallback", f"{name}: {cause}", labels)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ...data.clock import as_local, minute_of
+from ...data.clock import as_local, gate_closure, minute_of
 from ...data.errors import InputError
 from ...data.input_file import REPLACED, InputFile
 from ...data.readers.systems import read_stored
@@ -29,7 +29,8 @@ class InputCatalog:
         self.store = store
         self.config = config
         self.overrides = list(overrides)
-        self.index = _index(store).unique(["hash", "kind"]).sort("issued_at", "known_at", "learned_at", "name")
+        rows = _index(store).with_columns(pl.col("format_version").fill_null(1))
+        self.index = rows.unique(["hash", "kind", "format_version"]).sort("issued_at", "known_at", "learned_at", "name")
 
     def known_by(self, gate: datetime) -> pl.DataFrame:
         """The index's rows for the files that had arrived by `gate`."""
@@ -42,6 +43,15 @@ class InputCatalog:
         for file in self._load(newest).values():
             defaults |= read_toml(file.path, file.content)
         return load_settings(self.config, self.overrides, defaults, "settings.toml")
+
+    def gate_closure(self, day: date) -> datetime:
+        """When a day's day-ahead market closes."""
+        settings = self.settings()
+        return gate_closure(day, settings.gate_closure, settings.time_zone)
+
+    def day_ahead_settings(self, day: date) -> Settings:
+        """The settings that a day's day-ahead market runs under."""
+        return self.settings(self.gate_closure(day), "day_ahead")
 
     def local_day(self, moment: datetime) -> date:
         """The operating day that holds a moment, in the market's time zone."""
@@ -67,7 +77,7 @@ class InputCatalog:
         if settings.uses_samples:
             look_back = timedelta(days=settings.history_days + 3)
         else:
-            look_back = timedelta(minutes=settings.stale_minutes + 60)
+            look_back = timedelta(minutes=settings.stale_minutes, hours=1)
         files = self.files(gate, first - look_back, last + LOOK_AHEAD, ["offers", "forecasts", "actuals", "outages"])
         return Inputs(read_stored(SYSTEM_NAME, files, settings), settings, live=True)
 
@@ -79,13 +89,15 @@ class InputCatalog:
     def _load(self, rows: pl.DataFrame) -> dict[str, InputFile]:
         """The stored copies of these files, under names that their hashes make unique."""
         files = {}
-        for name, digest, issued_at, known_at in rows.select("name", "hash", "issued_at", "known_at").rows():
-            unique_name = f"{Path(name).stem}.{digest[:8]}{Path(name).suffix}"
+        for row in rows.rows(named=True):
+            name = Path(row["name"])
+            unique_name = f"{name.stem}.{row['hash'][:8]}{name.suffix}"
             files[unique_name] = InputFile(
                 path=Path(unique_name),
-                content=self.store.input_path(digest).read_bytes(),
-                issued=minute_or_always(issued_at),
-                known=minute_or_always(known_at),
+                content=self.store.input_path(row["hash"]).read_bytes(),
+                issued=minute_or_always(row["issued_at"]),
+                known=minute_or_always(row["known_at"]),
+                format_version=row["format_version"],
             )
         return files
 
@@ -106,4 +118,5 @@ def _read_index(store: Store) -> pl.DataFrame:
     paths = sorted(all_days.glob("*/*/inputs.parquet"), key=str)
     if not paths:
         return pl.DataFrame(schema=SCHEMA["inputs"].types)
-    return pl.read_parquet(paths, glob=False, hive_partitioning=False)
+    types = SCHEMA["inputs"].types
+    return pl.read_parquet(paths, glob=False, hive_partitioning=False, schema=types, missing_columns="insert")

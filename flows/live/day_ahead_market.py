@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
-from ...data.clock import day_starts, gate_closure
-from ..market.runs import Published, Run, execute
+from ..market.run import Run
+from ..market.steps import Published, execute
 from ..market.stored import StoredDay
 from .catalog import InputCatalog
 from .fallback import execute_or_fall_back, is_fallback
@@ -14,14 +14,12 @@ from .fallback import execute_or_fall_back, is_fallback
 def run_day_ahead(catalog: InputCatalog, day: date) -> Iterator[Published]:
     """Clear a day on what was known at gate closure. Once delivery has begun, the stored result stands."""
     store = catalog.store
-    current_settings = catalog.settings()
-    gate = gate_closure(day, current_settings.gate_closure, current_settings.time_zone)
     with store.lock("day_ahead"):
         if StoredDay(store, day).through:
             return
-        settings = catalog.settings(gate, "day_ahead")
-        starts = day_starts(day, "day_ahead", settings.time_zone)
-        inputs = catalog.inputs(settings, gate, starts[0], starts[-1])
+        settings = catalog.day_ahead_settings(day)
+        starts = settings.starts("day_ahead", day)
+        inputs = catalog.inputs(settings, catalog.gate_closure(day), starts[0], starts[-1])
         run = Run.plan("day_ahead", inputs, store, day, starts)
 
         earlier = run.stored.found

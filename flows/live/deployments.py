@@ -1,10 +1,12 @@
 """The schedules and triggers of the live flows, described once for `rsced serve` and for prefect.yaml."""
 
 from collections.abc import Sequence
+from datetime import time
 from typing import Any
 
 import yaml
 
+from ...data.clock import interval_holding, now
 from ...data.settings import Settings
 
 HEADER = (
@@ -18,24 +20,31 @@ def deployments(store: str, settings: Settings, name: str = "rsced") -> list[dic
     Daily work runs after 03:00, an hour that no clock change skips or repeats in most zones.
     """
 
-    def deployment(entrypoint: str, cron: str | None = None, triggers: Sequence[dict[str, Any]] = ()) -> dict[str, Any]:
+    def deployment(
+        entrypoint: str, schedule: dict[str, str] | None = None, triggers: Sequence[dict[str, Any]] = ()
+    ) -> dict[str, Any]:
         return {
             "name": name,
             "entrypoint": f"rsced.flows.{entrypoint}",
             "work_pool": {"name": "rsced"},
             "parameters": {"store": store},
-            "schedules": [_schedule(cron, settings.time_zone)] if cron else [],
+            "schedules": [schedule] if schedule else [],
             "triggers": list(triggers),
         }
 
     gate = settings.gate_closure
+    zone = settings.time_zone
     day_is_complete = _on("market.cleared", complete="true")
     return [
-        deployment("day_ahead:day_ahead", f"{gate.minute} {gate.hour} * * *", [_on("due.day-ahead")]),
-        deployment("real_time:real_time", "*/5 * * * *", [_on("input.outages", "due.real-time")]),
-        deployment("housekeeping:settle", "2 4 * * *", [_on("input.meter", "due.settle"), day_is_complete]),
-        deployment("housekeeping:upkeep", "32 4 * * *"),
-        deployment("housekeeping:inbox", "* * * * *"),
+        deployment("day_ahead:day_ahead", _daily(gate, zone), [_on("due.day-ahead")]),
+        deployment(
+            "real_time:real_time", _every(settings.real_time_minutes, zone), [_on("input.outages", "due.real-time")]
+        ),
+        deployment(
+            "housekeeping:settle", _daily(time(4, 2), zone), [_on("input.meter", "due.settle"), day_is_complete]
+        ),
+        deployment("housekeeping:upkeep", _daily(time(4, 32), zone)),
+        deployment("housekeeping:inbox", {"cron": "* * * * *", "timezone": "UTC"}),
         deployment("housekeeping:trades", triggers=[_on("input.trade")]),
     ]
 
@@ -46,10 +55,15 @@ def prefect_yaml(store: str, settings: Settings) -> str:
     return HEADER + yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, width=120)
 
 
-def _schedule(cron: str, time_zone: str) -> dict[str, str]:
-    # Five minutes are the same in every zone, and UTC has no hour that comes twice.
-    every_few_minutes = cron.startswith("*")
-    return {"cron": cron, "timezone": "UTC" if every_few_minutes else time_zone}
+def _daily(at: time, zone: str) -> dict[str, str]:
+    return {"cron": f"{at.minute} {at.hour} * * *", "timezone": zone}
+
+
+def _every(minutes: int, zone: str) -> dict[str, str]:
+    """As each of the zone's intervals starts. It is stated in UTC, which has no hour that comes twice."""
+    first_minute = interval_holding(now(), minutes, zone).minute % minutes
+    within_hour = f"{first_minute}-59" if first_minute else "*"
+    return {"cron": f"{within_hour}/{minutes} * * * *", "timezone": "UTC"}
 
 
 def _on(*events: str, **labels: str) -> dict[str, Any]:

@@ -15,10 +15,9 @@ from ...data.errors import InputError, some
 from ...data.files import read_bytes
 from ...data.input_file import ADDED, REPLACED, InputFile, kind_of
 from ...data.readers.extras import table_of
-from ...data.readers.security import read_spans
 from ...data.readers.systems import folder_files, read_stored
 from ...data.readers.table import Table
-from ...data.readers.times import parse_time, read_issues, read_starts
+from ...data.readers.times import parse_time, read_issues, read_row_minutes, read_spans, read_starts
 from ...data.schema import SCHEMA
 from ...data.settings import Settings, load_settings, read_toml
 from ...data.store.manifest import Recipe, hash_bytes, hash_json
@@ -97,8 +96,12 @@ def _read_file(path: Path) -> InputFile:
 
 
 def _new_and_repeated(files: Sequence[InputFile], catalog: InputCatalog | None) -> tuple[list[InputFile], list[str]]:
-    """The files that the store lacks, and the names of those that it has."""
-    stored = set(catalog.index.select("kind", "hash").rows()) if catalog else set()
+    """The files that the store lacks, and the names of those that it has.
+
+    A table of branches that came under format 1 counts as new, since its ratings are now read otherwise.
+    """
+    reads_alike = (pl.col("kind") != "branches") | (pl.col("format_version") > 1)
+    stored = set(catalog.index.filter(reads_alike).select("kind", "hash").rows()) if catalog else set()
     new = []
     repeated = []
     for file in files:
@@ -163,6 +166,7 @@ def _index_row(file: InputFile, settings: Settings) -> dict[str, Any]:
         "issued_at": _time_or_none(issued_minute),
         "first_at": _time_or_none(first_minute),
         "last_at": _time_or_none(last_minute),
+        "format_version": file.format_version,
     }
 
 
@@ -171,8 +175,7 @@ def _series_extent(file: InputFile, table: Table, settings: Settings) -> tuple[f
     key_columns = [table.text(name, optional=True) for name in ("series", "unit", "bus", "issued_at")]
     row_keys = list(zip(*key_columns, strict=True))
     starts = read_starts(table, settings, row_keys)
-    is_hourly = table.has("hour_ending") or file.kind == "forecasts"
-    ends = starts + table.numbers("minutes", blank=60 if is_hourly else 5)
+    ends = starts + read_row_minutes(table, "day_ahead" if file.kind == "forecasts" else "real_time")
     return starts.min(), ends.max()
 
 

@@ -5,11 +5,12 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Literal, get_args
 
-from ...data.clock import day_starts, now, parse_day
+from ...data.clock import now, parse_day
 from ...data.errors import InputError
 from ...data.readers.times import parse_time
 from ...data.store.store import DEFAULT_STORE, Store
-from ..market.runs import Published
+from ..market.steps import Published
+from ..market.stored import StoredDay
 from .alerts import Event, events_of
 from .catalog import InputCatalog
 from .day_ahead_market import run_day_ahead
@@ -56,7 +57,7 @@ def _results(job: Job, catalog: InputCatalog, day: date | None, at: datetime) ->
         case "day-ahead":
             yield from run_day_ahead(catalog, day or catalog.local_day(at) + timedelta(days=1))
         case "real-time":
-            until = day_starts(day, "real_time", catalog.settings().time_zone)[-1] if day else at
+            until = _last_start(catalog, day) if day else at
             yield from run_real_time(catalog, until)
         case "settle":
             yield from settle(catalog, day)
@@ -67,3 +68,10 @@ def _results(job: Job, catalog: InputCatalog, day: date | None, at: datetime) ->
             yield from overdue_events(InputCatalog(catalog.store), at)  # a new catalog, with what just came
         case "trades":
             yield from take_trades(catalog.store)
+
+
+def _last_start(catalog: InputCatalog, day: date) -> datetime:
+    """The start of a day's last real-time interval."""
+    stored = StoredDay(catalog.store, day)
+    settings = stored.settings if stored.found else catalog.day_ahead_settings(day)
+    return settings.starts("real_time", day)[-1]

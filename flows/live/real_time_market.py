@@ -7,29 +7,29 @@ from datetime import date, datetime, timedelta
 
 import polars as pl
 
-from ...data.clock import now
+from ...data.clock import interval_holding, now
 from ...data.errors import StoreError
 from ...data.input_file import REPLACED
+from ...data.settings import INTERVAL_LENGTHS
 from ...data.store.store import Store
-from ..market.runs import Published, Run, execute
+from ..market.run import Run
+from ..market.steps import Published, execute
 from ..market.stored import StoredDay, gather
 from .catalog import InputCatalog
 from .day_ahead_market import run_day_ahead
 from .fallback import execute_or_fall_back
 
-INTERVAL = timedelta(minutes=5)
 DAYS_BACK = 7  # how far the market looks for intervals to catch up on, or to reprice
 
 
 def run_real_time(catalog: InputCatalog, at: datetime) -> Iterator[Published]:
     """Clear every missing interval, in order, up to the one that holds `at`. That one uses what was known by `at`."""
     store = catalog.store
-    target = _interval_start(at)
     with store.lock("real_time"):
-        last_day = catalog.local_day(target)
+        last_day = catalog.local_day(at)
         first_day = _last_day_dispatched(store, last_day)
         next_day_has_begun = StoredDay(store, last_day + timedelta(days=1)).through
-        if next_day_has_begun and StoredDay(store, last_day).through == target:
+        if next_day_has_begun and _is_latest_interval(StoredDay(store, last_day), at):
             return
         for offset in range((last_day - first_day).days + 1):
             yield from _catch_up(catalog, first_day + timedelta(days=offset), at)
@@ -37,16 +37,17 @@ def run_real_time(catalog: InputCatalog, at: datetime) -> Iterator[Published]:
 
 def redispatch_due(catalog: InputCatalog, stored: StoredDay, at: datetime) -> bool:
     """Whether news of an outage in the running interval has come since that interval was cleared."""
-    start = _interval_start(at)
-    if stored.through != start:
+    if not _is_latest_interval(stored, at):
         return False
+    start = _interval_start(stored, at)
     last_run = stored.run_at(start)
     if not last_run:
         return False
     _, entry = last_run
     gate = datetime.fromisoformat(entry.manifest.made_by.gate or start.isoformat())
     news = catalog.known_by(at).filter(pl.col("known_at") > gate, kind="outages")
-    begins_in_time = (pl.col("first_at") < start + INTERVAL).fill_null(True)
+    end = start + timedelta(minutes=stored.settings.real_time_minutes)
+    begins_in_time = (pl.col("first_at") < end).fill_null(True)
     return not news.filter(begins_in_time).is_empty()
 
 
@@ -55,7 +56,7 @@ def reprice(catalog: InputCatalog, day: date) -> Iterator[Published | Exception]
     stored = StoredDay(catalog.store, day)
     current = stored.current_runs()
     runs = gather(current.values(), ["runs"], current)["runs"]
-    for start in runs.filter(pl.col("status") != "cleared")["interval_start"]:
+    for start in runs.filter(pl.col("status").is_in(["fallback", "time_limit"]))["interval_start"]:
         with catalog.store.lock("real_time"):
             try:
                 run = _plan(catalog, day, [start], gate=max(now(), start), flags=("repriced",))
@@ -67,8 +68,13 @@ def reprice(catalog: InputCatalog, day: date) -> Iterator[Published | Exception]
                 yield error
 
 
-def _interval_start(moment: datetime) -> datetime:
-    return moment - (moment - datetime.min) % INTERVAL
+def _interval_start(stored: StoredDay, moment: datetime) -> datetime:
+    return interval_holding(moment, stored.settings.real_time_minutes, stored.settings.time_zone)
+
+
+def _is_latest_interval(stored: StoredDay, moment: datetime) -> bool:
+    """Whether the day has been dispatched up to the interval that holds this moment, and no further."""
+    return stored.found is not None and stored.through == _interval_start(stored, moment)
 
 
 def _last_day_dispatched(store: Store, today: date) -> date:
@@ -85,7 +91,7 @@ def _catch_up(catalog: InputCatalog, day: date, at: datetime) -> Iterator[Publis
     if not StoredDay(catalog.store, day).found:
         yield from run_day_ahead(catalog, day)
     stored = StoredDay(catalog.store, day)
-    target = _interval_start(at)
+    target = _interval_start(stored, at)
     through = stored.through or datetime.min
     missing = [start for start in stored.starts if through < start <= target]
 
@@ -136,7 +142,9 @@ def _plan(
 ) -> Run:
     known_by = gate or starts[-1]
     deadline_of = None if "repriced" in flags else "real_time"  # repricing is in no hurry
-    settings = catalog.settings(known_by, deadline_of)
+    day_ahead_settings = StoredDay(catalog.store, day).settings
+    lengths = {key: getattr(day_ahead_settings, key) for key in INTERVAL_LENGTHS}  # they hold for the whole day
+    settings = catalog.settings(known_by, deadline_of).model_copy(update=lengths)
     inputs = catalog.inputs(settings, known_by, starts[0], starts[-1])
     run = Run.plan("real_time", inputs, catalog.store, day, starts)
     return replace(run, gate=gate, flags=flags)

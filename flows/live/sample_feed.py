@@ -4,7 +4,7 @@ import tempfile
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
-from ...data.clock import Market, day_starts, now
+from ...data.clock import ROW_MINUTES, Market, day_starts, now
 from ...data.errors import InputError
 from ...data.readers.market.writer import series_table, write_tables
 from ...data.readers.systems import read_system
@@ -51,14 +51,14 @@ class SampleFeed:
         for market in SERIES_KINDS:
             while starts := self._next_starts(market, until=moment + SENT_AHEAD[market]):
                 self._write_file(folder, market, starts)
-                self.sent_until[market] = starts[-1] + timedelta(minutes=5 if market == "real_time" else 60)
+                self.sent_until[market] = starts[-1] + timedelta(minutes=ROW_MINUTES[market])
 
     def _next_starts(self, market: Market, until: datetime) -> list[datetime]:
         """The intervals of the next file: readings go out a few minutes ahead, and forecasts a whole day at a time."""
         first = self.sent_until[market]
         if first > until:
             return []
-        rest_of_day = [start for start in day_starts(first.date(), market, "UTC") if start >= first]
+        rest_of_day = [start for start in day_starts(first.date(), ROW_MINUTES[market], "UTC") if start >= first]
         if market == "day_ahead":
             return rest_of_day
         return [start for start in rest_of_day if start <= until]

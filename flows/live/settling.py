@@ -8,8 +8,8 @@ import polars as pl
 from ...data.errors import InputError
 from ...data.store.manifest import Manifest
 from ...data.store.store import Store
-from ..market.runs import Published
 from ..market.settling import meter_hashes, settle_day
+from ..market.steps import Published
 from ..market.stored import StoredDay
 from .catalog import InputCatalog
 

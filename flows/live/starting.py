@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 import scipy.sparse as sp
 
-from ...data.clock import Market, as_local, day_starts, now, parse_day, time_of
+from ...data.clock import ROW_MINUTES, Market, as_local, day_starts, now, parse_day, time_of
 from ...data.errors import InputError
 from ...data.readers.cases import read_network
 from ...data.readers.market.writer import series_table, write_tables
@@ -112,12 +112,12 @@ def _recorded_series(system: System, market: Market, day: date, zone: str) -> pl
     year = time_of(any_series.minutes[0]).year
     day_of_month = min(day.day, 28) if day.month == 2 else day.day
     shift = day - date(year, day.month, day_of_month)
-    return series_table(system, market, day_starts(day, market, zone), shift)
+    return series_table(system, market, day_starts(day, ROW_MINUTES[market], zone), shift)
 
 
 def _made_up_series(system: System | None, market: Market, day: date, zone: str) -> pl.DataFrame:
     """A smooth daily curve of load, and for the example of wind, about which the actuals wobble."""
-    starts = day_starts(day, market, zone)
+    starts = day_starts(day, ROW_MINUTES[market], zone)
     hour = np.array([(start - starts[0]) / timedelta(hours=1) for start in starts])
     if market == "day_ahead":
         hour += 0.5  # a forecast is for the middle of its hour

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 
 from ...data.store.store import Store
-from ..market.runs import Published
+from ..market.steps import Published
 from .alerts import Event
 from .catalog import InputCatalog
 from .packing import pack, sweep, unpacked_days

@@ -8,23 +8,26 @@ import polars as pl
 
 from ...data.clock import minute_of
 from ...data.schema import SCHEMA
-from ...models.clearing.calendar import IntervalBuilder
-from ...models.clearing.solution import Solution
-from ...models.clearing.subproblem import RecourseSolver
+from ...models.intervals.builder import IntervalBuilder
 from ...models.markets.assessment import assess, yardstick
+from ...models.markets.solution import Solution
 from ...models.network.overloads import TOLERANCE_MW
+from ...models.solve.subproblem import SubproblemSolver
 
 
 def assessments(
     own: IntervalBuilder, solutions: Sequence[Solution], keys: pl.DataFrame, gates: Sequence[datetime]
 ) -> pl.DataFrame:
-    calendar = IntervalBuilder(own.case, yardstick(own.settings))
-    solver = RecourseSolver()
+    """A row for each interval and outage that would cost load or overload a line."""
+    builder = IntervalBuilder(own.case, yardstick(own.settings))
+    solver = SubproblemSolver()
     rows = []
     for solution, key, gate in zip(solutions, keys.rows(), gates, strict=True):
-        blank = calendar.period(solution.outcome.period.start, by=minute_of(gate))
-        found = assess(blank, solution.outcome, solver)
-        harm = np.column_stack([found.outcome.recourse.shed_mw, found.outcome.consequential_loss_mw, found.overload_mw])
-        for k in np.flatnonzero((harm > TOLERANCE_MW).any(axis=1)).tolist():
-            rows.append((*key, blank.grid.contingencies[k].name, blank.probability[k], *harm[k].round(9).tolist()))
+        interval = builder.interval(solution.interval.start, solution.interval.minutes, known_by=minute_of(gate))
+        assessed = assess(interval, solution.outcome, solver)
+        outcome = assessed.outcome
+        harm_mw = np.column_stack([outcome.recourse.shed_mw, outcome.consequential_loss_mw, assessed.overload_mw])
+        for k in np.flatnonzero((harm_mw > TOLERANCE_MW).any(axis=1)).tolist():
+            name = interval.grid.contingencies[k].name
+            rows.append((*key, name, interval.probability[k], *harm_mw[k].round(9).tolist()))
     return pl.DataFrame(rows, SCHEMA["assessments"].types, orient="row")

@@ -2,12 +2,14 @@
 
 from datetime import date
 
-from ...data.clock import Market, day_starts
+from ...data.clock import Market
 from ...data.errors import InputError
+from ...data.settings import INTERVAL_LENGTHS, Settings
 from ...data.store.store import Store
 from .inputs import Inputs
-from .runs import Published, Run, execute
+from .run import Opening, Run
 from .settling import settle_day
+from .steps import Published, execute
 from .stored import StoredDay
 
 
@@ -17,15 +19,32 @@ def check_day(inputs: Inputs, day: date) -> None:
     inputs.meter()
 
 
-def run_market(market: Market, inputs: Inputs, store: Store, day: date, carry: bool = True) -> Published | None:
-    if any(entry.manifest.live for entry in StoredDay(store, day).real_time()):
+def run_market(
+    market: Market, inputs: Inputs, store: Store, day: date, opening: Opening = "carried"
+) -> Published | None:
+    """Run one market for a whole day. None if the store has that run already."""
+    stored = StoredDay(store, day)
+    if any(entry.manifest.live for entry in stored.real_time()):
         raise InputError(
             f"{store.root}: {day} has been dispatched live, and cannot be run again. Choose another --store."
         )
-    return execute(Run.plan(market, inputs, store, day, day_starts(day, market, inputs.settings.time_zone), carry))
+    if market == "real_time":
+        _require_same_lengths(inputs.settings, stored)
+    return execute(Run.plan(market, inputs, store, day, inputs.settings.starts(market, day), opening))
 
 
-def run_day(inputs: Inputs, store: Store, day: date, carry: bool = True) -> None:
+def run_day(inputs: Inputs, store: Store, day: date, opening: Opening = "carried") -> None:
+    """Run day-ahead and real time, and settle."""
     for market in ("day_ahead", "real_time"):
-        run_market(market, inputs, store, day, carry)
+        run_market(market, inputs, store, day, opening)
     settle_day(inputs, store, day)
+
+
+def _require_same_lengths(settings: Settings, stored: StoredDay) -> None:
+    for key in INTERVAL_LENGTHS:
+        kept_minutes = getattr(stored.settings, key)
+        if getattr(settings, key) != kept_minutes:
+            raise InputError(
+                f"{stored.store.root}: the day-ahead run of {stored.day} has {key} = {kept_minutes}. "
+                "Use the same, or run the day-ahead market again."
+            )

@@ -3,10 +3,10 @@
 import polars as pl
 
 from ...data.schema import OPERATOR, Tables
+from ...settlement.positions import HOURS
 from ..live.alerts import title
-from ..market.runs import Published
+from ..market.steps import Published
 
-HOURS = pl.col("minutes") / 60
 TOTALS = {
     "Load, MWh": "load_mw",
     "Energy cost, $": "energy_cost_usd_per_h",

@@ -24,8 +24,8 @@ from ..live.catalog import InputCatalog
 from ..market import whole_day
 from ..market.inputs import Inputs
 from ..market.progress import holding, steps_called_by
-from ..market.runs import Published
 from ..market.settling import settle_day
+from ..market.steps import Published
 from .artifacts import markdown_summary
 
 T = TypeVar("T")

@@ -51,7 +51,8 @@ def audit(store: str | Path = DEFAULT_STORE, head: str | None = None) -> Audit:
         if path.parent not in unreadable_folders:
             faults.append(f"{path}: added after publication.")
     faults += _input_faults(opened, manifests)
-    faults += _placeholder_faults(placeholders)
+    is_due = {name: table.since <= opened.format_version for name, table in SCHEMA.items()}
+    faults += _placeholder_faults({path for path in placeholders if is_due[path.stem] or path.exists()})
 
     ledger_lines = check_ledgers(opened, manifests, faults)
     return Audit(

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from ...data.clock import MINUTES, Market
+from ...data.clock import Market
 from ...data.errors import InputError, suggest
 from ...data.readers.times import parse_time
 from ...data.schema import KEY, Tables
@@ -14,7 +14,7 @@ from ...data.settings import Settings
 from ...data.store.store import DEFAULT_STORE, Store
 from .queries import sql
 
-NEEDS = ("intervals", "prices", "price_terms", "violations")
+NEEDS = ("prices", "price_terms", "violations")
 STAGES = {0: "in normal operation", 1: "immediately after {}", 2: "after recourse for {}"}
 TERMS_IN_WORDS = 3
 
@@ -74,15 +74,19 @@ def _from_store(
         raise InputError("Say which interval, such as --at '2020-07-06 14:00', or give --case.")
     time = parse_time(at, settings)
     schema = "backtest." if policy else ""
-    holds_time = f"interval_start <= $at AND $at < interval_start + INTERVAL {MINUTES[market]} MINUTE"
+    holds_time = "interval_start <= $at AND $at < interval_start + to_minutes(minutes)"
     where = f"market = $market AND {holds_time} AND ($policy IS NULL OR policy = $policy)"
     parameters = {"market": market, "at": time, "policy": policy}
-    tables = {name: sql(f"FROM {schema}{name} WHERE {where}", store.root, parameters) for name in NEEDS}
-    if len(tables["intervals"]) > 1:
+    intervals = sql(f"FROM {schema}intervals WHERE {where}", store.root, parameters)
+    if len(intervals) > 1:
         raise InputError("Several backtests hold that interval. Choose one with --policy.")
-    if tables["intervals"].is_empty():
+    if intervals.is_empty():
         raise InputError(f"{store.root}: no {market} interval holds {time} UTC. List them with: rsced sql 'FROM runs'")
-    return tables
+    key = intervals.select("run_id", "interval_start").row(0, named=True)
+    where = "run_id = $run_id AND interval_start = $interval_start"
+    return {"intervals": intervals} | {
+        name: sql(f"FROM {schema}{name} WHERE {where}", store.root, key) for name in NEEDS
+    }
 
 
 def _from_case(case: str | Path, settings: Settings, at: str | datetime | None) -> Tables:
@@ -93,7 +97,7 @@ def _from_case(case: str | Path, settings: Settings, at: str | datetime | None) 
 
     solution = solve_case(read_case(case, settings), settings, at)[0]
     blank_key = pl.DataFrame([[None]] * len(KEY), {name: kind for name, (kind, _) in KEY.items()})
-    return tabulate([solution], blank_key, 60)
+    return tabulate([solution], blank_key)
 
 
 def _terms(tables: Tables, bus: str) -> list[dict[str, Any]]:

@@ -11,7 +11,7 @@ from ...data.errors import CheckError, InputError
 from ...data.schema import SCHEMA
 from ...data.store.ready_views import READY
 from ...data.store.store import DEFAULT_STORE, Store
-from ...data.store.views import connect
+from ...data.store.views import Location, connect
 
 MICROSECONDS_A_DAY = 86_400_000_000
 
@@ -30,7 +30,7 @@ def sql(query: str, store: str | Path = DEFAULT_STORE, parameters: dict[str, Any
 def open_views(store: Store, query: str | None = None) -> duckdb.DuckDBPyConnection:
     """A DuckDB connection with the store's views, or with those that `query` needs."""
     try:
-        return connect(store.root, store.shows, query)
+        return connect(Location(store.root, store.shows, store.format_version), query)
     except duckdb.Error as error:
         raise CheckError(f"{store.root}: a file is damaged or missing ({error}). Run `rsced audit`.") from None
 

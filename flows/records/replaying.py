@@ -7,15 +7,17 @@ from pathlib import Path
 
 import polars as pl
 
-from ...data.clock import MINUTES, Market
+from ...data.clock import Market
 from ...data.errors import CheckError, InputError
 from ...data.input_file import InputFile
 from ...data.readers.systems import read_stored
 from ...data.settings import Settings
 from ...data.store.manifest import Manifest, hash_bytes
 from ...data.store.store import DEFAULT_STORE, Store
-from ..market import runs
-from ..market.inputs import Inputs, code_versions
+from ..market import steps
+from ..market.inputs import Inputs
+from ..market.recipe import code_versions
+from ..market.run import Run
 from ..market.stored import StoredDay, find_run, split_id
 
 # For each table: the columns that tell an interval's rows apart, and the column that is compared.
@@ -50,7 +52,7 @@ def replay(run_id: str, store: str | Path = DEFAULT_STORE) -> Replay:
         raise InputError(f"{run_id} is a fallback: a copy of the dispatch before it, with nothing to solve again.")
 
     run = _rebuild_run(book, manifest, run_id)
-    new_tables = runs.settle(run, runs.clear(run))
+    new_tables = steps.settle(run, steps.clear(run))
     new_id = run.keys["run_id"][-1]
     differences = []
     for name, stored_rows in entry.read(COMPARED).items():
@@ -72,6 +74,7 @@ def stored_inputs(store: Store, manifest: Manifest, live: bool) -> Inputs:
             content=_verified_copy(store, name, digest),
             issued=-inf if issued is None else issued,
             known=-inf if known is None else known,
+            format_version=1 if name in recipe.format_1_inputs else manifest.format_version,
         )
     settings = Settings(**recipe.settings)
     return Inputs(read_stored(recipe.system, files, settings), settings, live)
@@ -86,7 +89,7 @@ def _verified_copy(store: Store, name: str, digest: str) -> bytes:
     raise CheckError(f"{path} (the copy of {name}): missing or changed. Run `rsced audit`.")
 
 
-def _rebuild_run(book: Store, manifest: Manifest, run_id: str) -> runs.Run:
+def _rebuild_run(book: Store, manifest: Manifest, run_id: str) -> Run:
     """The run that made a publication, ending with `run_id`, against the day-ahead result of that time."""
     recipe = manifest.made_by
     market: Market = "day_ahead" if manifest.market == "day_ahead" else "real_time"
@@ -98,10 +101,11 @@ def _rebuild_run(book: Store, manifest: Manifest, run_id: str) -> runs.Run:
     first_start, count = recipe.starts
     if market == "real_time":
         count = manifest.runs.index(run_id) + 1
-    step = timedelta(minutes=MINUTES[market])
-    return runs.Run(
+    inputs = stored_inputs(book, manifest, manifest.live)
+    step = timedelta(minutes=inputs.settings.minutes(market))
+    return Run(
         market=market,
-        inputs=stored_inputs(book, manifest, manifest.live),
+        inputs=inputs,
         stored=stored,
         starts=[datetime.fromisoformat(first_start) + interval * step for interval in range(count)],
         before=recipe.before,

@@ -3,11 +3,12 @@
 from datetime import date
 from typing import Any
 
+from ...data.store.ready_views import HOURS
 from ...data.store.store import Store
 from ..market.stored import StoredDay
 from .queries import sql
 
-MARKETS = """
+MARKETS = f"""
     SELECT market, sum(load_mw * h) AS load_mwh,
         sum(energy_cost_usd_per_h * h) + any_value(starts_usd) AS production_cost_usd,
         sum(reserve_cost_usd_per_h * h) AS reserve_cost_usd, sum(risk_cost_usd_per_h * h) AS risk_cost_usd,
@@ -15,7 +16,7 @@ MARKETS = """
         sum(expected_shed_mw * h) AS expected_shed_mwh, max(shed_probability) AS shed_probability,
         max(max_shed_mw) AS max_shed_mw, sum(violation_mw * h) AS violation_mwh,
         sum(shortage_mw * h) AS shortage_mwh, sum(overgeneration_mw * h) AS overgeneration_mwh, any_value(gap) AS gap
-    FROM (SELECT *, minutes / 60 AS h FROM intervals WHERE operating_day = $day)
+    FROM (SELECT *, {HOURS} AS h FROM intervals WHERE operating_day = $day)
     JOIN (SELECT market, sum(start_stop_usd) AS starts_usd FROM dispatch WHERE operating_day = $day GROUP BY ALL)
         USING (market)
     JOIN (SELECT market, max(gap) AS gap FROM runs WHERE operating_day = $day GROUP BY ALL) USING (market)

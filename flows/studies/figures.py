@@ -9,6 +9,7 @@ import polars as pl
 
 from ...data.clock import parse_day
 from ...data.errors import InputError
+from ...data.store.ready_views import HOURS
 from ...data.store.store import DEFAULT_STORE, Store
 from ..records.queries import sql
 from ..records.summary import summarise
@@ -46,16 +47,17 @@ QUERIES = {
         GROUP BY ALL ORDER BY ALL
     """,
     "contingencies": """
-        SELECT contingency, sum(usd) AS usd FROM (
-            SELECT contingency, abs(rent_usd_per_h) AS usd FROM {schema}.constraints
+        SELECT contingency, sum(usd_per_h * hours) AS usd FROM (
+            SELECT contingency, run_id, abs(rent_usd_per_h) AS usd_per_h FROM {schema}.constraints
             WHERE {where} AND market = 'day_ahead' AND branch IS NOT NULL AND contingency IS NOT NULL
             UNION ALL
-            SELECT 'unit:' || unit, -own_outage_usd_per_mwh * mw
+            SELECT 'unit:' || unit, run_id, -own_outage_usd_per_mwh * mw
             FROM (FROM {schema}.unit_prices WHERE {where} AND market = 'day_ahead' AND rule = $rule)
             JOIN (SELECT run_id, interval_start, unit, mw FROM {schema}.dispatch WHERE {where})
             USING (run_id, interval_start, unit)
         )
-        GROUP BY 1 HAVING sum(usd) > 0.005 ORDER BY 2 DESC, 1 LIMIT 10
+        JOIN (SELECT DISTINCT run_id, {hours} AS hours FROM {schema}.intervals WHERE {where}) USING (run_id)
+        GROUP BY 1 HAVING usd > 0.005 ORDER BY 2 DESC, 1 LIMIT 10
     """,
 }
 PAYMENTS = """
@@ -95,7 +97,7 @@ def _of_day(store: Store, day: date) -> Figures:
         raise InputError(f"{store.root}: {day} has no real-time run yet. Choose another --day.")
     rule, *other_rules = list(summary["rules"]) or ["s-lmp"]
     where = "operating_day = $day"
-    tables = _detail_tables(store, "main", where, {"day": day, "rule": rule}, step="5 MINUTE")
+    tables = _detail_tables(store, "main", where, {"day": day, "rule": rule}, step=_time_step(days=1))
 
     payments = sql(PAYMENTS.format(schema="main", where=where), store.root, {"day": day})
     if other_rules:
@@ -155,7 +157,7 @@ def _study_summary(store: Store, study: str | None, day: date | str | None) -> d
 def _time_step(days: int) -> str:
     """The SQL interval over which a chart of so many days takes its means."""
     if days <= 2:
-        return "5 MINUTE"
+        return "1 MINUTE"  # so each interval stands alone
     return "1 HOUR" if days <= 40 else "1 DAY"
 
 
@@ -173,7 +175,7 @@ def _detail_tables(
     """The result of each of QUERIES, with a place on the map for every bus."""
     tables = {}
     for name, template in QUERIES.items():
-        query = template.format(schema=schema, where=where, step=step)
+        query = template.format(schema=schema, where=where, step=step, hours=HOURS)
         used = {key: value for key, value in parameters.items() if f"${key}" in query}  # DuckDB refuses any other
         tables[name] = sql(query, store.root, used)
 

@@ -1,15 +1,20 @@
 """The trade-off between cost and expected shedding, as the points of a report's chart."""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from ...data.initial_conditions import InitialConditions
 from ...data.store.store import Store
-from ...models.clearing.decomposed import Clearer
+from ...models.intervals.horizon import Commitment, Horizon
+from ...models.markets.clearing import Clearer
+from ...models.parts.storage import storage_units
 from ..market.inputs import Inputs
+from ..market.schedule import stored_schedule
 from ..market.stored import StoredDay
 from ..records.replaying import stored_inputs
 
@@ -27,7 +32,7 @@ def policy_frontier(policies: dict[str, dict[str, Any]]) -> pl.DataFrame:
 
 
 def peak_hour_frontier(store: Store, day: date) -> pl.DataFrame:
-    """The day-ahead hour of highest load, cleared again at each alpha, in $/h and MW. Only R-SCED has any points."""
+    """The day-ahead interval of highest load, cleared again at each alpha, in $/h and MW. Only R-SCED has any."""
     stored = StoredDay(store, day)
     rows = []
     if stored.settings.model == "rsced" and stored.day_ahead.read(["runs"])["runs"]["status"][0] != "fallback":
@@ -39,26 +44,28 @@ def peak_hour_frontier(store: Store, day: date) -> pl.DataFrame:
 
 def _alphas_by_outcome(stored: StoredDay) -> dict[tuple[float, float], list[float]]:
     original = stored_inputs(stored.store, stored.day_ahead.manifest, live=False)
-    peak_hour = int(stored.forward_tables["intervals"]["load_mw"].arg_max() or 0)
+    peak = int(stored.day_ahead_tables["intervals"]["load_mw"].arg_max() or 0)
     alphas = defaultdict(list)
     for alpha in ALPHAS:
         settings = original.settings.model_copy(update={"alpha": alpha, "look_ahead_h": 0})
-        outcome = _cost_and_shedding(stored, Inputs(original.system, settings), peak_hour)
+        outcome = _cost_and_shedding(stored, Inputs(original.system, settings), peak)
         alphas[outcome].append(alpha)
     return alphas
 
 
-def _cost_and_shedding(stored: StoredDay, inputs: Inputs, hour: int) -> tuple[float, float]:
-    """Clear one hour with the same units online and storage held to its schedule. Returns $/h and expected MW."""
-    schedule = stored.forward(inputs.case)
-    interval = inputs.day_ahead(stored.day).periods[hour]
-    storage = inputs.case.storage
-    is_storage = np.isin(np.arange(len(interval.online)), [storage.unit, storage.charge])
-    lowest_mw = np.where(is_storage, schedule.mw[hour], -np.inf)
-    highest_mw = np.where(is_storage, schedule.mw[hour], np.inf)
-    held = interval.committed(schedule.online[hour]).within(lowest_mw, highest_mw)
-
-    outcome = Clearer().clear(held).outcome
+def _cost_and_shedding(stored: StoredDay, inputs: Inputs, t: int) -> tuple[float, float]:
+    """Clear interval t with the same units online and storage held to its schedule. Returns $/h and expected MW."""
+    schedule = stored_schedule(stored, inputs.case)
+    interval = inputs.day_ahead(stored.day).intervals[t]
+    is_storage = storage_units(inputs.case)
+    held = replace(
+        interval,
+        pmin_mw=np.where(is_storage, schedule.mw[t], interval.pmin_mw),
+        pmax_mw=np.where(is_storage, schedule.mw[t], interval.pmax_mw),
+    )
+    initial = replace(InitialConditions.unknown(inputs.case), energy_mwh=schedule.energy_mwh[t])
+    (solution,) = Clearer().clear(Horizon([held]), Commitment(schedule.online[[t]]), initial)
+    outcome = solution.outcome
     cost_usd_per_h = outcome.energy_cost + outcome.reserve_cost
     expected_shed_mw = float(interval.probability @ outcome.recourse.shed_mw)
     return round(cost_usd_per_h, 2), round(expected_shed_mw, 6)

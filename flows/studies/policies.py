@@ -12,6 +12,7 @@ from ...data.readers.systems import settings_for
 from ...data.settings import Settings, load_settings
 from ...data.store.store import Store
 from ..market.inputs import Inputs
+from ..market.run import Opening
 from ..market.whole_day import run_day
 
 
@@ -48,7 +49,7 @@ def _alternatives(text: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Block:
-    """Consecutive days of one policy. It starts from a free state, so blocks can run in any order."""
+    """Consecutive days of one policy. It needs no state from another block, so blocks can run in any order."""
 
     system: str
     store: str
@@ -56,6 +57,7 @@ class Block:
     policy: str
     settings: Settings
     days: tuple[date, ...]
+    opening: Opening  # the first block has the units' initial conditions, and the others a free state
     call_id: str  # tells one backtest's files from the next's in a long-lived worker
 
     @property
@@ -74,7 +76,7 @@ class Block:
         first_day = self.days[0]
         with book.lock(f"block-{first_day}"):
             for day in self.days:
-                run_day(self.inputs, book, day, carry=day != first_day)
+                run_day(self.inputs, book, day, self.opening if day == first_day else "carried")
 
 
 @lru_cache(maxsize=1)
@@ -94,7 +96,16 @@ def blocks_of(
     """Cut the days into blocks of up to `block_days`, for each policy in turn."""
     day_groups = [tuple(days[first : first + block_days]) for first in range(0, len(days), block_days)]
     return [
-        Block(system=system, store=store, study=study, policy=name, settings=settings, days=group, call_id=call_id)
+        Block(
+            system=system,
+            store=store,
+            study=study,
+            policy=name,
+            settings=settings,
+            days=group,
+            opening="given" if group[0] == days[0] else "free",
+            call_id=call_id,
+        )
         for name, settings in policies.items()
         for group in day_groups
     ]

@@ -10,29 +10,31 @@ from scipy.special import stdtrit
 
 from ...data.arrays import Floats
 from ...data.errors import InputError, some, suggest
+from ...data.store.ready_views import HOURS
 from ..records.queries import sql
 
 TAIL_SHARE = 0.01
 IN_STUDY = "study = $study AND operating_day BETWEEN $first AND $last"
 REAL_TIME = f"{IN_STUDY} AND market = 'real_time'"
+WITH_HOURS = f"JOIN (SELECT run_id, {HOURS} AS hours FROM backtest.intervals WHERE {REAL_TIME}) USING (run_id)"
 DAILY = f"""
     SELECT * FROM (
-        SELECT policy, operating_day, sum(energy_cost_usd_per_h + reserve_cost_usd_per_h) / 12 AS running_usd,
-            sum(shortage_mw) / 12 AS unserved_mwh, avg(reserve_up_mw) AS reserve_up_mw
+        SELECT policy, operating_day, sum((energy_cost_usd_per_h + reserve_cost_usd_per_h) * {HOURS}) AS running_usd,
+            sum(shortage_mw * {HOURS}) AS unserved_mwh, avg(reserve_up_mw) AS reserve_up_mw
         FROM backtest.intervals WHERE {REAL_TIME} GROUP BY ALL
     ) JOIN (
         SELECT policy, operating_day, sum(start_stop_usd) AS starts_usd
         FROM backtest.dispatch WHERE {REAL_TIME} GROUP BY ALL
     ) USING (policy, operating_day)
     LEFT JOIN (
-        SELECT policy, operating_day, sum(mw) / 12 AS overload_mwh
-        FROM backtest.violations WHERE {REAL_TIME} AND stage = 0 GROUP BY ALL
+        SELECT policy, operating_day, sum(mw * hours) AS overload_mwh
+        FROM backtest.violations {WITH_HOURS} WHERE {REAL_TIME} AND stage = 0 GROUP BY ALL
     ) USING (policy, operating_day)
     LEFT JOIN (
-        SELECT policy, operating_day, sum(probability * shed_mw) / 12 AS expected_shed_mwh,
-            sum(probability * consequential_loss_mw) / 12 AS expected_cut_off_mwh,
-            sum(probability * overload_mw) / 12 AS expected_overload_mwh
-        FROM backtest.assessments WHERE {REAL_TIME} GROUP BY ALL
+        SELECT policy, operating_day, sum(probability * shed_mw * hours) AS expected_shed_mwh,
+            sum(probability * consequential_loss_mw * hours) AS expected_cut_off_mwh,
+            sum(probability * overload_mw * hours) AS expected_overload_mwh
+        FROM backtest.assessments {WITH_HOURS} WHERE {REAL_TIME} GROUP BY ALL
     ) USING (policy, operating_day)
     LEFT JOIN (
         SELECT policy, operating_day, sum(mw - shortage_mw) / count(DISTINCT interval_start) AS fixed_reserve_mw
@@ -47,7 +49,7 @@ SHEDDING = f"""
 SHORTAGES = f"""
     SELECT policy, shortage_mw AS mw, 1.0::DOUBLE AS weight FROM backtest.intervals WHERE {REAL_TIME} ORDER BY mw DESC
 """
-LOAD_MWH = f"SELECT sum(load_mw) / 12 FROM backtest.intervals WHERE {REAL_TIME} AND policy = $policy"
+LOAD_MWH = f"SELECT sum(load_mw * {HOURS}) FROM backtest.intervals WHERE {REAL_TIME} AND policy = $policy"
 BOOKS = f"""
     SELECT policy, rule, sum(COLUMNS('_usd$'))::DOUBLE FROM backtest.rule_comparison WHERE {IN_STUDY}
     GROUP BY policy, rule ORDER BY rule != 's-lmp', rule != 'n-lmp', rule

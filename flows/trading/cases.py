@@ -14,12 +14,12 @@ from ...data.readers.cases import read_network
 from ...data.readers.systems import is_system, read_system
 from ...data.readers.table import Table, read_table
 from ...data.readers.times import parse_time
-from ...data.readers.trading import read_floor, read_preferences
+from ...data.readers.trading import read_preferences, read_trading_case
 from ...data.samples import Samples
 from ...data.schema import LOAD_PREFIX
 from ...data.settings import Settings
 from ...data.trading_case import Preferences, TradingCase
-from ...models.clearing.period import DispatchInterval
+from ...models.intervals.interval import DispatchInterval
 from ..market.inputs import Inputs
 
 EXAMPLE = Path(str(files("rsced.data") / "two_bus"))
@@ -59,7 +59,7 @@ def _case_from_tables(source: str | Path, folder: Path, settings: Settings) -> T
     network = read_system(source, settings).case if is_system(source) else read_network(source, settings, costs=False)
     participants = _table(folder, "participants", settings)
     scenarios = _table(folder, "scenarios", settings)
-    return read_floor(network, participants, scenarios)
+    return read_trading_case(network, participants, scenarios)
 
 
 def _preferences_from_tables(case: TradingCase, folder: Path, settings: Settings) -> Preferences:
@@ -72,7 +72,7 @@ def _day_ahead_hour(system: str | Path, moment: datetime, settings: Settings) ->
     """The day-ahead interval that holds a moment, with samples of its forecast errors."""
     with_samples = settings.model_copy(update={"model": "cvar-ed", "scenarios": settings.scenarios or SCENARIOS})
     day = as_local(moment, settings.time_zone).date()
-    hours = Inputs.read(system, with_samples).day_ahead(day).periods
+    hours = Inputs.read(system, with_samples).day_ahead(day).intervals
     begun = [hour for hour in hours if hour.start and hour.start <= moment]
     return begun[-1]
 

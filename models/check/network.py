@@ -1,4 +1,4 @@
-"""Balance and flows in the base case and in every contingency."""
+"""Balance, losses and flows, in the base case and in every contingency."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,121 +9,149 @@ from ...data.arrays import Bools, Floats, Ints
 from ...data.case import Case
 from ...data.contingency import Contingency
 from ...data.settings import Settings
-from .policy import check_policy
+from .forecast_risk import check_policy
 from .power_flow import PowerFlow
 from .reported import ReportedSolution, faults, stack
 
 BATCH_ENTRIES = 4_000_000
-
-
-class _NetworkCheck:
-    def __init__(self, case: Case, settings: Settings, claims: Sequence[ReportedSolution]) -> None:
-        self.case = case
-        self.settings = settings
-        self.claims = claims
-        self.closed = case.branches.closed
-        self.intact = PowerFlow(case, self.closed)
-        self.served = stack(claims, "load_mw") - stack(claims, "unserved_mw") + stack(claims, "loss_mw")
-        self.mw, self.link, self.online = (stack(claims, name) for name in ("dispatch_mw", "link_mw", "online"))
-        self.up, self.down, self.shed = (
-            stack(claims, name) for name in ("reserve_up_mw", "reserve_down_mw", "shed_mw")
-        )
-        self.weights = stack(claims, "pmax_mw").clip(0) * self.online * case.units.responsive
-        self.to_buses = self._placement(case.units.bus)
-        self.link_to_buses = self._placement(case.links.to_bus) - self._placement(case.links.from_bus)
-
-    def base(self) -> Iterator[str]:
-        injection = self.mw @ self.to_buses + self.link @ self.link_to_buses - self.served
-        for claim, nominal in zip(self.claims, injection, strict=True):
-            yield from check_policy(self.case, self.settings, claim, self.intact, nominal)
-        islands = [self.case.buses[inside.argmax()] for inside in self.intact.member]
-        yield from faults(self.claims, abs(injection @ self.intact.member.T), islands, "bus {}'s island is unbalanced")
-        yield from self._flows(self.intact.flows(injection), -1, 0, "in the base case", np.ones(len(self.claims)))
-
-    def contingency(self, k: int, failure: Contingency, move: Floats, shed: Floats) -> Iterator[str]:
-        case = self.case
-        closed = self.closed.copy()
-        closed[list(failure.branches)] = False
-        possible = (closed != self.closed).any() | self.online[:, list(failure.units)].any(axis=1)
-        network = PowerFlow(case, closed, self.intact.island) if failure.branches else self.intact
-        survives = network.live[case.units.bus]
-        survives[list(failure.units)] = False
-        link = self.link * (network.live[case.links.from_bus] & network.live[case.links.to_bus])
-        injection = (self.mw * survives) @ self.to_buses + link @ self.link_to_buses - self.served * network.live
-        weights = (self.weights * survives) @ self.to_buses
-        weights = np.where((weights @ network.member.T)[:, network.island] > 0, weights, network.live)
-        shares = weights / (weights @ network.member.T)[:, network.island]
-        after = f"after {failure.name}"
-        stages = (1, 2) if self.settings.model in ("csced", "rsced") else (1,)
-        if failure.scenario is not None:
-            stages = (2,)
-            possible = np.ones(len(self.claims), dtype=bool)
-            injection = injection + np.array([_error_at_buses(claim, k, failure.scenario) for claim in self.claims])
-        for stage in stages:
-            if stage == 2:
-                injection = injection + move @ self.to_buses + shed
-                yield from self._recourse(k, after, move, shed, survives, network.live)
-                gap = abs(injection @ network.member.T).sum(axis=1, keepdims=True) * possible[:, None]
-                reported = [[claim.violations_mw.get((k, 2), {}).get(-1, 0)] for claim in self.claims]
-                yield from faults(self.claims, abs(gap - reported), [after], "the balance {} is off")
-            balanced = injection - shares * (injection @ network.member.T)[:, network.island]
-            yield from self._flows(network.flows(balanced), k, stage, f"in stage {stage} {after}", possible)
-
-    def _recourse(self, k: int, after: str, move: Floats, shed: Floats, survives: Bools, live: Bools) -> Iterator[str]:
-        after = after.replace("{", "{{").replace("}", "}}")
-        beyond = np.maximum(move - self.up * survives, -move - self.down * survives)
-        yield from faults(self.claims, beyond, self.case.units.names, f"{after}, unit {{}} outruns its reserve")
-        beyond = np.maximum(shed - self.served.clip(0) * live * (self.settings.model == "rsced"), -shed)
-        yield from faults(self.claims, beyond, self.case.buses, f"{after}, shedding at bus {{}} is out of range")
-        off = abs(shed.sum(axis=1) - self.shed[:, k])[:, None]
-        yield from faults(self.claims, off, [""], f"{after}, the shedding reported is off")
-
-    def _flows(self, flow_mw: Floats, k: int, stage: int, when: str, possible: Floats | Bools) -> Iterator[str]:
-        over = (abs(flow_mw) - self._limit(stage)).clip(0) * possible[:, None]
-        for t, claim in enumerate(self.claims):
-            for line, mw in claim.violations_mw.get((k, stage), {}).items():
-                if line >= 0:
-                    over[t, line] -= mw
-        what = "the overload of branch {} " + when.replace("{", "{{").replace("}", "}}") + " differs from that reported"
-        yield from faults(self.claims, abs(over), self.case.branches.names, what)
-
-    def _limit(self, stage: int) -> Floats:
-        settings = self.settings
-        branches = self.case.branches
-        normal = self.case.branches.normal_mw
-        if stage == 0:
-            return normal
-        factor = settings.emergency_factor
-        own = branches.emergency_mw
-        usual = 1.2
-        if stage == 1 and settings.model == "psced":
-            factor = settings.preventive_factor or factor
-        elif stage == 1:
-            factor = settings.drastic_factor
-            own = branches.drastic_mw
-            usual = 1.7
-        return normal * factor if factor else np.where(own > normal, own, normal * usual)
-
-    def _placement(self, bus: Ints) -> sp.csr_array:
-        return sp.csr_array((np.ones(len(bus)), (np.arange(len(bus)), bus)), shape=(len(bus), len(self.case.buses)))
-
-
-def _error_at_buses(claim: ReportedSolution, k: int, scenario: int) -> Floats:
-    """A plant can spill what it has above its forecast, and no more."""
-    assert claim.samples is not None and claim.spill_mw is not None
-    error_mw = claim.samples.error_mw[scenario]
-    sites = claim.samples.sites
-    return (error_mw - np.clip(claim.spill_mw.get(k, 0), 0, error_mw.clip(0) * (sites.unit >= 0))) @ sites.shares
+BASE = -1
+NO_LINE = -1
 
 
 def check_network(
-    case: Case, settings: Settings, contingencies: Sequence[Contingency], claims: Sequence[ReportedSolution]
+    case: Case, settings: Settings, contingencies: Sequence[Contingency], reports: Sequence[ReportedSolution]
 ) -> Iterator[str]:
-    check = _NetworkCheck(case, settings, claims)
-    yield from check.base()
-    size = max(BATCH_ENTRIES // (len(claims) * (len(case.buses) + len(case.units.names))), 1)
-    for first in range(0, len(contingencies), size):
-        ks = np.arange(first, min(first + size, len(contingencies)))
-        moves, sheds = (np.stack(part, axis=1) for part in zip(*(claim.recourse(ks) for claim in claims), strict=True))
-        for k, move, shed in zip(ks.tolist(), moves, sheds, strict=True):
-            yield from check.contingency(k, contingencies[k], move, shed)
+    """The faults of intervals that share a topology."""
+    check = _NetworkCheck(case, settings, reports)
+    yield from check.base_case()
+    batch = max(BATCH_ENTRIES // (len(reports) * (len(case.buses) + len(case.units.names))), 1)
+    for first in range(0, len(contingencies), batch):
+        ks = np.arange(first, min(first + batch, len(contingencies)))
+        actions = [report.recourse(ks) for report in reports]
+        moves_mw = np.stack([move_mw for move_mw, _ in actions], axis=1)
+        sheds_mw = np.stack([shed_mw for _, shed_mw in actions], axis=1)
+        for k, move_mw, shed_mw in zip(ks.tolist(), moves_mw, sheds_mw, strict=True):
+            yield from check.contingency(k, contingencies[k], move_mw, shed_mw)
+
+
+class _NetworkCheck:
+    """Arrays have one row an interval."""
+
+    def __init__(self, case: Case, settings: Settings, reports: Sequence[ReportedSolution]) -> None:
+        self.case = case
+        self.settings = settings
+        self.reports = reports
+        self.intact = PowerFlow(case, case.branches.closed)
+        self.served_mw = stack(reports, "load_mw") - stack(reports, "unserved_mw")
+        self.withdrawal_mw = self.served_mw + stack(reports, "loss_mw")
+        self.output_mw = stack(reports, "dispatch_mw")
+        self.link_mw = stack(reports, "link_mw")
+        self.online = stack(reports, "online")
+        self.up_mw = stack(reports, "reserve_up_mw")
+        self.down_mw = stack(reports, "reserve_down_mw")
+        self.reported_shed_mw = stack(reports, "shed_mw")
+        self.response_mw = stack(reports, "pmax_mw").clip(0) * self.online * case.units.responsive
+        self.units_to_buses = self._placement(case.units.bus)
+        self.links_to_buses = self._placement(case.links.to_bus) - self._placement(case.links.from_bus)
+
+    def base_case(self) -> Iterator[str]:
+        injection_mw = self.output_mw @ self.units_to_buses + self.link_mw @ self.links_to_buses - self.withdrawal_mw
+        for report, own_mw in zip(self.reports, injection_mw, strict=True):
+            yield from check_policy(self.case, self.settings, report, self.intact, own_mw)
+        islands = [self.case.buses[inside.argmax()] for inside in self.intact.member]
+        unbalanced_mw = abs(injection_mw @ self.intact.member.T)
+        yield from faults(self.reports, unbalanced_mw, islands, "bus {}'s island is unbalanced")
+        flow_mw = self.intact.flows(injection_mw)
+        yield from self._losses(flow_mw)
+        yield from self._flows(flow_mw, BASE, 0, "in the base case", np.ones(len(self.reports), dtype=bool))
+
+    def contingency(self, k: int, failure: Contingency, move_mw: Floats, shed_mw: Floats) -> Iterator[str]:
+        case = self.case
+        closed = case.branches.closed.copy()
+        closed[list(failure.branches)] = False
+        network = PowerFlow(case, closed, self.intact.island) if failure.branches else self.intact
+        can_happen = (closed != case.branches.closed).any() | self.online[:, list(failure.units)].any(axis=1)
+        survives = network.live[case.units.bus]
+        survives[list(failure.units)] = False
+        link_mw = self.link_mw * (network.live[case.links.from_bus] & network.live[case.links.to_bus])
+        injection_mw = (self.output_mw * survives) @ self.units_to_buses + link_mw @ self.links_to_buses
+        injection_mw -= self.withdrawal_mw * network.live
+
+        weights = (self.response_mw * survives) @ self.units_to_buses
+        weights = np.where(network.island_total(weights) > 0, weights, network.live)
+        gdf = weights / network.island_total(weights)
+        after = f"after {failure.name}"
+
+        def flows_in(stage: int) -> Iterator[str]:
+            flow_mw = network.flows(injection_mw - gdf * network.island_total(injection_mw))
+            return self._flows(flow_mw, k, stage, f"in stage {stage} {after}", can_happen)
+
+        if failure.scenario is None:
+            yield from flows_in(stage=1)
+        else:
+            can_happen = np.ones(len(self.reports), dtype=bool)
+            injection_mw += np.array([_error_at_buses(report, k, failure.scenario) for report in self.reports])
+        if self.settings.model in ("csced", "rsced"):
+            injection_mw += move_mw @ self.units_to_buses + shed_mw
+            yield from self._recourse(k, after, move_mw, shed_mw, survives, network.live)
+            unbalanced_mw = abs(injection_mw @ network.member.T).sum(axis=1) * can_happen
+            reported_mw = [report.violations_mw.get((k, 2), {}).get(NO_LINE, 0) for report in self.reports]
+            yield from faults(self.reports, abs(unbalanced_mw - reported_mw)[:, None], [after], "the balance {} is off")
+            yield from flows_in(stage=2)
+
+    def _recourse(
+        self, k: int, after: str, move_mw: Floats, shed_mw: Floats, survives: Bools, live: Bools
+    ) -> Iterator[str]:
+        beyond_mw = np.maximum(move_mw - self.up_mw * survives, -move_mw - self.down_mw * survives)
+        yield from faults(self.reports, beyond_mw, self.case.units.names, f"unit {{}} outruns its reserve {after}")
+        sheddable_mw = self.served_mw.clip(0) * live * (self.settings.model == "rsced")
+        beyond_mw = np.maximum(shed_mw - sheddable_mw, -shed_mw)
+        yield from faults(self.reports, beyond_mw, self.case.buses, f"shedding at bus {{}} {after} is out of range")
+        off_mw = abs(shed_mw.sum(axis=1) - self.reported_shed_mw[:, k])
+        yield from faults(self.reports, off_mw[:, None], [after], "{}, the shedding reported is off")
+
+    def _losses(self, flow_mw: Floats) -> Iterator[str]:
+        """To 1% of themselves or 0.1 MW, they are r * flow ** 2."""
+        true_mw = flow_mw**2 @ self.case.branches.loss_per_mw * self.settings.losses
+        off_mw = abs(stack(self.reports, "loss_mw").sum(axis=1) - true_mw) * stack(self.reports, "has_exact_losses")
+        off_mw[off_mw <= np.maximum(0.01 * abs(true_mw), 0.1) * self.settings.losses] = 0
+        yield from faults(self.reports, off_mw[:, None], [""], "the losses differ from those of the flows")
+
+    def _flows(self, flow_mw: Floats, k: int, stage: int, when: str, can_happen: Bools) -> Iterator[str]:
+        unreported_mw = (abs(flow_mw) - self._rating_mw(stage)).clip(0) * can_happen[:, None]
+        for t, report in enumerate(self.reports):
+            for line, mw in report.violations_mw.get((k, stage), {}).items():
+                if line != NO_LINE:
+                    unreported_mw[t, line] -= mw
+        what = f"the overload of branch {{}} {when} differs from that reported"
+        yield from faults(self.reports, abs(unreported_mw), self.case.branches.names, what)
+
+    def _rating_mw(self, stage: int) -> Floats:
+        settings = self.settings
+        branches = self.case.branches
+
+        def rating_mw(factor: float | None, own_mw: Floats, usual_factor: float) -> Floats:
+            if factor:
+                return factor * branches.normal_mw
+            return np.where(own_mw > 0, own_mw, usual_factor * branches.normal_mw)
+
+        if stage == 0:
+            return branches.normal_mw
+        if stage == 2:
+            return rating_mw(settings.emergency_factor, branches.emergency_mw, 1.2)
+        if settings.model == "psced":
+            return rating_mw(settings.preventive_factor or settings.emergency_factor, branches.emergency_mw, 1.2)
+        return rating_mw(settings.drastic_factor, branches.drastic_mw, 1.7)
+
+    def _placement(self, bus: Ints) -> sp.csr_array:
+        """Elements by buses: 1 at each one's bus."""
+        return sp.csr_array((np.ones(len(bus)), (np.arange(len(bus)), bus)), shape=(len(bus), len(self.case.buses)))
+
+
+def _error_at_buses(report: ReportedSolution, k: int, scenario: int) -> Floats:
+    """A plant can spill what it has above its forecast, and no more."""
+    assert report.samples is not None and report.spill_mw is not None
+    sites = report.samples.sites
+    error_mw = report.samples.error_mw[scenario]
+    spill_mw = np.clip(report.spill_mw.get(k, 0), 0, error_mw.clip(0) * (sites.unit >= 0))
+    return (error_mw - spill_mw) @ sites.shares

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.clock import MINUTES, Market, minute_of, time_of
+from ...data.clock import MINUTES_PER_DAY, Market, minute_of, time_of
 from ...data.errors import InputError
 from ...data.samples import Samples, Sites
 from ...data.schema import LOAD_PREFIX
 from ...data.settings import Settings
-from ...data.system import DAY_MIN, Profile, Quantity, System
+from ...data.system import Profile, Quantity, System
 from .learn import History, draw
 
 MARGIN: dict[Market, int] = {"day_ahead": 2, "real_time": 2}  # intervals on either side that count as the same time
@@ -45,13 +45,13 @@ class Uncertainty:
     def learn(self, market: Market, profile: Profile, count: int, gate: float) -> Iterator[Samples]:
         """Samples for each of the profile's first `count` intervals, from nothing later than the minute `gate`."""
         settings = self.settings
-        step_minutes = MINUTES[market]
+        step_minutes = profile.minutes
         margin = MARGIN[market]
         first_minute = int(minute_of(profile.starts[0]))
         start_minutes = first_minute + step_minutes * np.arange(-margin, count + margin)
-        history = self._history(market, start_minutes, gate)
+        history = self._history(market, start_minutes, step_minutes, gate)
 
-        day_number = first_minute // DAY_MIN + 100_000  # a seed cannot be negative, as days before 1970 are
+        day_number = first_minute // MINUTES_PER_DAY + 100_000  # a seed cannot be negative, as days before 1970 are
         seed = [settings.seed, step_minutes, day_number]
         weights = np.full(settings.samples, 1 / settings.samples)
         numbers = np.arange(settings.samples) + 1
@@ -61,24 +61,22 @@ class Uncertainty:
             rounded_mw = np.trunc(100 * error_mw) / 100  # towards zero, which keeps it within the bounds
             yield Samples(self.sites, injection_sign * rounded_mw, weights, numbers)
 
-    def _history(self, market: Market, start_minutes: Ints, gate: float) -> History:
+    def _history(self, market: Market, start_minutes: Ints, step_minutes: int, gate: float) -> History:
         """The same intervals on earlier days. Each past forecast has the same lead time as today's."""
         system = self.system
-        step_minutes = MINUTES[market]
         last_needed_minute = start_minutes[-1] + 2 * step_minutes
-        nearest_day = max(int(np.ceil((last_needed_minute - gate) / DAY_MIN)), 1)
+        nearest_day = max(int(np.ceil((last_needed_minute - gate) / MINUTES_PER_DAY)), 1)
         days_back = np.arange(nearest_day, nearest_day + self.settings.history_days)
-        minutes_back = DAY_MIN * days_back[:, None]
+        minutes_back = MINUTES_PER_DAY * days_back[:, None]
         past_starts = start_minutes - minutes_back  # days by intervals
         known_by = np.array(gate)
 
         if market == "day_ahead":
-            level_mw = system.history("day_ahead", self.keys, past_starts, gate - minutes_back)
-            reading_minutes = past_starts[..., None] + np.arange(0, 60, 5)
-            actual_mw = system.history("real_time", self.keys, reading_minutes, known_by).mean(axis=2)
+            level_mw = system.history("day_ahead", self.keys, past_starts, step_minutes, gate - minutes_back)
+            actual_mw = system.history("real_time", self.keys, past_starts, step_minutes, known_by)
         else:  # a dispatch must hold until the next reading
-            level_mw = system.history("real_time", self.keys, past_starts, known_by)
-            actual_mw = system.history("real_time", self.keys, past_starts + step_minutes, known_by)
+            level_mw = system.history("real_time", self.keys, past_starts, step_minutes, known_by)
+            actual_mw = system.history("real_time", self.keys, past_starts + step_minutes, step_minutes, known_by)
 
         is_whole = ~np.isnan(level_mw + actual_mw).any(axis=(1, 2))
         if is_whole.sum() < LEAST_DAYS:

@@ -1,4 +1,4 @@
-"""The next few intervals, from the hourly forecast and its present error."""
+"""The next few intervals, from the forecast and its present error."""
 
 from datetime import timedelta
 
@@ -8,35 +8,43 @@ from ...data.arrays import Floats
 from ...data.case import Case
 from ...data.system import Profile, Quantity
 
+NO_ERROR_MW = 1e-6
+
 
 def corrected(case: Case, forecast: Profile, actual: Profile, count: int, minutes: int) -> Profile:
     """The next `count` intervals of `minutes` each, if the forecast keeps the error that it has now.
 
-    The forecast is drawn smoothly through the middle of its hours. What it puts at zero, such as the sun at night,
-    stays there. Reserve requirements stay as they are.
+    A series that is just as forecast stays on its forecast. Any other's forecast is drawn smoothly through the middle
+    of its intervals; what that puts at zero, such as the sun at night, stays there. Reserve requirements do not change.
     """
     now = actual.starts[0]
     minutes_into_forecast = (now - forecast.starts[0]) / timedelta(minutes=1)
-    # The middle of the present reading, and then of each interval ahead.
-    middle_minutes = np.append(2.5, minutes * (np.arange(count) + 0.5)) + minutes_into_forecast
-    position_h = np.clip(middle_minutes / 60 - 0.5, 0, len(forecast.starts) - 1.000001)
+    # The middle of the present interval, and then of each one ahead, counted in the forecast's intervals.
+    middle_minutes = np.append(actual.minutes / 2, minutes * (np.arange(count) + 0.5))
+    position = (minutes_into_forecast + middle_minutes) / forecast.minutes
 
-    values: dict[Quantity, Floats] = {"requirement": np.repeat(actual.values["requirement"], count, axis=0)}
-    for quantity in ("load", "pmin", "pmax", "inflow"):
-        path_mw = _interpolate(forecast.values[quantity], position_h)
-        present_error_mw = actual.values[quantity] - path_mw[0]
-        ahead_mw = path_mw[1:]
-        values[quantity] = ahead_mw + np.where(ahead_mw != 0, present_error_mw, 0)
+    values: dict[Quantity, Floats] = {}
+    for quantity, forecast_mw in forecast.values.items():
+        present_mw = actual.values[quantity]
+        if quantity == "requirement":
+            values[quantity] = np.repeat(present_mw, count, axis=0)
+            continue
+        stepped_mw = forecast_mw[position.astype(int)]
+        smooth_mw = _interpolate(forecast_mw, position - 0.5)
+        with_error_mw = smooth_mw[1:] + np.where(smooth_mw[1:] != 0, present_mw - smooth_mw[0], 0)
+        is_as_forecast = np.abs(present_mw - stepped_mw[0]) < NO_ERROR_MW
+        values[quantity] = np.where(is_as_forecast, stepped_mw[1:], with_error_mw)
 
     values["pmax"] = np.clip(values["pmax"], case.units.pmin_mw, case.units.pmax_mw)
     values["pmin"] = np.clip(values["pmin"], case.units.pmin_mw, values["pmax"])
     values["inflow"] = values["inflow"].clip(0)
     starts = [now + timedelta(minutes=minutes * interval) for interval in range(count)]
-    return Profile(starts, values)
+    return Profile(starts, minutes, values)
 
 
-def _interpolate(hourly_mw: Floats, position_h: Floats) -> Floats:
-    """A row for each position, on the straight line between the two hourly rows around it."""
-    hour = position_h.astype(int)
-    fraction = (position_h % 1)[:, None]
-    return hourly_mw[hour] * (1 - fraction) + hourly_mw[hour + 1] * fraction
+def _interpolate(rows_mw: Floats, position: Floats) -> Floats:
+    """A row for each position, on the straight line between the two rows around it."""
+    position = np.clip(position, 0, len(rows_mw) - 1.000001)
+    row = position.astype(int)
+    fraction = (position % 1)[:, None]
+    return rows_mw[row] * (1 - fraction) + rows_mw[row + 1] * fraction

@@ -6,19 +6,26 @@ import numpy as np
 
 from ...data.arrays import Floats, sum_by
 from ...data.settings import Settings
-from ..clearing.period import DispatchInterval
-from ..clearing.recourse import solve_recourse
-from ..clearing.solution import Outcome
-from ..clearing.state import State
-from ..clearing.subproblem import RecourseSolver
+from ..intervals.interval import DispatchInterval
+from ..intervals.operating_point import OperatingPoint
+from ..solve.outcome import Outcome
+from ..solve.recourse import least_cost_recourse
+from ..solve.subproblem import SubproblemSolver
 
-LIMITS = ("drastic_factor", "emergency_factor", "reserve_minutes", "exposure_h", "outage_probability")
-LIMITS += ("total_outage_probability", "time_zone")
+KEPT_SETTINGS = (
+    "drastic_factor",
+    "emergency_factor",
+    "reserve_minutes",
+    "exposure_h",
+    "outage_probability",
+    "total_outage_probability",
+    "time_zone",
+)
 
 
 def yardstick(settings: Settings) -> Settings:
     """Every kind of outage, with shedding always cheaper than an overload."""
-    kept = {name: getattr(settings, name) for name in LIMITS}
+    kept = {name: getattr(settings, name) for name in KEPT_SETTINGS}
     return Settings(alpha=0, voll=1000, violation_price=1e5, contingencies=("branch", "islanding", "unit"), **kept)
 
 
@@ -27,26 +34,26 @@ class Assessment:
     """By contingency of the yardstick."""
 
     outcome: Outcome
-    overload_mw: Floats
+    overload_mw: Floats  # over both stages
 
 
-def assess(blank: DispatchInterval, dispatched: Outcome, solver: RecourseSolver) -> Assessment:
-    """`blank` is the same interval under the yardstick's settings. Every online unit may use all its ramp."""
-    own = dispatched.period
-    plan = dispatched.plan
-    same = ("load_mw", "online", "pmin_mw", "pmax_mw", "low_mw", "high_mw", "response_mw", "shortage_mw", "losses")
-    period = replace(blank, **{name: getattr(own, name) for name in same})
-    up, down = (
-        np.clip(mw, 0, period.reserve_cap_mw) for mw in (own.pmax_mw - plan.dispatch_mw, plan.dispatch_mw - own.pmin_mw)
+def assess(under_yardstick: DispatchInterval, dispatched: Outcome, solver: SubproblemSolver) -> Assessment:
+    """Screen a dispatch and solve its recourse as the SCED does, but let every online unit use all its ramp."""
+    grid = under_yardstick.grid
+    interval = replace(dispatched.interval, grid=grid, probability=under_yardstick.probability, samples=None)
+    output_mw = dispatched.dispatch.output_mw
+    dispatch = replace(
+        dispatched.dispatch,
+        reserve_up_mw=np.clip(interval.pmax_mw - output_mw, 0, interval.reserve_cap_mw),
+        reserve_down_mw=np.clip(output_mw - interval.pmin_mw, 0, interval.reserve_cap_mw),
+        threshold_mw=0,
+        policy=None,
     )
-    state = State(
-        period, replace(plan, reserve_up_mw=up, reserve_down_mw=down, threshold_mw=0, policy=None, awards_mw=None)
-    )
-    outcome = Outcome.of(state, solve_recourse(state, solver))
-    count = len(period.probability)
-    excess = [
-        sum_by(o.contingency, o.excess_mw(period.grid.ratings.in_stage(n)), count)
-        for n, o in enumerate(outcome.overloads)
-        if n
-    ]
-    return Assessment(outcome, excess[0] + excess[1])
+    outcome = Outcome(least_cost_recourse(OperatingPoint(interval, dispatch), solver))
+    overload_mw = np.zeros(len(grid.contingencies))
+    for stage in (1, 2):
+        overloads = outcome.overloads[stage]
+        overload_mw += sum_by(
+            overloads.contingency, overloads.excess_mw(grid.ratings.in_stage(stage)), len(overload_mw)
+        )
+    return Assessment(outcome, overload_mw)

@@ -1,73 +1,107 @@
-"""The day-ahead market: commit units, then price every hour with the commitment fixed."""
+"""The day-ahead market: SCUC commits the units, and SCED dispatches and prices them.
 
-from collections.abc import Sequence
+Both span the look-ahead too, so midnight is no boundary: the day ends with ramps and stored energy where the next
+needs them.
+"""
+
+from collections.abc import Container, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ...data.arrays import Floats
+from ...data.case import ReserveProduct
 from ...data.initial_conditions import InitialConditions
-from ..clearing.coupling import Coupling, Reservoirs
-from ..clearing.decomposed import Clearer
-from ..clearing.period import DispatchInterval, Losses
-from ..clearing.solution import Solution
-from .bounds import commitment_bounds
-from .commitment import commit
-from .ramping import advanced, edge_hour_mw, ramped_from, ramps_mw, switching_usd
+from ..intervals.horizon import DOWN, UP, Horizon, StoragePlan
+from ..intervals.interval import DispatchInterval, ReserveRequirement
+from ..parts.storage import limited_by_energy
+from ..pricing.prices import Prices
+from ..problems import build_scuc
+from ..solve.scuc import SolvedCommitment, solve_scuc
+from .clearing import Clearer
+from .solution import Solution
 
-LOSS_MARGIN = 1.2
+LOSS_MARGIN = 1.2  # a commitment leaves room for this many times the losses first found
 
 
-def clear_day_ahead(
-    hours: Sequence[DispatchInterval], binding_h: int, before: InitialConditions | None = None
-) -> list[Solution]:
-    """The hours after `binding_h` are look-ahead. Each solution's gap is that of the commitment."""
-    solutions = _clear(hours, binding_h, before, set())
-    exposed = set()
-    while not (short := {t for t, each in enumerate(solutions) if each.outcome.cvar_violations}) <= exposed:
-        exposed |= short  # commit again, with the CVaR limits of the hours that could not keep them
-        solutions = _clear(hours, binding_h, before, exposed)
-    if hours[0].grid.settings.losses:  # commit again, with the losses found as load
-        found = [solution.outcome.period.loss_mw for solution in solutions]
-        extra = [
-            Losses(LOSS_MARGIN * found[t % binding_h], 0 * found[0], 0 * hour.shortage_mw)
-            for t, hour in enumerate(hours)
+def clear_day_ahead(intervals: Sequence[DispatchInterval], binding: int, initial: InitialConditions) -> list[Solution]:
+    """A solution for every interval. Those after the first `binding` are look-ahead. The gap is the commitment's."""
+    settings = intervals[0].grid.settings
+    horizon = Horizon(
+        [limited_by_energy(intervals[0], initial), *intervals[1:]],
+        storage_plan=_back_to_initial_energy(intervals),
+        reserve_shares_ramp=settings.reserve_shares_ramp,
+    )
+    exposed: set[int] = set()
+    committed, solutions = _commit_and_dispatch(horizon, initial, exposed)
+    while violating := {t for t, each in enumerate(solutions) if each.outcome.cvar_violations} - exposed:
+        exposed |= violating  # commit again, with the CVaR limits of the intervals that could not keep them
+        committed, solutions = _commit_and_dispatch(horizon, initial, exposed)
+    if settings.losses:
+        extra_load_mw = [LOSS_MARGIN * solution.dispatch.loss_mw for solution in solutions]
+        committed, solutions = _commit_and_dispatch(horizon, initial, exposed, extra_load_mw)
+
+    elmps: list[Prices | None] = [None] * len(solutions)
+    if committed.has_choice and settings.settles_under("elmp"):
+        elmps[:binding] = _elmp(horizon, initial, committed, solutions, exposed)[:binding]
+    finished = []
+    for solution, elmp in zip(solutions, elmps, strict=True):
+        status = solution.status if committed.is_finished else "time_limit"
+        solution = replace(solution, status=status, gap=max(committed.gap, solution.gap), elmp=elmp)
+        finished.append(solution.following(initial))
+        initial = finished[-1].final or initial
+    return finished
+
+
+def _back_to_initial_energy(intervals: Sequence[DispatchInterval]) -> StoragePlan:
+    """A store aims to end the look-ahead as it began its first day. Each MWh less costs the dearest offer."""
+    storage = intervals[0].grid.case.storage
+    dearest = max(float(intervals[0].offers.price_usd_per_mwh.max()), 1.0)
+    return StoragePlan(storage.initial_mwh, np.full(len(storage.names), dearest), np.zeros(len(storage.names)))
+
+
+def _commit_and_dispatch(
+    horizon: Horizon, initial: InitialConditions, exposed: Container[int], extra_load_mw: Sequence[Floats] = ()
+) -> tuple[SolvedCommitment, list[Solution]]:
+    intervals = _with_policy_as_headroom(horizon.intervals, exposed)
+    if extra_load_mw:
+        intervals = [
+            replace(each, load_mw=each.load_mw + mw) for each, mw in zip(intervals, extra_load_mw, strict=True)
         ]
-        lossy = [replace(hour, losses=mw) for hour, mw in zip(hours, extra, strict=True)]
-        solutions = _clear(lossy, binding_h, before, exposed)
-    return solutions
+    committed = solve_scuc(partial(build_scuc, initial=initial), horizon.with_intervals(intervals))
+    return committed, Clearer(committed.binding_rows).clear(horizon, committed.commitment, initial)
 
 
-def _clear(
-    hours: Sequence[DispatchInterval], binding_h: int, before: InitialConditions | None, exposed: set[int]
-) -> list[Solution]:
-    case = hours[0].grid.case
-    storage = case.storage
-    dearest = np.full(len(case.storage.names), max(hours[0].offers.price_usd_per_mwh.max(), 1))
-    ends = Reservoirs(before.energy_mwh if before else storage.initial_mwh, storage.initial_mwh, dearest, 0 * dearest)
-    schedule = commit(hours, binding_h, before, commitment_bounds(hours, before), ends, exposed=exposed)
-    standing = before or InitialConditions.fresh(case, schedule.online[0])
-    around = np.vstack([standing.online, schedule.online, schedule.online[-1]])
-    periods = []
-    for t, online in enumerate(schedule.online):
-        period = hours[t].committed(online)
-        tripped = ~hours[min(t + 1, binding_h - 1)].available
-        period = ramped_from(period, standing.online, standing.mw, standing.mw, 60) if t == 0 else period
-        period = replace(period, shares_ramp=period.grid.settings.reserve_shares_ramp)
-        steady = around[t] & (around[t + 2] | tripped)
-        periods.append(period.within(period.low_mw, np.where(steady, period.high_mw, edge_hour_mw(period))))
-    drawn_mwh = (around[1:-1] & ~around[:-2])[:, storage.unit] * storage.start_mwh
-    coupling = Coupling(1, ramps_mw(periods, 60), replace(ends, target_mwh=schedule.energy_mwh), drawn_mwh)
-    solutions = []
-    for solution, relaxed in zip(
-        Clearer().clear_together(periods, coupling, schedule.rows), schedule.relaxed, strict=True
-    ):
-        period = solution.outcome.period
-        mw = solution.outcome.plan.dispatch_mw
-        usd = switching_usd(case, standing, period.online)
-        standing = advanced(standing, period, mw, solution.energy_mwh, 60)
-        status = "time_limit" if schedule.out_of_time else solution.status
-        gap = max(schedule.gap, solution.gap)
-        solutions.append(
-            replace(solution, status=status, gap=gap, relaxed=relaxed, switching_usd=usd, standing=standing)
+def _elmp(
+    horizon: Horizon,
+    initial: InitialConditions,
+    committed: SolvedCommitment,
+    solutions: Sequence[Solution],
+    exposed: Container[int],
+) -> list[Prices]:
+    """The prices with the commitment relaxed. The shortage, losses, GDFs and penalties stay those of the dispatch."""
+    intervals = [replace(solution.interval, online=solution.interval.available) for solution in solutions]
+    relaxed = horizon.with_intervals(_with_policy_as_headroom(intervals, exposed))
+    return Clearer(committed.relaxed_rows).relaxed_prices(partial(build_scuc, initial=initial), relaxed, len(relaxed))
+
+
+def _with_policy_as_headroom(intervals: Sequence[DispatchInterval], exposed: Container[int]) -> list[DispatchInterval]:
+    """Under `cvar-ed`, commitment sees a policy only as the headroom that it needs in all, except where `exposed`."""
+    if not intervals[0].has_policy:
+        return list(intervals)
+    grid = intervals[0].grid
+    products = [
+        ReserveProduct.of("policy", "policy", sign, np.inf, grid.case.units.responsive, grid.settings.violation_price)
+        for sign in (UP, DOWN)
+    ]
+    simplified = []
+    for t, interval in enumerate(intervals):
+        needs_mw = [
+            interval.error_response.system_need_mw(each.sign) if interval.has_policy else 0 for each in products
+        ]
+        requirements = (*interval.requirements, *map(ReserveRequirement, products, needs_mw))
+        simplified.append(
+            replace(interval, requirements=requirements, samples=interval.samples if t in exposed else None)
         )
-    return solutions
+    return simplified

@@ -1,113 +1,111 @@
-"""The real-time market: one five-minute dispatch after another, each from where the last left the units."""
+"""The real-time market: one SCED after another, each from where the last left the units."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ...data.arrays import Bools
-from ...data.clock import minute_of
+from ...data.case import Case
+from ...data.clock import MINUTES_PER_HOUR, minute_of
 from ...data.initial_conditions import InitialConditions
 from ...data.settings import Settings
-from ..clearing.coupling import Coupling
-from ..clearing.decomposed import Clearer
-from ..clearing.methods import clearer_for
-from ..clearing.period import DispatchInterval
-from ..clearing.solution import Solution
-from .forward import DayAheadSchedule
-from .intraday import fast_starts, recommit
-from .ramping import STEP_MIN, advanced, ramped_from, ramps_mw, step_mw, switching_usd
-from .relaxed import relaxed
+from ..intervals.horizon import Commitment, Horizon
+from ..intervals.interval import DispatchInterval
+from ..parts.storage import limited_by_energy
+from ..pricing.prices import Prices
+from ..problems import build_real_time_elmp
+from .band import ScheduleBands, clear_within_band
+from .clearing import Clearer, Clears
+from .following import follow_schedule
+from .intraday import recommit, start_fast_units
+from .schedule import DayAheadSchedule
+from .solution import Solution
 
-Outlook = Callable[
-    [datetime, int, int], list[DispatchInterval]
-]  # as seen at a time: so many intervals of so many minutes
-HOURS = STEP_MIN / 60
+Outlook = Callable[[datetime, int, int], list[DispatchInterval]]  # as seen at a time: so many of so many minutes
+STRESS_MW = 1
+
+
+class _Dispatched(NamedTuple):
+    horizon: Horizon
+    commitment: Commitment
+    solutions: list[Solution]
 
 
 class RealTime:
-    def __init__(self, settings: Settings, forward: DayAheadSchedule, outlook: Outlook) -> None:
+    """One day's real-time market, on top of its day-ahead schedule."""
+
+    def __init__(
+        self, case: Case, settings: Settings, schedule: DayAheadSchedule, outlook: Outlook, clearer: Clears
+    ) -> None:
         self.settings = settings
-        self.forward = forward
+        self.schedule = schedule
         self.outlook = outlook
-        self._clear = clearer_for(settings)
-        self._relaxed = Clearer()
+        self._bands = ScheduleBands(case, settings, schedule)
+        self._clearer = clearer
+        self._elmp_clearer = Clearer()
 
-    def step(self, period: DispatchInterval, standing: InitialConditions) -> Solution:
-        assert period.start is not None
-        minute = minute_of(period.start)
+    def step(self, interval: DispatchInterval, initial: InitialConditions) -> Solution:
+        """Clear one interval. Any look-ahead is solved with it, but does not bind."""
+        assert interval.start is not None
         settings = self.settings
-        case = period.grid.case
-        into_day = minute - self.forward.first_minute
-        to_end = len(self.forward.online) - self.forward.hour(minute)
-        if settings.recommit_h and not into_day % 60:
-            hours = self.outlook(period.start, min(settings.recommit_h, to_end), 60)
-            standing = recommit(hours, minute, self.forward, standing)
-        ahead = self.outlook(period.start, 1 + settings.rt_look_ahead, STEP_MIN)[1:] if settings.rt_look_ahead else []
-        periods = self._committed([period, *ahead], minute, standing)
-        if settings.fast_starts and (called := fast_starts(period, periods[0], minute, standing)) is not standing:
-            standing = called
-            periods = self._committed([period, *ahead], minute, called)
-        online = np.array([standing.online, *(each.online for each in periods)])
-        drawn_mwh = (online[1:] & ~online[:-1])[:, case.storage.unit] * case.storage.start_mwh
-        ends = self.forward.reservoirs(standing, minute + STEP_MIN * len(periods))
-        coupling = Coupling(HOURS, ramps_mw(periods, STEP_MIN), ends, drawn_mwh)
-        solution = self._clear(periods, coupling)[0]
-        if settings.settles_under("elmp") and (eased := relaxed(periods[0])):
-            solution = replace(
-                solution, relaxed=self._relaxed.clear_together([eased, *periods[1:]], coupling)[0].prices
-            )
-        outcome = solution.outcome
-        after = advanced(standing, outcome.period, outcome.plan.dispatch_mw, solution.energy_mwh, STEP_MIN)
-        after = replace(after, stressed=outcome.shortage_mw + outcome.violation_mw > 1)
-        usd = switching_usd(case, standing, outcome.period.online)
-        forward_mw = self.forward.mw[self.forward.hour(minute)]
-        return replace(solution, switching_usd=usd, standing=after, forward_mw=forward_mw)
+        minute = minute_of(interval.start)
+        initial = self._recommitted(interval.start, initial)
+        intervals = [limited_by_energy(interval, initial)]
+        if settings.rt_look_ahead:
+            intervals += self.outlook(interval.start, 1 + settings.rt_look_ahead, interval.minutes)[1:]
 
-    def _committed(
-        self, periods: Sequence[DispatchInterval], minute: float, standing: InitialConditions
-    ) -> list[DispatchInterval]:
-        """Who is online in each interval, and the range that each can reach and still stop in time."""
-        case = periods[0].grid.case
-        found = []
-        data = case.units.commitment
-        ramp_mw = np.minimum(case.units.ramp_mw_per_min * STEP_MIN, 1e9)
-        was_on = standing.online
-        since_min = standing.since_min
-        low_mw = standing.mw
-        high_mw = standing.mw
-        for n, period in enumerate(periods):
-            now = minute + n * STEP_MIN
-            stop = self.forward.stop_minute(case, standing, since_min * was_on, now)
-            stays = (stop > now) | (low_mw > step_mw(period) + 1e-6)
-            starts = self.forward.wanted(standing, now) & (since_min >= 60 * data.min_down_h)
-            online = np.where(was_on, stays, starts) | ~data.committable
-            period = _within_stores(period, standing, online & ~was_on) if n == 0 else period
-            period = ramped_from(period.committed(online & period.available), was_on, low_mw, high_mw, STEP_MIN)
-            steps_left = np.maximum(np.ceil((stop - now) / STEP_MIN) - 1, 0).clip(max=1e6)
-            found.append(period := period.within(period.low_mw, step_mw(period) + steps_left * ramp_mw))
-            since_min = np.where(period.online == was_on, since_min, 0) + STEP_MIN
-            was_on = period.online
-            low_mw = period.low_mw
-            high_mw = period.high_mw
-        return found
+        dispatched = self._dispatch(intervals, minute, initial)
+        if settings.fast_starts and dispatched.solutions[0].outcome.shortage_mw:
+            called = start_fast_units(dispatched.solutions[0], minute, initial)
+            if called is not None:
+                initial = called
+                dispatched = self._dispatch(intervals, minute, initial)
 
+        outcome = dispatched.solutions[0].outcome
+        initial = replace(initial, stressed=outcome.shortage_mw + outcome.violation_mw > STRESS_MW)
+        day_ahead_mw = self.schedule.mw[self.schedule.index(minute)]
+        solution = replace(dispatched.solutions[0], elmp=self._elmp(dispatched, initial), day_ahead_mw=day_ahead_mw)
+        return solution.following(initial)
 
-def _within_stores(period: DispatchInterval, standing: InitialConditions, starting: Bools) -> DispatchInterval:
-    """A store's unit is limited to the energy at hand. Without enough for its Pmin, it is out of service."""
-    storage = period.grid.case.storage
-    pmin = period.pmin_mw.copy()
-    pmax = period.pmax_mw.copy()
-    if not len(storage.names):
-        return period
-    usable_mw = (standing.energy_mwh - storage.start_mwh * starting[storage.unit]) / HOURS + period.inflow_mw
-    room_mw = np.minimum((storage.capacity_mwh - standing.energy_mwh) / HOURS, storage.fill_limit_mw)
-    fills = storage.charge >= 0
-    available = period.available.copy()
-    available[storage.unit] &= usable_mw >= pmin[storage.unit] - 1e-9
-    pmax[storage.unit] = np.clip(usable_mw, pmin[storage.unit], pmax[storage.unit])
-    pmin[storage.charge[fills]] = np.maximum(
-        pmin[storage.charge[fills]], -(room_mw.clip(0) / storage.efficiency)[fills]
-    )
-    return replace(period, pmin_mw=pmin, pmax_mw=pmax, low_mw=pmin, high_mw=pmax, available=available)
+    def _recommitted(self, start: datetime, initial: InitialConditions) -> InitialConditions:
+        """On the hour, look again at the commitment of the next `recommit_h` hours of the day."""
+        schedule = self.schedule
+        minute = minute_of(start)
+        if not self.settings.recommit_h or (minute - schedule.first_minute) % MINUTES_PER_HOUR:
+            return initial
+        left_in_day = schedule.binding - schedule.index(minute)
+        count = min(self.settings.recommit_h * MINUTES_PER_HOUR // schedule.minutes, left_in_day)
+        return recommit(self.outlook(start, count, schedule.minutes), minute, schedule, initial)
+
+    def _dispatch(
+        self, intervals: Sequence[DispatchInterval], minute: float, initial: InitialConditions
+    ) -> _Dispatched:
+        minutes = intervals[0].minutes
+        band = self._bands.at(minute)
+        commitment = follow_schedule(intervals, self.schedule, initial, band)
+        plan = self.schedule.storage_plan([minute + n * minutes for n in range(len(intervals))], minutes)
+        clear = partial(self._clearer.clear, commitment=commitment, initial=initial)
+        horizon, solutions = clear_within_band(Horizon(intervals, plan, band), clear)
+        return _Dispatched(horizon, commitment, solutions)
+
+    def _elmp(self, dispatched: _Dispatched, initial: InitialConditions) -> Prices | None:
+        """The prices if online fast-start units could run anywhere from 0 MW up to what they can reach."""
+        horizon, commitment, solutions = dispatched
+        first = solutions[0]
+        is_relaxed = horizon.case.units.commitment.fast_start & first.interval.online & (first.interval.pmax_mw > 0)
+        if not is_relaxed.any() or not self.settings.settles_under("elmp"):
+            return None
+        assert commitment.ceiling_mw is not None
+        ceiling_mw = np.vstack([first.reach.high_mw, commitment.ceiling_mw[1:]])
+        band = horizon.band and replace(horizon.band, low_mw=np.where(is_relaxed, -np.inf, horizon.band.low_mw))
+        build = partial(
+            build_real_time_elmp,
+            commitment=replace(commitment, ceiling_mw=ceiling_mw),
+            initial=replace(initial, mw=np.where(is_relaxed, np.nan, initial.mw)),
+            fast=is_relaxed,
+        )
+        horizon = replace(horizon, intervals=[solution.interval for solution in solutions], band=band)
+        return self._elmp_clearer.relaxed_prices(build, horizon, count=1)[0]

@@ -32,7 +32,7 @@ def ratings_of(branches: Branches, settings: Settings) -> Ratings:
     def rating_mw(factor: float | None, own_mw: Floats, usual_factor: float) -> Floats:
         if factor is not None:
             return factor * normal_mw
-        return np.where(own_mw > normal_mw, own_mw, usual_factor * normal_mw)
+        return np.where(own_mw > 0, own_mw, usual_factor * normal_mw)
 
     emergency_mw = rating_mw(settings.emergency_factor, branches.emergency_mw, EMERGENCY_FACTOR)
     if settings.has_recourse:

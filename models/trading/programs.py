@@ -6,8 +6,9 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints, sum_by
 from ...data.trading_case import Preferences, TradingCase
-from ..lp import INF, Program
 from ..network.topology import label_islands
+from ..program import INF, LinearProgram
+from ..solve.highs import Solver
 from .desk import Desk, Loading
 
 
@@ -15,7 +16,7 @@ def best_trade(
     desk: Desk, preferences: Preferences, group: Ints, announced: Sequence[Loading]
 ) -> tuple[Floats, Floats]:
     """A group's best change of position, knowing only what was announced; and the prices that go with it."""
-    program = Program()
+    program = LinearProgram()
     held_mw = desk.position_mw[0, group]
     bus = desk.case.bus[group]
     positions = add_positions(program, desk.case, preferences, group)
@@ -28,9 +29,9 @@ def best_trade(
     line_rows = []
     for loading in announced:
         ptdf = loading.vector[bus]
-        limit_mw = loading.headroom_mw + ptdf @ held_mw[:, loading.scenario]
+        limit_mw = loading.headroom_mw + float(ptdf @ held_mw[:, loading.scenario])
         line_rows.append(program.add_row(positions[:, loading.scenario], ptdf, -INF, limit_mw))
-    optimum = program.solve()
+    optimum = Solver(program).solve()
 
     energy_prices = [
         optimum.duals[rows][network.island] for rows, network in zip(balance_rows, desk.networks, strict=True)
@@ -43,12 +44,12 @@ def best_trade(
 
 def central_dispatch(case: TradingCase, preferences: Preferences) -> Floats:
     """The stochastic dispatch that an operator who knew all costs would solve: (11)."""
-    program = Program()
+    program = LinearProgram()
     everyone = np.arange(len(case.participants))
     positions = add_positions(program, case, preferences, everyone)
     for scenario in range(len(case.scenarios)):
         add_network(program, case, scenario, case.bus, positions[:, scenario])
-    return program.solve().values[positions]
+    return Solver(program).solve().values[positions]
 
 
 def regrets_usd(
@@ -60,13 +61,13 @@ def regrets_usd(
     return participants_usd, network_usd
 
 
-def add_positions(program: Program, case: TradingCase, preferences: Preferences, group: Ints) -> Ints:
+def add_positions(program: LinearProgram, case: TradingCase, preferences: Preferences, group: Ints) -> Ints:
     """Add a group's injections, at their expected cost by their own beliefs. Returns participants by scenarios."""
     columns = [_add_position(program, case, preferences, participant) for participant in group.tolist()]
     return np.array([np.broadcast_to(position, len(case.scenarios)) for position in columns])
 
 
-def add_network(program: Program, case: TradingCase, scenario: int, bus: Ints, injections: Ints) -> None:
+def add_network(program: LinearProgram, case: TradingCase, scenario: int, bus: Ints, injections: Ints) -> None:
     """Add one scenario's DC network by bus angles, with no PTDF. `injections` are columns, each at its `bus`."""
     branches = case.branches
     buses = len(case.buses)
@@ -90,7 +91,7 @@ def add_network(program: Program, case: TradingCase, scenario: int, bus: Ints, i
     program.add_rows(bus_balance, np.zeros(buses), np.zeros(buses))
 
 
-def _add_position(program: Program, case: TradingCase, preferences: Preferences, participant: int) -> Ints:
+def _add_position(program: LinearProgram, case: TradingCase, preferences: Preferences, participant: int) -> Ints:
     """Add one participant's injection: a column for each scenario, or one for all if it is day-ahead."""
     low_mw = case.min_mw[participant]
     high_mw = case.max_mw[participant]
@@ -142,11 +143,11 @@ def _participant_regrets_usd(
 
 def _network_regret_usd(case: TradingCase, position_mw: Floats, prices: Floats) -> float:
     """What the present injections cost at these prices, less the least that any feasible ones would."""
-    program = Program()
+    program = LinearProgram()
     buses = np.arange(len(case.buses))
     ample_mw = np.abs([case.min_mw, case.max_mw]).sum()
     for scenario in range(len(case.scenarios)):
         injections = program.add_columns(prices[:, scenario], -ample_mw, ample_mw, len(buses))
         add_network(program, case, scenario, buses, injections)
     present_usd = (prices[case.bus] * position_mw).sum()
-    return float(present_usd - program.solve().objective)
+    return float(present_usd - Solver(program).solve().objective)

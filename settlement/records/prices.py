@@ -4,81 +4,89 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...models.clearing.prices import SMALLEST_PRICE
-from ...models.clearing.solution import Solution
-from ..prices import SettlementPrices, surplus_of, uncertainty_charges
-from ..rights import active_rights, feasible_share, weights_of
+from ...data.arrays import Floats
+from ...models.markets.solution import Solution
+from ...models.pricing.prices import SMALLEST_PRICE
+from ..adequacy import surplus_of
+from ..prices import SettlementPrices, uncertainty_charges
+from ..rights import active_rights, feasible_share, path_of, weights_of
 from ..rules import RULES, rules_for
-from .rows import Rows, clean
+from .rows import Rows, clean, place_of
 
 
-def price_terms(solution: Solution) -> Iterator[Rows]:
-    period = solution.outcome.period
-    plan = solution.outcome.plan
-    drawn_mw = period.served_mw - period.grid.at_buses(plan.dispatch_mw) - period.grid.links_at_buses(plan.link_mw)
+def price_rows(solution: Solution, with_rights: bool) -> Iterator[Rows]:
+    """One interval's prices under each rule, and the limits behind its S-LMP."""
+    yield from _price_terms(solution)
+    interval = solution.interval
+    zones = solution.grid.case.commerce.zones.values()
+    zone_weights = np.array([weights_of(zone, interval) for zone in zones]).reshape(len(zones), len(interval.load_mw))
+    rights = active_rights(interval) if with_rights else []
+    share = feasible_share(interval, rights) if rights else 1.0
+    margin_mw = solution.cvar_margin_mw
+    for name, settlement_prices in rules_for(solution.grid.settings).items():
+        prices = settlement_prices(solution)
+        rows = [*_at_buses_and_units(solution, prices, margin_mw), _at_zones(prices, zone_weights)]
+        if rights:
+            congestion = prices.bus - prices.components.energy - prices.components.loss
+            held = {
+                "ftr": np.array([right.name for right in rights]),
+                "holder": np.array([right.participant for right in rights]),
+                "mw": np.array([right.mw for right in rights]),
+                "price_usd_per_mwh": clean(np.array([path_of(right, interval) @ congestion for right in rights])),
+                "feasible_share": share,
+            }
+            rows.append(Rows("rights", held))
+        for table, columns in rows:
+            yield Rows(table, {"rule": list(RULES).index(name), **columns})
+
+
+def _price_terms(solution: Solution) -> Iterator[Rows]:
+    injection_mw = solution.outcome.point.injection_mw
     for term in solution.prices.terms:
         buses = np.flatnonzero(np.abs(term.usd_per_mwh) > SMALLEST_PRICE)
-        place = {
-            "contingency": term.contingency,
-            "stage": term.stage,
-            "branch": term.line,
-            "shadow_usd_per_mwh": term.shadow_price,
-        }
-        yield "price_terms", {**place, "bus": buses, "usd_per_mwh": term.usd_per_mwh[buses]}
-        yield "constraints", {**place, "rent_usd_per_h": term.usd_per_mwh @ drawn_mw}
+        limit = {**place_of(term.limit), "shadow_usd_per_mwh": term.shadow_price}
+        yield Rows("price_terms", {**limit, "bus": buses, "usd_per_mwh": term.usd_per_mwh[buses]})
+        yield Rows("constraints", {**limit, "rent_usd_per_h": -term.usd_per_mwh @ injection_mw})
 
 
-def quotes(solution: Solution, with_rights: bool) -> Iterator[Rows]:
-    period = solution.outcome.period
-    prices = solution.prices
-    zones = period.grid.case.commerce.zones
-    rights = active_rights(period) if with_rights else []
-    zone_weights = np.array([weights_of(zone, period) for zone in zones.values()]).reshape(len(zones), len(prices.lmp))
-    paths = np.array([weights_of(right.sink, period) - weights_of(right.source, period) for right in rights])
-    held = {name: np.array([getattr(right, name) for right in rights]) for name in ("name", "participant", "mw")}
-    share = feasible_share(period, rights)
-    margin_mw = solution.cvar_margin_mw
-    for name, make_quote in rules_for(period.grid.settings).items():
-        rule = {"rule": list(RULES).index(name)}
-        quote = make_quote(solution)
-        energy, congestion, loss = quote.parts or (prices.energy, prices.congestion, prices.loss)
-        parts = {"price": quote.bus, "energy": energy, "congestion": congestion, "loss": loss}
-        parts["security"] = quote.bus - energy - congestion - loss
-        at_buses = {f"{part}_usd_per_mwh": clean(values) for part, values in parts.items()}
-        charges = uncertainty_charges(solution, quote)
-        yield (
-            "prices",
-            {**rule, "bus": np.arange(len(quote.bus)), **at_buses, "uncertainty_usd_per_h": clean(charges[1])},
-        )
-        yield (
-            "zone_prices",
-            {**rule, "zone": np.arange(len(zones)), "price_usd_per_mwh": clean(zone_weights @ quote.bus)},
-        )
-        yield from _of_units(solution, quote, rule, charges[0], margin_mw)
-        if rights:
-            worth = {"price_usd_per_mwh": clean(paths @ (quote.bus - energy - loss)), "feasible_share": share}
-            yield "rights", {**rule, "ftr": held["name"], "holder": held["participant"], "mw": held["mw"], **worth}
+def _at_zones(prices: SettlementPrices, zone_weights: Floats) -> Rows:
+    zones = np.arange(len(zone_weights))
+    return Rows("zone_prices", {"zone": zones, "price_usd_per_mwh": clean(zone_weights @ prices.bus)})
 
 
-def _of_units(
-    solution: Solution, quote: SettlementPrices, rule: dict[str, int], charges: np.ndarray, margin_mw: float
-) -> Iterator[Rows]:
-    surplus = surplus_of(solution, quote)
-    (up, down) = quote.reserve or (solution.prices.reserve_up, solution.prices.reserve_down)
-    prices = {"energy": quote.unit_energy, "own_outage": quote.own_outage, "reserve_up": up, "reserve_down": down}
-    at_units = {
-        **{f"{name}_usd_per_mwh": clean(values) for name, values in prices.items()},
-        "lost_opportunity_usd_per_h": clean(surplus.lost_opportunity) if quote.lost_opportunity is None else np.nan,
-        "policy_usd_per_h": 0.0 if quote.policy is None else clean(quote.policy),
-        "uncertainty_usd_per_h": clean(charges),
+def _at_buses_and_units(solution: Solution, prices: SettlementPrices, margin_mw: float) -> Iterator[Rows]:
+    energy, congestion, loss = prices.components
+    unit_charges, load_charges = uncertainty_charges(solution, prices)
+    at_buses = {
+        "bus": np.arange(len(prices.bus)),
+        "price_usd_per_mwh": clean(prices.bus),
+        "energy_usd_per_mwh": clean(energy),
+        "congestion_usd_per_mwh": clean(congestion),
+        "loss_usd_per_mwh": clean(loss),
+        "security_usd_per_mwh": clean(prices.bus - energy - congestion - loss),
+        "uncertainty_usd_per_h": clean(load_charges),
     }
+    yield Rows("prices", at_buses)
+
+    surplus = surplus_of(solution, prices)
+    at_units = {
+        "unit": np.arange(len(prices.unit_energy)),
+        "energy_usd_per_mwh": clean(prices.unit_energy),
+        "own_outage_usd_per_mwh": clean(prices.own_outage),
+        "reserve_up_usd_per_mwh": clean(prices.reserve_up),
+        "reserve_down_usd_per_mwh": clean(prices.reserve_down),
+        "lost_opportunity_usd_per_h": clean(surplus.lost_opportunity) if prices.pays_lost_opportunity else np.nan,
+        "policy_usd_per_h": 0.0 if prices.policy_usd_per_h is None else clean(prices.policy_usd_per_h),
+        "uncertainty_usd_per_h": clean(unit_charges),
+    }
+    yield Rows("unit_prices", at_units)
+
     adequacy = {
         "merchandising_surplus_usd_per_h": surplus.merchandising,
         "lost_opportunity_usd_per_h": surplus.lost_opportunity.sum(),
-        "phase_shift_rent_usd_per_h": surplus.phase_shift_rent,
-        "transfer_rent_usd_per_h": surplus.transfer_rent,
-        "loss_rent_usd_per_h": surplus.loss_rent,
+        "phase_shift_rent_usd_per_h": surplus.rents.phase_shift,
+        "transfer_rent_usd_per_h": surplus.rents.transfer,
+        "loss_rent_usd_per_h": surplus.rents.loss,
         "cvar_margin_mw": margin_mw,
     }
-    yield "unit_prices", {**rule, "unit": np.arange(len(up)), **at_units}
-    yield "adequacy", {**rule, **adequacy}
+    yield Rows("adequacy", adequacy)

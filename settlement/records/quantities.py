@@ -4,139 +4,177 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...models.clearing.solution import Solution
+from ...models.intervals.horizon import DOWN, UP
+from ...models.markets.solution import Solution
 from ...models.network.overloads import TOLERANCE_MW
-from .rows import Rows, clean
+from ...models.parts.storage import storage_units
+from .rows import Rows, clean, null_if_unlimited, place_of
 
 
-def quantities(solution: Solution, minutes: int) -> Iterator[Rows]:
+def quantity_rows(solution: Solution) -> Iterator[Rows]:
+    """Every row of one interval that holds no energy price."""
+    yield _totals(solution)
+    yield _loads(solution)
+    yield _flows(solution)
+    yield _dispatch(solution)
+    yield _offers(solution)
+    yield _stores(solution)
+    yield _risks(solution)
+    yield from _fixed_reserves(solution)
+    yield from _forecast_risk(solution)
+    for limit, mw in solution.outcome.violations:
+        yield Rows("violations", {**place_of(limit), "unit": limit.unit, "mw": mw})
+
+
+def look_ahead_rows(solution: Solution) -> Iterator[Rows]:
+    """What real time needs of an interval after midnight."""
+    storage = solution.grid.case.storage
+    schedule = _dispatch(solution).columns
+    energy_mwh = np.full(len(solution.interval.online), np.nan)
+    energy_mwh[storage.unit] = clean(solution.dispatch.energy_mwh)
+    value = np.full(len(energy_mwh), np.nan)
+    value[storage.unit] = clean(solution.prices.stored_energy)
+    kept = {name: schedule[name] for name in ("unit", "mw", "low_mw", "high_mw", "online", "available")}
+    yield Rows("look_ahead", {**kept, "energy_mwh": energy_mwh, "value_usd_per_mwh": value})
+
+
+def _totals(solution: Solution) -> Rows:
     outcome = solution.outcome
-    period = solution.outcome.period
-    shed = solution.outcome.recourse.shed_mw
-    case = period.grid.case
-    buses = np.arange(len(period.load_mw))
+    interval = solution.interval
+    shed_mw = outcome.recourse.shed_mw
     totals = {
-        "minutes": minutes,
+        "minutes": interval.minutes,
         "objective_usd_per_h": outcome.objective,
         "energy_cost_usd_per_h": outcome.energy_cost,
         "reserve_cost_usd_per_h": outcome.reserve_cost,
         "risk_cost_usd_per_h": outcome.risk_cost,
         "penalty_usd_per_h": outcome.penalty_cost,
-        "load_mw": period.load_mw.sum(),
+        "load_mw": interval.load_mw.sum(),
         "shortage_mw": outcome.shortage_mw,
         "overgeneration_mw": outcome.overgeneration_mw,
-        "loss_mw": period.loss_mw.sum(),
-        "reserve_up_mw": outcome.reserve_mw[0].sum(),
-        "reserve_down_mw": outcome.reserve_mw[1].sum(),
-        "shed_probability": period.probability @ (shed > TOLERANCE_MW),
-        "expected_shed_mw": period.probability @ shed,
-        "max_shed_mw": shed.max(initial=0),
+        "loss_mw": clean(solution.dispatch.loss_mw.sum()),
+        "reserve_up_mw": outcome.reserve_mw[UP].sum(),
+        "reserve_down_mw": outcome.reserve_mw[DOWN].sum(),
+        "shed_probability": interval.probability @ (shed_mw > TOLERANCE_MW),
+        "expected_shed_mw": interval.probability @ shed_mw,
+        "max_shed_mw": shed_mw.max(initial=0),
         "violation_mw": outcome.violation_mw,
     }
-    limit_mw = np.concatenate([period.grid.ratings.base_mw, case.links.max_mw])
-    branches = case.branches
-    links = case.links
-    ends = {
-        "from_bus": np.append(branches.from_bus, links.from_bus),
-        "to_bus": np.append(branches.to_bus, links.to_bus),
+    return Rows("intervals", totals)
+
+
+def _loads(solution: Solution) -> Rows:
+    interval = solution.interval
+    buses = np.arange(len(interval.load_mw))
+    payers = len(interval.online) + buses  # participants are listed by unit, and then by bus
+    unserved_mw = clean(interval.unserved_mw.clip(0))
+    return Rows("loads", {"bus": buses, "participant": payers, "mw": interval.load_mw, "unserved_mw": unserved_mw})
+
+
+def _flows(solution: Solution) -> Rows:
+    branches = solution.grid.case.branches
+    links = solution.grid.case.links
+    flows = {
+        "branch": np.arange(len(branches.names) + len(links.names)),
+        "from_bus": np.concatenate([branches.from_bus, links.from_bus]),
+        "to_bus": np.concatenate([branches.to_bus, links.to_bus]),
+        "mw": clean(np.concatenate([solution.outcome.point.flow_mw, solution.dispatch.link_mw])),
+        "limit_mw": null_if_unlimited(np.concatenate([solution.grid.ratings.base_mw, links.max_mw])),
     }
-    flows = {"mw": clean(np.append(outcome.flow_mw, outcome.plan.link_mw)), "limit_mw": _finite(limit_mw)}
-    owners = len(period.online) + buses
-    yield "intervals", totals
-    yield (
-        "loads",
-        {"bus": buses, "participant": owners, "mw": period.load_mw, "unserved_mw": period.unserved_mw.clip(0)},
-    )
-    yield "flows", {"branch": np.arange(len(limit_mw)), **ends, **flows}
+    return Rows("flows", flows)
 
 
-def _finite(values: np.ndarray) -> np.ndarray:
-    return np.where(np.isinf(values), np.nan, values)
-
-
-def schedules(solution: Solution, minutes: int) -> Iterator[Rows]:
-    outcome = solution.outcome
-    period = solution.outcome.period
-    plan = solution.outcome.plan
-    units = period.grid.case.units
-    storage = period.grid.case.storage
-    offers = period.offers
-    each = np.arange(len(period.online))
+def _dispatch(solution: Solution) -> Rows:
+    interval = solution.interval
+    units = solution.grid.case.units
+    positions = np.arange(len(units.names))
     dispatch = {
-        **dict.fromkeys(("unit", "participant", "kind"), each),
+        "unit": positions,
+        "participant": positions,
+        "kind": positions,
         "bus": units.bus,
-        "mw": clean(plan.dispatch_mw),
-        "low_mw": clean(period.low_mw),
-        "high_mw": clean(period.high_mw),
-        "ramp_mw": _finite(units.ramp_mw_per_min * minutes),
-        "shared_ramp_mw": clean(plan.shared_mw(period)),
-        "online": period.online,
-        "committed": period.online & units.commitment.committable,
-        "reserve_up_mw": clean(outcome.reserve_mw[0]),
-        "reserve_down_mw": clean(outcome.reserve_mw[1]),
-        "cost_usd_per_h": outcome.unit_cost,
+        "mw": clean(solution.dispatch.output_mw),
+        "low_mw": clean(solution.reach.low_mw),
+        "high_mw": clean(solution.reach.high_mw),
+        "ramp_mw": null_if_unlimited(units.ramp_mw_per_min * interval.minutes),
+        "shared_ramp_mw": clean(solution.shared_ramp_mw),
+        "online": interval.online,
+        "committed": interval.online & units.commitment.committable,
+        "reserve_up_mw": clean(solution.outcome.reserve_mw[UP]),
+        "reserve_down_mw": clean(solution.outcome.reserve_mw[DOWN]),
+        "cost_usd_per_h": solution.outcome.unit_cost,
         "start_stop_usd": 0.0 if solution.switching_usd is None else solution.switching_usd,
+        "available": interval.available,
     }
-    yield "dispatch", dispatch
-    low = period.pmin_mw + plan.held_mw(period, -1)
-    high = period.pmax_mw - plan.held_mw(period, 1)
-    begin, end = (
-        np.clip(mw, low[:, None], high[:, None]) for mw in (offers.edges_mw, offers.edges_mw + offers.width_mw)
-    )
-    at = np.nonzero((end > begin + 1e-9) & ~np.isin(each, [storage.unit, storage.charge])[:, None])
-    yield (
-        "offers",
-        {
-            "unit": at[0],
-            "from_mw": clean(begin[at]),
-            "to_mw": clean(end[at]),
-            "price_usd_per_mwh": offers.price_usd_per_mwh[at],
-        },
-    )
-    yield "stores", {"unit": storage.unit[: len(solution.energy_mwh)], "energy_mwh": clean(solution.energy_mwh)}
-    if period.requirements and plan.awards_mw is not None:
-        names = np.array([r.name for r in period.requirements])
-        (need, unit) = np.nonzero(clean(plan.awards_mw))
-        amounts = {
-            "mw": np.array([r.mw for r in period.requirements]),
-            "shortage_mw": clean(outcome.reserve_shortage_mw),
-        }
-        yield "requirements", {"reserve": names, **amounts, "price_usd_per_mwh": clean(solution.prices.requirements)}
-        yield "awards", {"reserve": names[need], "unit": unit, "mw": clean(plan.awards_mw[need, unit])}
+    return Rows("dispatch", dispatch)
 
 
-def risks(solution: Solution) -> Iterator[Rows]:
-    outcome = solution.outcome
-    shed = outcome.recourse.shed_mw
-    cut_off = outcome.consequential_loss_mw
-    ks = np.flatnonzero((shed > TOLERANCE_MW) | (cut_off > 0))
-    lost = {"shed_mw": clean(shed[ks]), "consequential_loss_mw": cut_off[ks]}
-    yield "risks", {"contingency": ks, "probability": outcome.period.probability[ks], **lost}
-    if samples := outcome.period.samples:
-        n, site = np.nonzero(samples.error_mw)
-        yield (
-            "scenarios",
-            {
-                "sample": samples.numbers[n],
-                "weight": samples.weights[n],
-                "site": site,
-                "error_mw": samples.error_mw[n, site],
-            },
-        )
-    if (policy := outcome.plan.policy) is not None:
+def _offers(solution: Solution) -> Rows:
+    interval = solution.interval
+    offers = interval.offers
+    low_mw = (interval.pmin_mw + solution.dispatch.held_mw(interval, DOWN))[:, None]
+    high_mw = (interval.pmax_mw - solution.dispatch.held_mw(interval, UP))[:, None]
+    from_mw = np.clip(offers.edges_mw, low_mw, high_mw)
+    to_mw = np.clip(offers.edges_mw + offers.width_mw, low_mw, high_mw)
+    is_offering = interval.online & ~storage_units(solution.grid.case)
+    is_listed = (to_mw > from_mw + 1e-9) & is_offering[:, None]
+    segments = {
+        "unit": np.nonzero(is_listed)[0],
+        "from_mw": clean(from_mw[is_listed]),
+        "to_mw": clean(to_mw[is_listed]),
+        "price_usd_per_mwh": offers.price_usd_per_mwh[is_listed],
+    }
+    return Rows("offers", segments)
+
+
+def _stores(solution: Solution) -> Rows:
+    stores = {
+        "unit": solution.grid.case.storage.unit,
+        "energy_mwh": clean(solution.dispatch.energy_mwh),
+        "value_usd_per_mwh": clean(solution.prices.stored_energy),
+    }
+    return Rows("stores", stores)
+
+
+def _fixed_reserves(solution: Solution) -> Iterator[Rows]:
+    requirements = solution.interval.requirements
+    if not requirements:
+        return
+    names = np.array([requirement.product.name for requirement in requirements])
+    totals = {
+        "reserve": names,
+        "mw": np.array([requirement.mw for requirement in requirements]),
+        "shortage_mw": clean(solution.outcome.reserve_shortage_mw),
+        "price_usd_per_mwh": clean(solution.prices.requirements),
+    }
+    yield Rows("requirements", totals)
+    awards_mw = clean(solution.dispatch.awards_mw)
+    offers = np.array([requirement.product.offer_usd_per_mwh for requirement in requirements])
+    number, unit = np.nonzero(awards_mw)
+    awards = {"mw": awards_mw[number, unit], "offer_usd_per_mwh": offers[number, unit]}
+    yield Rows("awards", {"reserve": names[number], "unit": unit, **awards})
+
+
+def _risks(solution: Solution) -> Rows:
+    shed_mw = solution.outcome.recourse.shed_mw
+    cut_off_mw = solution.outcome.consequential_loss_mw
+    ks = np.flatnonzero((shed_mw > TOLERANCE_MW) | (cut_off_mw > 0))
+    risks = {
+        "contingency": ks,
+        "probability": solution.interval.probability[ks],
+        "shed_mw": clean(shed_mw[ks]),
+        "consequential_loss_mw": cut_off_mw[ks],
+    }
+    return Rows("risks", risks)
+
+
+def _forecast_risk(solution: Solution) -> Iterator[Rows]:
+    if samples := solution.interval.samples:
+        sample, site = np.nonzero(samples.error_mw)
+        scenarios = {"sample": samples.numbers[sample], "weight": samples.weights[sample], "site": site}
+        yield Rows("scenarios", {**scenarios, "error_mw": samples.error_mw[sample, site]})
+    policy = solution.dispatch.policy
+    if policy is not None:
         unit, factor = np.nonzero(clean(policy))
-        yield (
-            "policies",
-            {"unit": unit, "source": np.array(outcome.period.exposure.names)[factor], "share": policy[unit, factor]},
-        )
-    for found in outcome.violations:
-        yield (
-            "violations",
-            {
-                "contingency": found.contingency,
-                "stage": found.stage,
-                "branch": found.line,
-                "unit": found.unit,
-                "mw": found.mw,
-            },
-        )
+        sources = np.array(solution.interval.error_response.names)[factor]
+        yield Rows("policies", {"unit": unit, "source": sources, "share": policy[unit, factor]})

@@ -1,14 +1,30 @@
 """What the makers of rows share."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...data.arrays import Floats
+from ...models.intervals.limit import Limit
 
-Rows = tuple[str, dict[str, Any]]  # a table's name, and columns as arrays or single values; elements by position
+
+class Rows(NamedTuple):
+    """Some rows of one table. A column is an array or a single value, and elements are given by position."""
+
+    table: str
+    columns: dict[str, Any]
 
 
 def clean(values: Floats) -> Floats:
     """Without the solver's dust, and without negative zero."""
     return np.round(values, 9) + 0.0
+
+
+def null_if_unlimited(values: Floats) -> Floats:
+    """nan is stored as NULL."""
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def place_of(limit: Limit) -> dict[str, int]:
+    """The columns that say which limit a row is about."""
+    return {"contingency": limit.contingency, "stage": limit.stage, "branch": limit.branch}

@@ -1,7 +1,7 @@
 """Gathers the rows of many solutions into tables. Elements are gathered by position and named at the end."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -10,60 +10,72 @@ import polars as pl
 
 from ...data.schema import KEY, LOAD_PREFIX, SCHEMA, Tables
 from ...data.units import CHARGING
-from ...models.clearing.solution import Solution
+from ...models.markets.solution import Solution
 from ...models.network.grid import Grid
 from ..rules import RULES
-from .prices import price_terms, quotes
-from .quantities import quantities, risks, schedules
+from .prices import price_rows
+from .quantities import look_ahead_rows, quantity_rows
+from .rows import Rows
 
 
-def tabulate(solutions: Sequence[Solution], keys: pl.DataFrame, minutes: int) -> Tables:
-    """`keys` has the key columns, one row a solution."""
-    gathered: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
-    grids = list(dict.fromkeys(solution.outcome.period.grid for solution in solutions))
-    first = dict(zip(grids, np.cumsum([0] + [len(grid.contingencies) for grid in grids]), strict=False))
-    for t, each in enumerate(solutions):
-        rows = (
-            quantities(each, minutes),
-            schedules(each, minutes),
-            risks(each),
-            price_terms(each),
-            quotes(each, minutes == 60),
-        )
-        for table, columns in chain(*rows):
-            if (ks := columns.get("contingency")) is not None:  # each grid has a list of its own
-                columns["contingency"] = ks + (ks >= 0) * first[each.outcome.period.grid]
-            count = next((len(value) for value in columns.values() if isinstance(value, np.ndarray)), 1)
-            for name, value in {"t": t, **columns}.items() if count else ():
-                gathered[table][name].append(value if isinstance(value, np.ndarray) else np.full(count, value))
-    labels = _labels(grids)
-    if samples := solutions[0].outcome.period.samples:
-        labels["site"] = pl.Series(samples.sites.names)
-    tables = {name: pl.DataFrame(schema=table.types) for name, table in SCHEMA.items() if table.of_runs}
-    for table, columns in gathered.items():
-        arrays = {name: np.concatenate(parts) for name, parts in columns.items()}
-        frame = keys.select(list(KEY))[arrays.pop("t")].with_columns(
-            labels[name].gather(values).alias(name) if name in labels else pl.Series(name, values, nan_to_null=True)
-            for name, values in arrays.items()
-        )
-        tables[table] = SCHEMA[table].conform(frame.rename({"holder": "participant"}, strict=False))
-    return tables
+def tabulate(solutions: Sequence[Solution], keys: pl.DataFrame, with_rights: bool = False) -> Tables:
+    """Every table of a run, empty where it has no rows. `keys` has the key columns, one row a solution."""
+    empty = {name: pl.DataFrame(schema=table.types) for name, table in SCHEMA.items() if table.of_runs}
+    return empty | _gather(solutions, keys, lambda each: chain(quantity_rows(each), price_rows(each, with_rights)))
+
+
+def tabulate_look_ahead(solutions: Sequence[Solution], run_key: pl.DataFrame) -> Tables:
+    """The table `look_ahead`, under the key of the run whose day it follows."""
+    if not solutions:
+        return {}
+    starts = pl.DataFrame({"interval_start": [solution.interval.start for solution in solutions]})
+    return _gather(solutions, run_key.drop("interval_start").join(starts, how="cross"), look_ahead_rows)
 
 
 def list_contingencies(solutions: Sequence[Solution], keys: pl.DataFrame) -> pl.DataFrame:
     """The list in the first interval, and in each one in which it changes."""
-    parts = []
-    before = None
+    columns = {name: kind for name, (kind, _) in SCHEMA["contingencies"].own.items()}
+    lists = []
+    listed = None
     for t, solution in enumerate(solutions):
-        period = solution.outcome.period
-        rows = [
-            (c.name, c.kind, p) for c, p in zip(period.grid.contingencies, period.probability.tolist(), strict=True)
-        ]
-        if rows != before:
-            columns = {name: kind for name, (kind, _) in SCHEMA["contingencies"].own.items()}
-            parts.append(keys[t].join(pl.DataFrame(rows, columns, orient="row"), how="cross"))
-        before = rows
-    return pl.concat(parts)
+        pairs = zip(solution.grid.contingencies, solution.interval.probability.tolist(), strict=True)
+        rows = [(contingency.name, contingency.kind, probability) for contingency, probability in pairs]
+        if rows != listed:
+            lists.append(keys[t].join(pl.DataFrame(rows, columns, orient="row"), how="cross"))
+        listed = rows
+    return pl.concat(lists)
+
+
+def _gather(solutions: Sequence[Solution], keys: pl.DataFrame, rows_of: Callable[[Solution], Iterable[Rows]]) -> Tables:
+    grids = list(dict.fromkeys(solution.grid for solution in solutions))
+    first_contingency = dict(zip(grids, np.cumsum([0] + [len(grid.contingencies) for grid in grids]), strict=False))
+    gathered: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    for t, solution in enumerate(solutions):
+        for table, columns in rows_of(solution):
+            count = next((len(value) for value in columns.values() if isinstance(value, np.ndarray)), 1)
+            if not count:
+                continue
+            if "contingency" in columns:  # each grid has a list of its own
+                ks = columns["contingency"]
+                columns["contingency"] = ks + (ks >= 0) * first_contingency[solution.grid]
+            for name, value in {"t": t, **columns}.items():
+                gathered[table][name].append(value if isinstance(value, np.ndarray) else np.full(count, value))
+
+    labels = _labels(grids)
+    if samples := solutions[0].interval.samples:
+        labels["site"] = pl.Series(samples.sites.names)
+    return {table: _frame(table, columns, keys, labels) for table, columns in gathered.items()}
+
+
+def _frame(table: str, columns: dict[str, list[Any]], keys: pl.DataFrame, labels: dict[str, pl.Series]) -> pl.DataFrame:
+    arrays = {name: np.concatenate(parts) for name, parts in columns.items()}
+    key_columns = keys.select(list(KEY))[arrays.pop("t")]
+    own_columns = [
+        labels[name].gather(values).alias(name) if name in labels else pl.Series(name, values, nan_to_null=True)
+        for name, values in arrays.items()
+    ]
+    frame = key_columns.with_columns(own_columns).rename({"holder": "participant"}, strict=False)
+    return SCHEMA[table].conform(frame)
 
 
 def _labels(grids: list[Grid]) -> dict[str, pl.Series]:
@@ -71,7 +83,9 @@ def _labels(grids: list[Grid]) -> dict[str, pl.Series]:
     case = grids[0].case
     resources = [name.removesuffix(CHARGING) for name in case.units.names] + [LOAD_PREFIX + bus for bus in case.buses]
     names = {
-        **dict.fromkeys(("bus", "from_bus", "to_bus"), case.buses),
+        "bus": case.buses,
+        "from_bus": case.buses,
+        "to_bus": case.buses,
         "unit": case.units.names,
         "kind": case.units.kinds,
         "participant": [case.commerce.owners.get(name, name) for name in resources],

@@ -2,19 +2,15 @@
 
 from dataclasses import replace
 
-from ...models.clearing.solution import Solution
+from ...models.markets.solution import Solution
 from ..prices import SettlementPrices
 from . import s_lmp
 
 
-def quote(solution: Solution) -> SettlementPrices:
-    """Reserve, and any losses that the relaxation leaves out, keep the prices of the dispatch."""
+def settlement_prices(solution: Solution) -> SettlementPrices:
+    """Reserve and forecast errors keep the prices of the dispatch. With no commitment to relax, it is S-LMP."""
     fixed = solution.prices
-    relaxed = solution.relaxed
-    if relaxed is None:
-        return s_lmp.quote(solution)
-    loss = relaxed.loss if relaxed.loss.any() else fixed.loss
-    price = relaxed.lmp - relaxed.loss + loss
-    bus = solution.outcome.period.grid.case.units.bus
-    parts = relaxed.energy, relaxed.congestion, loss
-    return replace(s_lmp.quote(solution), bus=price, unit_energy=price[bus], own_outage=relaxed.own_outage, parts=parts)
+    if solution.elmp is not None:
+        relaxed = replace(solution.elmp, reserve_up=fixed.reserve_up, reserve_down=fixed.reserve_down, risk=fixed.risk)
+        solution = replace(solution, prices=relaxed)
+    return s_lmp.settlement_prices(solution)

@@ -1,12 +1,22 @@
 """N-LMP: energy, base-case congestion and any losses. Contingencies leave no other trace in it."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...models.clearing.solution import Solution
+from ...models.markets.solution import Solution
 from ..prices import SettlementPrices
+from . import s_lmp
 
 
-def quote(solution: Solution) -> SettlementPrices:
-    price = solution.prices.lmp - solution.prices.security
-    units = solution.outcome.period.grid.case.units
-    return SettlementPrices(price, price[units.bus], np.zeros(len(units.bus)))
+def settlement_prices(solution: Solution) -> SettlementPrices:
+    """S-LMP without its security part."""
+    full = s_lmp.settlement_prices(solution)
+    security = solution.prices.security
+    return replace(
+        full,
+        bus=full.bus - security,
+        unit_energy=full.unit_energy - security[solution.grid.case.units.bus],
+        own_outage=np.zeros(len(full.own_outage)),
+        site_usd_per_h=None,
+    )

@@ -2,21 +2,19 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from ...models.clearing.solution import Solution
+from ...models.markets.solution import Solution
 from ..prices import SettlementPrices
 from . import s_lmp
 
 MODELS = ("cvar-ed",)
 
 
-def quote(solution: Solution) -> SettlementPrices:
-    """As in the paper, the policy payment takes the place of lost opportunity cost."""
+def settlement_prices(solution: Solution) -> SettlementPrices:
+    """As in Ndrio, Madavan and Bose, the policy payment takes the place of lost opportunity cost."""
+    prices = s_lmp.settlement_prices(solution)
     risk = solution.prices.risk
-    none = np.zeros(len(solution.low_mw))
     if risk is None:
-        return s_lmp.quote(solution)
+        return prices
     return replace(
-        s_lmp.quote(solution), policy=risk.policy_usd_per_h, sites=risk.site_usd_per_h, lost_opportunity=none
+        prices, policy_usd_per_h=risk.policy_usd_per_h, site_usd_per_h=risk.site_usd_per_h, pays_lost_opportunity=False
     )

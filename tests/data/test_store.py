@@ -15,7 +15,7 @@ from rsced.data.errors import RscedError
 from rsced.data.store.manifest import Manifest, hash_file
 from rsced.data.store.store import Store
 from rsced.flows import InputError, audit, sql
-from rsced.flows.market import runs
+from rsced.flows.market import steps
 
 DAY_AHEAD = "record/market=day_ahead/day=2020-03-01/000001"
 PUBLIC_VIEWS = {
@@ -65,10 +65,10 @@ def test_inputs_are_kept_under_their_hashes(paper_store):
 
 def test_of_two_writers_one_publishes(tmp_path):
     run = planned(paper_system(tmp_path / "system"), tmp_path / "store", model="ed")
-    tables = runs.settle(run, runs.clear(run))
-    runs.publish(run, tables, [])
+    tables = steps.settle(run, steps.clear(run))
+    steps.publish(run, tables, [])
     with pytest.raises(RscedError, match="another process"):
-        runs.publish(run, tables, [])
+        steps.publish(run, tables, [])
     assert sql("SELECT count(*) FROM history.runs", tmp_path / "store").item() == 1
 
 

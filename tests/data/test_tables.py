@@ -165,7 +165,7 @@ LAYOUTS = {
 def test_layouts_of_a_day_of_25_hours(tmp_path, layout):
     write_rows(write_market(tmp_path, 80) / "forecasts.csv", " | ".join(LAYOUTS[layout]))
     system = read_system(tmp_path, Settings(time_zone="America/Chicago"))
-    profile = system.profile("day_ahead", day_starts(date(2026, 11, 1), "day_ahead", "America/Chicago"))
+    profile = system.profile("day_ahead", day_starts(date(2026, 11, 1), 60, "America/Chicago"), 60)
     assert system.load_mw(profile).sum(axis=1).tolist() == list(range(25))
 
 

@@ -138,7 +138,7 @@ def test_state_carries_across_midnight(tmp_path):
     load = [100] * 22 + [130, 90] + [100] * 5 + [105] + [80] * 18
     market = write_market(tmp_path / "market", load, units=units, days=(DAY, LAST))
     settings = Settings(model="ed", mip_gap=0)
-    Block(str(market), str(Store.create(tmp_path / "store").root), "s", "p", settings, (DAY, LAST), "").run()
+    Block(str(market), str(Store.create(tmp_path / "store").root), "s", "p", settings, (DAY, LAST), "given", "").run()
     for name, steps in (("day_ahead", 1), ("real_time", 12)):
         online = np.flatnonzero(output(tmp_path / "store", name, "B"))
         assert np.ptp(online) + 1 == len(online) >= 6 * steps
@@ -169,9 +169,8 @@ def test_the_exact_expectation_on_paper(tmp_path):
 def test_drawn_outages_follow_the_rates_and_agree_between_days(study):
     case = read_system(study[0]).case
     days = [DAY + timedelta(days=n) for n in range(0, 3000, 2)]
-    coal = {
-        each.span for day in days for each in drawn_outages(case, day, 0) if not each.is_branch and each.element == 0
-    }
+    outages = [each for day in days for each in drawn_outages(case, day, 0) if not each.is_branch]
+    coal = {each.span for each in outages if case.units.names[each.element] == "coal"}
     assert len(coal) == pytest.approx(8 * 3000 / 365, rel=0.3)
     assert np.mean([span.end - span.start for span in coal]) == pytest.approx(40 * 60, rel=0.3)
 

@@ -6,14 +6,17 @@ import numpy as np
 import pytest
 from helpers import CASES, paper_system, planned, thermal, write_system
 
+from rsced.data.case import ReserveProduct
+from rsced.data.initial_conditions import InitialConditions
 from rsced.data.readers.matpower import read_matpower
 from rsced.data.readers.systems import read_system
-from rsced.flows import CheckError, load_settings
+from rsced.flows import CheckError, Settings, load_settings
 from rsced.flows.cases.clearing import solve_case
-from rsced.flows.market import runs
-from rsced.flows.market.checking import claim_of, verify
+from rsced.flows.market import steps
+from rsced.flows.market.checking import report_of, verify
 from rsced.models.check.network import check_network
-from rsced.models.check.units import check_ramps, check_units
+from rsced.models.check.over_time import check_minimum_times, check_ramps
+from rsced.models.check.units import check_units
 
 
 @pytest.fixture(scope="module")
@@ -23,10 +26,10 @@ def solution():
 
 
 def faults(solution, **changes):
-    grid = solution.outcome.period.grid
-    claims = [replace(claim_of(solution), **changes)]
-    found = [*check_units(grid.case, grid.settings, claims)]
-    return "\n".join([*found, *check_network(grid.case, grid.settings, grid.contingencies, claims)])
+    grid = solution.grid
+    reports = [replace(report_of(solution), **changes)]
+    found = [*check_units(grid.case, grid.settings, reports)]
+    return "\n".join([*found, *check_network(grid.case, grid.settings, grid.contingencies, reports)])
 
 
 def no_recourse(ks):
@@ -76,17 +79,23 @@ def test_prices_that_run_a_deficit_are_caught(solution):
 def test_ramps_and_minimum_times(solution, tmp_path, mw, expected):
     system = write_system(tmp_path, [50] * 24, units=[thermal("A", 1, 10, 100, 20, ramp=1)])
     case = read_system(system).case
-    limits = {"pmin_mw": [10], "pmax_mw": [100], "available": [True], "shared_ramp_mw": [0]}
-    claims = [replace(claim_of(solution), dispatch_mw=[each], online=[each > 0], **limits) for each in mw]
-    found = list(check_ramps(case, claims, 5))
+    initial = InitialConditions.unknown(case)
+    unit = {"pmin_mw": np.array([10]), "pmax_mw": np.array([100]), "available": np.array([True])}
+    blank = replace(report_of(solution), awards_mw=np.zeros((0, 1)), **unit)
+    reports = [replace(blank, dispatch_mw=np.array([each]), online=np.array([each > 0])) for each in mw]
+    found = [*check_ramps(case, Settings(), reports, initial), *check_minimum_times(case, reports, initial)]
     assert [expected in fault for fault in found] == ([True] if expected else [])
     if not expected:
-        assert "by 2 MW" in next(check_ramps(case, [replace(each, shared_ramp_mw=[2]) for each in claims], 5))
+        spin = ReserveProduct.of("spin", "spinning", 1, 10, np.array([True]), 1000)
+        sharing = [
+            replace(each, products=[spin], awards_mw=np.array([[2]]), reserve_shares_ramp=True) for each in reports
+        ]
+        assert "by 2 MW" in next(check_ramps(case, Settings(), sharing, initial))
 
 
 def test_a_market_run_is_checked(tmp_path):
     run = planned(paper_system(tmp_path / "system"), tmp_path / "store", model="ed")
-    cleared = runs.clear(run)
-    cleared[5].outcome.plan.dispatch_mw[0] += 1
+    cleared = steps.clear(run)
+    cleared[5].dispatch.output_mw[0] += 1
     with pytest.raises(CheckError, match="05:00: bus 1's island is unbalanced"):
-        runs.check(run, cleared)
+        steps.check(run, cleared)

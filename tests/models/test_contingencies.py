@@ -31,17 +31,21 @@ def test_load_payment_is_cost_plus_rents_only_with_the_extra_term():
     solution = solve(pglib("case39_epri"), model="psced", contingencies="unit", cost_terms="linear")
     outcome = solution.outcome
     prices = solution.prices
-    grid = solution.outcome.period.grid
+    grid = solution.grid
     offer = grid.case.units.offers.price_usd_per_mwh[:, 0]
     units = grid.case.units
     before, after = (
-        sum(t.shadow_price * grid.ratings.in_stage(stage)[t.line] for t in prices.terms if t.stage == stage)
+        sum(
+            t.shadow_price * grid.ratings.in_stage(stage)[t.limit.branch]
+            for t in prices.terms
+            if t.limit.stage == stage
+        )
         for stage in (0, 1)
     )
 
     def unexplained(price):
         rent = np.maximum((price - offer) * units.pmax_mw, (price - offer) * units.pmin_mw).sum()
-        return prices.lmp @ outcome.period.load_mw - outcome.energy_cost - rent - before - after
+        return prices.lmp @ outcome.interval.load_mw - outcome.energy_cost - rent - before - after
 
     assert after > 1000 and outcome.violation_mw == 0
     assert unexplained(RULES["caiso"](solution).unit_energy) == pytest.approx(0, abs=1e-4)
@@ -74,10 +78,10 @@ def test_random_multiple_outages_match_the_full_lp(tmp_path, seed):
         "outage_file": file(tmp_path, f"branch,limit_mw | {seed % 8 + 2}, | 1,30", "outages.csv"),
     }
     fast, full = (solve(path, method=method, **settings) for method in ("decomposed", "extensive"))
-    assert len(fast.outcome.period.probability) == 6
+    assert len(fast.interval.probability) == 6
     assert fast.outcome.objective == pytest.approx(full.outcome.objective, rel=1e-7)
     verify([fast])
-    if not fast.outcome.period.shortage_mw.any():
+    if not fast.interval.shortage_mw.any():
         assert_marginal(fast, range(7))
 
 

@@ -195,4 +195,4 @@ def test_marginal_losses_on_paper(tmp_path):
 def test_losses_change_the_merit_order(tmp_path):
     path = write_case(tmp_path / "case.m", [0, 100], [(1, 0, 200, 20), (2, 0, 30, 21)], [(1, 2, 0.1, 0)])
     path.write_text(path.read_text().replace("1 2 0 0.1", "1 2 0.05 0.1"))
-    assert [solve(path, model="ed", losses=on).outcome.plan.dispatch_mw[1] for on in (False, True)] == [0, 30]
+    assert [solve(path, model="ed", losses=on).dispatch.output_mw[1] for on in (False, True)] == [0, 30]

@@ -59,7 +59,8 @@ def test_series_may_come_in_any_order(tmp_path):
     rows = [{"Year": 2020, "Month": 3, "Day": 1, "Period": n + 1, "1": n} for n in reversed(range(24))]
     write_csv(system / "DAY_AHEAD.csv", rows)
     assert [
-        period.load_mw.sum() for period in Inputs(read_system(system), Settings(look_ahead_h=0)).day_ahead(DAY).periods
+        period.load_mw.sum()
+        for period in Inputs(read_system(system), Settings(look_ahead_h=0)).day_ahead(DAY).intervals
     ] == list(range(24))
 
 

@@ -8,9 +8,9 @@ from helpers import CASES, pglib, random_case, solve, write_case
 
 from rsced.flows import Settings, clear, load_settings
 from rsced.flows.market.checking import verify
-from rsced.models.clearing.decomposed import Clearer
-from rsced.models.clearing.period import DispatchInterval
-from rsced.settlement.prices import surplus_of
+from rsced.models.intervals.interval import DispatchInterval
+from rsced.models.markets.clearing import Clearer, clear_alone
+from rsced.settlement.adequacy import surplus_of
 from rsced.settlement.rules import RULES
 
 STEP_MW = 0.01
@@ -29,21 +29,21 @@ def random_settings(seed):
     }
 
 
-def cost_with_more_load(period, bus, mw):
+def cost_with_more_load(interval, bus, mw):
     class SameShedCaps(DispatchInterval):
-        sheddable_mw = period.sheddable_mw
+        sheddable_mw = interval.sheddable_mw
 
-    values = {field.name: getattr(period, field.name) for field in fields(period)}
-    values["load_mw"] = period.load_mw + mw * (np.arange(len(period.load_mw)) == bus)
-    return Clearer().clear(SameShedCaps(**values)).outcome.objective
+    values = {field.name: getattr(interval, field.name) for field in fields(interval)}
+    values["load_mw"] = interval.load_mw + mw * (np.arange(len(interval.load_mw)) == bus)
+    return clear_alone(Clearer(), SameShedCaps(**values)).outcome.objective
 
 
 def assert_marginal(solution, buses):
-    period = solution.outcome.period
+    interval = solution.interval
     cost = solution.outcome.objective
     for bus in buses:
-        left = (cost - cost_with_more_load(period, bus, -STEP_MW)) / STEP_MW
-        right = (cost_with_more_load(period, bus, STEP_MW) - cost) / STEP_MW
+        left = (cost - cost_with_more_load(interval, bus, -STEP_MW)) / STEP_MW
+        right = (cost_with_more_load(interval, bus, STEP_MW) - cost) / STEP_MW
         slack = 0.01 + 1e-5 * abs(right)
         assert left - slack <= solution.prices.lmp[bus] <= right + slack
 
@@ -137,15 +137,18 @@ def test_the_methods_for_large_grids_agree_with_those_for_small(tmp_path, monkey
     path = random_case(tmp_path / "case.m", seed, buses=14)
     settings = random_settings(seed)
     small = solve(path, **settings)
-    for name in (
-        "network.screening.DENSE_ENTRIES",
-        "network.ptdf.DENSE_ENTRIES",
-        "clearing.subproblem.ALL_BUSES_UP_TO",
-    ):
-        monkeypatch.setattr(f"rsced.models.{name}", 0)
-    for name, value in {"DENSE_ENTRIES": 0, "DENSE_ENTRIES_A_LINE": 1, "CUTS_A_ROUND": 1, "IDLE_ROUNDS": 0}.items():
-        monkeypatch.setattr(f"rsced.models.clearing.security.{name}", value)
-    monkeypatch.setattr("rsced.models.clearing.subproblem.BUSES_A_ROUND", 1)
+    thresholds = {
+        "network.screening.DENSE_ENTRIES": 0,
+        "network.ptdf.DENSE_ENTRIES": 0,
+        "parts.network_rows.DENSE_ENTRIES": 0,
+        "parts.network_rows.DENSE_ENTRIES_A_LINE": 1,
+        "parts.recourse.IDLE_ROUNDS": 0,
+        "solve.benders.CUTS_A_ROUND": 1,
+        "solve.subproblem.ALL_BUSES_UP_TO": 0,
+        "solve.subproblem.BUSES_A_ROUND": 1,
+    }
+    for name, value in thresholds.items():
+        monkeypatch.setattr(f"rsced.models.{name}", value)
     large = solve(path, **settings)
     assert large.outcome.objective == pytest.approx(small.outcome.objective, rel=1e-7)
     verify([large])

@@ -12,8 +12,8 @@ from test_prices import assert_marginal
 from rsced.flows import CheckError, InputError, Settings, clear
 from rsced.flows.cases.clearing import read_case, read_renewables, solve_case
 from rsced.flows.market.checking import verify
-from rsced.models.check.policy import cvar
-from rsced.settlement.prices import surplus_of
+from rsced.models.check.forecast_risk import cvar
+from rsced.settlement.adequacy import surplus_of
 from rsced.settlement.rules import RULES
 
 FIVE_BUS = pglib("case5_pjm__api")
@@ -79,20 +79,25 @@ def test_price_variance_falls_with_sample_count(tmp_path):
 
 def error_flows(solution, error_mw):
     """By the pseudo-inverse of the susceptance matrix."""
-    period = solution.outcome.period
-    case = solution.outcome.period.grid.case
+    interval = solution.interval
+    case = solution.grid.case
     incidence = np.eye(len(case.buses))[case.branches.from_bus] - np.eye(len(case.buses))[case.branches.to_bus]
     weighted = case.branches.susceptance_mw_per_rad[:, None] * incidence
-    response = np.eye(len(case.buses))[case.units.bus].T @ solution.outcome.plan.policy
-    return error_mw @ (weighted @ np.linalg.pinv(incidence.T @ weighted) @ (period.samples.sites.shares.T - response)).T
+    response = np.eye(len(case.buses))[case.units.bus].T @ solution.dispatch.policy
+    return (
+        error_mw @ (weighted @ np.linalg.pinv(incidence.T @ weighted) @ (interval.samples.sites.shares.T - response)).T
+    )
 
 
 def test_the_surplus_identity():
     solution = solve(FIVE_BUS, WIND)
-    period = solution.outcome.period
-    sides = np.sign(solution.outcome.flow_mw)
-    tail_mw = cvar(sides * error_flows(solution, period.samples.error_mw), period.samples.weights, 0.9)
-    rent = sum(term.shadow_price * (period.grid.ratings.base_mw - tail_mw)[term.line] for term in solution.prices.terms)
+    interval = solution.interval
+    sides = np.sign(solution.outcome.point.flow_mw)
+    tail_mw = cvar(sides * error_flows(solution, interval.samples.error_mw), interval.samples.weights, 0.9)
+    rent = sum(
+        term.shadow_price * (interval.grid.ratings.base_mw - tail_mw)[term.limit.branch]
+        for term in solution.prices.terms
+    )
     assert surplus_of(solution, RULES["risk-lmp"](solution)).merchandising == pytest.approx(rent) != 0
 
 
@@ -110,8 +115,8 @@ def test_the_condition_for_revenue_adequacy_can_fail(tmp_path):
 def test_out_of_sample_overloads_are_as_rare_as_beta_promises(tmp_path, beta):
     rng = np.random.default_rng(1)
     solution = solve(FIVE_BUS, samples(tmp_path, seen := smooth_wind(rng, 2000)), beta=beta)
-    flow_mw = solution.outcome.flow_mw + error_flows(solution, smooth_wind(rng, 20_000) - seen.mean(axis=0))
-    often = (np.abs(flow_mw) > solution.outcome.period.grid.ratings.base_mw).mean(axis=0).max()
+    flow_mw = solution.outcome.point.flow_mw + error_flows(solution, smooth_wind(rng, 20_000) - seen.mean(axis=0))
+    often = (np.abs(flow_mw) > solution.grid.ratings.base_mw).mean(axis=0).max()
     assert (1 - beta) / 5 < often <= 1 - beta
 
 
@@ -153,7 +158,7 @@ def test_forecast_scenarios_on_paper(tmp_path):
 def test_the_checker_catches_a_wrong_policy(scale, expected):
     solution = solve(FIVE_BUS, WIND)
     assert solution.outcome.cvar_violations == []
-    policy = solution.outcome.plan.policy
+    policy = solution.dispatch.policy
     policy[:] = np.roll(policy, 1, axis=0) if scale is None else policy * scale
     with pytest.raises(CheckError, match=expected):
         verify([replace(solution)])

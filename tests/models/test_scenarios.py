@@ -11,7 +11,7 @@ from rsced.data.clock import day_starts, minute_of
 from rsced.data.readers.systems import read_system
 from rsced.flows import InputError, Settings, audit, sql
 from rsced.flows.market.inputs import Inputs
-from rsced.models.check.policy import cvar
+from rsced.models.check.forecast_risk import cvar
 from rsced.models.forecast.history import Uncertainty
 from rsced.models.forecast.reduce import reduce
 
@@ -27,7 +27,7 @@ def system():
 def drawn(system, day=JULY, **settings):
     """Hours by samples by sites."""
     inputs = Inputs(system, Settings(model="cvar-ed", scenarios=1000, **settings))
-    return np.array([period.samples.error_mw for period in inputs.day_ahead(day).periods[:24]])
+    return np.array([period.samples.error_mw for period in inputs.day_ahead(day).intervals[:24]])
 
 
 def with_actuals_halved(system, after):
@@ -46,7 +46,7 @@ def test_nothing_after_gate_closure_is_used(system):
 
 def test_real_time_samples_use_nothing_after_their_interval(system):
     def first(of):
-        profile = of.profile("real_time", [datetime(2020, 7, 6, 12)])
+        profile = of.profile("real_time", [datetime(2020, 7, 6, 12)], 5)
         return next(Uncertainty(of, Settings()).learn("real_time", profile, 1, minute_of(profile.starts[0]))).error_mw
 
     assert (first(with_actuals_halved(system, datetime(2020, 7, 6, 12, 5))) == first(system)).all()
@@ -61,7 +61,7 @@ def test_samples_keep_capacity_correlation_and_level(system):
     learner = Uncertainty(system, Settings())
     errors = drawn(system, day)
     sites = learner.sites
-    level = learner.levels_mw(system.profile("day_ahead", day_starts(day, "day_ahead", "UTC")))
+    level = learner.levels_mw(system.profile("day_ahead", day_starts(day, 60, "UTC"), 60))
     output = (level[:, None] + errors)[..., sites.unit >= 0]
     assert (output >= -1e-9).all() and (output <= system.case.units.pmax_mw[sites.unit[sites.unit >= 0]] + 1e-9).all()
     one, other = (errors[..., sites.names.index(name)] for name in ("317_WIND_1", "122_WIND_1"))
@@ -79,7 +79,7 @@ def test_too_little_history_is_refused(system):
 @pytest.mark.parametrize("level", [0.9, 0.99])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_few_scenarios_keep_both_tails(system, level, sign):
-    many = Inputs(system, Settings(model="cvar-ed", scenarios=1000)).day_ahead(JULY).periods[15].samples
+    many = Inputs(system, Settings(model="cvar-ed", scenarios=1000)).day_ahead(JULY).intervals[15].samples
     few = reduce(many, Settings(scenarios=20))
     tails = [cvar(sign * each.error_mw.sum(axis=1, keepdims=True), each.weights, level)[0] for each in (few, many)]
     assert len(few.weights) <= 20 and few.weights.sum() == pytest.approx(1)
@@ -90,7 +90,7 @@ def own_samples(folder, skip=None):
     rows = [
         {"market": market, "time": start, "load:1": mw}
         for market in ("day_ahead", "real_time")
-        for start in day_starts(DAY, market, "UTC")
+        for start in Settings().starts(market, DAY)
         for mw in (50, 70)
         if start != skip
     ]

@@ -19,13 +19,15 @@ from ..extras import FILE_SETTINGS, folder_files_of, table_of
 from ..naming import index_of
 from ..offer_tables import with_offers
 from ..table import Table
-from .network import read_branches, read_links, read_products
+from .network import read_branches, read_links
+from .reserves import read_products, with_reserve_offers
 from .timelines import read_timelines, series_names
 from .units import read_units
 
 BUS_COLUMNS = ("bus", "area", "load_mw", "x", "y")
 REQUIRED_KINDS = ("buses", "branches", "units")
-KINDS = (*REQUIRED_KINDS, "links", "reserves", "offers", "forecasts", "actuals")  # the rest are extras or settings
+KINDS = (*REQUIRED_KINDS, "links", "reserves", "reserve_offers", "offers", "forecasts", "actuals")  # others are extras
+NAME_COLUMNS = {"buses": "bus", "branches": "branch", "units": "unit", "links": "link", "reserves": "reserve"}
 SERIES_KINDS: dict[Market, str] = {"day_ahead": "forecasts", "real_time": "actuals"}
 
 
@@ -62,7 +64,9 @@ def _read_tables(name: str, files: dict[str, InputFile], settings: Settings) -> 
         for file_name, file in files.items():
             if file.kind in KINDS and file_name not in FILE_SETTINGS.values():
                 with faults.noting():
-                    tables[file.kind].append(table_of(file, settings))
+                    table = table_of(file, settings)
+                    name_column = NAME_COLUMNS.get(file.kind)
+                    tables[file.kind].append(table.sorted_by(name_column) if name_column else table)
     for kind in REPLACED:
         of_kind = folder_files_of(kind, files)
         if len(of_kind) > 1:
@@ -103,9 +107,11 @@ def _read_case(
     places = faults.of(lambda: np.column_stack([bus_table.numbers(axis, blank=np.nan) for axis in ("x", "y")]))
     units, storage = read_units(tables["units"][0], buses)  # nothing below can be checked without them
     products = ()
-    if tables["reserves"]:
-        with faults.noting():
-            products = read_products(tables["reserves"][0], units, bus_areas)
+    with faults.noting():
+        for table in tables["reserves"]:
+            products = read_products(table, units, bus_areas)
+        for table in tables["reserve_offers"]:
+            products = with_reserve_offers(products, table, units)
     timed_offers = ()
     with faults.noting():
         units, timed_offers = with_offers(units, tables["offers"], settings)

@@ -1,8 +1,8 @@
-"""The tables of branches, links and reserve products."""
+"""The tables of branches and links."""
 
 import numpy as np
 
-from ...case import Branches, Links, ReserveProduct, Units
+from ...case import Branches, Links
 from ...errors import Faults
 from ..conventions import BASE_MVA, HOURS_PER_YEAR, normal_limit_mw, solvable_reactance
 from ..table import Table
@@ -22,7 +22,6 @@ BRANCH_COLUMNS = (
     "repair_h",
 )
 LINK_COLUMNS = ("link", "from_bus", "to_bus", "min_mw", "max_mw")
-RESERVE_COLUMNS = ("reserve", "kind", "direction", "minutes", "mw", "area", "shortage_usd_per_mwh")
 
 
 def read_branches(table: Table, buses: dict[str, int], notes: list[str]) -> Branches:
@@ -41,13 +40,17 @@ def read_branches(table: Table, buses: dict[str, int], notes: list[str]) -> Bran
         outages_per_year = faults.of(lambda: table.numbers("outages_per_year", blank=np.nan, least=0))
         repair_h = faults.of(lambda: table.numbers("repair_h", blank=np.nan, least=0))
     table.require(from_bus != to_bus, "to_bus", "is also the branch's from_bus. Correct one end.")
+    normal_mw = normal_limit_mw(rating_mw)
+    if table.format_version == 1:  # such a store took only a rating above the normal one as stated
+        emergency_mw = np.where(emergency_mw > normal_mw, emergency_mw, 0)
+        drastic_mw = np.where(drastic_mw > normal_mw, drastic_mw, 0)
     return Branches(
         names=names,
         from_bus=from_bus,
         to_bus=to_bus,
         susceptance_mw_per_rad=BASE_MVA / solvable_reactance(reactance_pu, names, notes),
         shift_rad=np.radians(shift_deg),
-        normal_mw=normal_limit_mw(rating_mw),
+        normal_mw=normal_mw,
         emergency_mw=emergency_mw,
         drastic_mw=drastic_mw,
         outages_per_h=outages_per_year / HOURS_PER_YEAR,
@@ -66,32 +69,3 @@ def read_links(table: Table, buses: dict[str, int]) -> Links:
     max_mw = table.numbers("max_mw")
     table.require(min_mw <= max_mw, "min_mw", "exceeds max_mw. Correct one of them.")
     return Links(names=table.names("link"), from_bus=from_bus, to_bus=to_bus, min_mw=min_mw, max_mw=max_mw)
-
-
-def read_products(table: Table, units: Units, bus_areas: list[str]) -> tuple[ReserveProduct, ...]:
-    """Read the fixed reserve requirements. Any unit in a product's area can serve it, except stores and bids."""
-    table.only(*RESERVE_COLUMNS, "issued_at")
-    areas = table.text("area", optional=True)
-    table.require(np.isin(areas, ["", *bus_areas]), "area", "is not an area in the table of buses. Correct it.")
-    directions = table.choices("direction", ["up", "down"], blank="up")
-    kinds = table.choices("kind", ["spinning", "regulation", "flexibility"], blank="spinning")
-    minutes = table.numbers("minutes", blank=10, least=0)
-    mw = table.numbers("mw", blank=0, least=0)
-    shortage_price = table.numbers("shortage_usd_per_mwh", blank=1000, least=0)
-    table.require(minutes > 0, "minutes", "must be above 0.")
-    can_serve = ~np.isin(units.kinds, ["storage", "csp", "bid"])
-    unit_areas = np.array(bus_areas)[units.bus]
-    products = []
-    for row, name in enumerate(table.names("reserve")):
-        in_area = unit_areas == areas[row] if areas[row] else True
-        product = ReserveProduct(
-            name=name,
-            kind=kinds[row],
-            sign=1 if directions[row] == "up" else -1,
-            minutes=minutes[row],
-            eligible=can_serve & in_area,
-            mw=mw[row],
-            shortage_price=shortage_price[row],
-        )
-        products.append(product)
-    return tuple(products)

@@ -2,20 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import gcd
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...case import Case
-from ...clock import MINUTES, Market, midnight, minute_of, time_of
+from ...clock import ROW_MINUTES, Market, midnight, minute_of, time_of
 from ...errors import Faults, InputError, suggest
 from ...series import Series
 from ...settings import Settings
 from ...system import Quantity, SeriesKey, Timelines
 from ..naming import index_of
 from ..table import Table, name_finder
-from ..times import read_issues, read_starts, split_into_intervals, time_column
+from ..times import read_issues, read_row_minutes, read_starts, split_into_steps, time_column
 
 TIMING_COLUMNS = ("time", "date", "hour_ending", "minutes", "issued_at", "note")
 A_SERIES = "a unit, min:UNIT, inflow:UNIT, load:BUS, load:AREA or reserve:NAME"
@@ -23,16 +24,19 @@ A_SERIES = "a unit, min:UNIT, inflow:UNIT, load:BUS, load:AREA or reserve:NAME"
 
 @dataclass(frozen=True)
 class _Intervals:
-    """The intervals that a table's rows cover. A row that lasts longer than one interval gives several."""
+    """The steps of time that a table's rows cover. A row that lasts longer than one step gives several."""
 
+    step_minutes: int
     rows: Ints
     minutes: Ints
     issued: Floats
     known: Floats
 
     def select(self, which: Ints | Bools) -> "_Intervals":
-        """Some of the intervals, by position or by mask."""
-        return _Intervals(self.rows[which], self.minutes[which], self.issued[which], self.known[which])
+        """Some of the steps, by position or by mask."""
+        return _Intervals(
+            self.step_minutes, self.rows[which], self.minutes[which], self.issued[which], self.known[which]
+        )
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,14 @@ class _Part:
     source: str
     intervals: _Intervals
     mw: Floats
+
+    def in_steps_of(self, step_minutes: int) -> "_Part":
+        """The same values, in steps that divide its own."""
+        offsets = np.arange(0, self.intervals.step_minutes, step_minutes)
+        repeated = np.repeat(np.arange(len(self.mw)), len(offsets))
+        steps = self.intervals.select(repeated)
+        steps = replace(steps, step_minutes=step_minutes, minutes=steps.minutes + np.tile(offsets, len(self.mw)))
+        return replace(self, intervals=steps, mw=self.mw[repeated])
 
 
 def series_names(case: Case, areas: list[str]) -> dict[str, SeriesKey]:
@@ -80,13 +92,20 @@ def read_timelines(
 
 def _merged(parts: list[_Part]) -> Series:
     """Join the parts of one series, in order of time and then of issue."""
+    step_minutes = gcd(*(part.intervals.step_minutes for part in parts))
+    parts = [part if part.intervals.step_minutes == step_minutes else part.in_steps_of(step_minutes) for part in parts]
     minutes = np.concatenate([part.intervals.minutes for part in parts])
     issued = np.concatenate([part.intervals.issued for part in parts])
     known = np.concatenate([part.intervals.known for part in parts])
     mw = np.concatenate([part.mw for part in parts])
     order = np.lexsort((known, issued, minutes))
     return Series(
-        source=parts[-1].source, minutes=minutes[order], values=mw[order], issued=issued[order], known=known[order]
+        source=parts[-1].source,
+        step_minutes=step_minutes,
+        minutes=minutes[order],
+        values=mw[order],
+        issued=issued[order],
+        known=known[order],
     )
 
 
@@ -135,11 +154,13 @@ class _SeriesTable:
     def _read_intervals(self, row_series: Ints, issued: Floats, known: Floats) -> _Intervals:
         row_keys = list(zip(row_series.tolist(), issued.tolist(), strict=True))
         starts = read_starts(self.table, self.settings, row_keys)
-        rows, minutes = split_into_intervals(self.table, starts, MINUTES[self.market])
-        intervals = _Intervals(rows, minutes, issued[rows], known[rows])
+        row_minutes = read_row_minutes(self.table, self.market)
+        row_steps = np.gcd(row_minutes, ROW_MINUTES[self.market])
+        step_minutes = int(np.gcd.reduce(row_steps, initial=ROW_MINUTES[self.market]))
+        rows, minutes = split_into_steps(self.table, starts, row_minutes, step_minutes)
+        _require_on_the_clock(self.table, starts, row_steps, self.settings.time_zone)
+        intervals = _Intervals(step_minutes, rows, minutes, issued[rows], known[rows])
         _require_distinct(self.table, intervals, row_series[rows])
-        if self.market == "day_ahead":
-            _require_whole_hours(self.table, intervals, self.settings.time_zone)
         return intervals
 
     def _part(self, name: str, column: str, row_mw: Floats, intervals: _Intervals) -> _Part:
@@ -147,11 +168,24 @@ class _SeriesTable:
         key = self.names[name]
         mw = row_mw[intervals.rows]
         low_mw, high_mw = _range_mw(self.case, key)
+        is_taken_mw = self._gives_what_a_bid_takes(key, mw)
+        if is_taken_mw:
+            low_mw, high_mw = 0, -low_mw
         bad_rows = intervals.rows[(mw < low_mw) | (mw > high_mw)]
         if len(bad_rows):
             self.table.fail(bad_rows[0], column, f"is outside {low_mw:g} to {high_mw:g} MW for {name}. Correct it.")
+        if is_taken_mw:  # a bid's output is negative, so the most that it takes is its Pmin
+            key = ("pmin" if key[0] == "pmax" else "pmax", key[1])
+            mw = 0.0 - mw
         given = ~np.isnan(mw)
         return _Part(key, f"{self.table.path}, series {name}", intervals.select(given), mw[given])
+
+    def _gives_what_a_bid_takes(self, key: SeriesKey, mw: Floats) -> bool:
+        """As against its output, which is what a store of format 1 holds, and what a negative minimum means."""
+        quantity, unit = key
+        if quantity not in ("pmin", "pmax") or self.case.units.kinds[unit] != "bid":
+            return False
+        return self.table.format_version > 1 and not (quantity == "pmin" and (mw < 0).any())
 
 
 def _positions_by_value(values: Ints) -> dict[int, Ints]:
@@ -185,12 +219,13 @@ def _require_distinct(table: Table, intervals: _Intervals, series: Ints) -> None
         table.fail(later_row, time_column(table), f"repeats the interval of row {table.rows[earlier_row]}. Remove one.")
 
 
-def _require_whole_hours(table: Table, intervals: _Intervals, zone: str) -> None:
-    """Hours count from local midnight, as some zones are not a whole number of hours from UTC."""
-    if not len(intervals.minutes):
+def _require_on_the_clock(table: Table, starts: Floats, row_steps: Ints, zone: str) -> None:
+    """An hour's row starts on the hour, and a quarter's on a quarter. Not every zone is whole hours from UTC."""
+    if not len(starts):
         return
-    first_day = time_of(intervals.minutes[0]).date()
-    minutes_past_hour = (intervals.minutes - minute_of(midnight(first_day, zone))) % 60
-    bad_rows = intervals.rows[minutes_past_hour != 0]
+    local_midnight = minute_of(midnight(time_of(starts[0]).date(), zone))
+    bad_rows = np.flatnonzero((starts - local_midnight) % row_steps)
     if len(bad_rows):
-        table.fail(bad_rows[0], time_column(table), "is not the start of an hour. Forecasts are hourly.")
+        step = row_steps[bad_rows[0]]
+        length = "an hour" if step == ROW_MINUTES["day_ahead"] else f"an interval of {step} minutes"
+        table.fail(bad_rows[0], time_column(table), f"is not the start of {length}. Give a shorter row its `minutes`.")

@@ -34,7 +34,18 @@ OPTIONAL_NUMBERS = {  # with what an empty cell means; none may be negative
     "start_mwh": 0.0,
     "efficiency": 1.0,
 }
-UNIT_COLUMNS = ("unit", "bus", "kind", "min_mw", "max_mw", "no_load_usd_per_h", *FLAGS, *OPTIONAL_NUMBERS)
+INITIAL_COLUMNS = ("initial_h", "initial_mw")
+UNIT_COLUMNS = (
+    "unit",
+    "bus",
+    "kind",
+    "min_mw",
+    "max_mw",
+    "no_load_usd_per_h",
+    *FLAGS,
+    *OPTIONAL_NUMBERS,
+    *INITIAL_COLUMNS,
+)
 
 
 def read_units(table: Table, buses: dict[str, int]) -> tuple[Units, Storage]:
@@ -53,6 +64,9 @@ def read_units(table: Table, buses: dict[str, int]) -> tuple[Units, Storage]:
         for column, blank in OPTIONAL_NUMBERS.items():
             with faults.noting():
                 numbers[column] = table.numbers(column, blank=blank, least=0)
+        for column in INITIAL_COLUMNS:
+            with faults.noting():
+                numbers[column] = table.numbers(column, blank=np.nan)
     has_store = np.isin(kinds, ["storage", "csp"])
     is_bid = np.isin(kinds, ["bid"])
     _require_consistent(table, numbers, has_store, is_bid)
@@ -75,6 +89,7 @@ def read_units(table: Table, buses: dict[str, int]) -> tuple[Units, Storage]:
         offers=offers.stack(curves),
         commitment=_read_commitment(table, kinds, numbers),
     )
+    _require_possible_start(table, units)
     return with_storage(
         units,
         np.flatnonzero(has_store),
@@ -131,4 +146,21 @@ def _read_commitment(table: Table, kinds: list[str], numbers: dict[str, Floats])
         cools_after_h=np.column_stack([warm_after_h, cold_after_h]),
         must_run=table.flags("must_run", blank=False),
         fast_start=table.flags("fast_start", blank=False) & committable,
+        initial_h=numbers["initial_h"],
+        initial_mw=np.where(np.isin(kinds, ["bid"]), -np.abs(numbers["initial_mw"]), numbers["initial_mw"]),
     )
+
+
+def _require_possible_start(table: Table, units: Units) -> None:
+    """Refuse initial conditions that the unit cannot be in."""
+    parameters = units.commitment
+    hours = parameters.initial_h
+    mw = parameters.initial_mw
+    is_off = (hours < 0) | (np.isnan(hours) & (mw == 0) & parameters.committable)
+    is_outside_range = (mw < units.pmin_mw) | (mw > units.pmax_mw)
+    table.require(hours != 0, "initial_h", "is neither on nor off. Give the hours on, or minus the hours off.")
+    table.require(~is_off | parameters.committable, "initial_h", "means off, but the unit is not committable.")
+    table.require(
+        ~is_off | ~(np.abs(mw) > 0), "initial_mw", "must be 0 or empty, as initial_h says that the unit is off."
+    )
+    table.require(is_off | ~is_outside_range, "initial_mw", "is outside min_mw to max_mw for a unit that is on.")

@@ -10,7 +10,7 @@ import polars as pl
 
 from ...arrays import Bools, Floats
 from ...case import Case, Offers, Units
-from ...clock import Market
+from ...clock import ROW_MINUTES, Market
 from ...series import minutes_of
 from ...system import System
 from ...units import CHARGING
@@ -35,11 +35,13 @@ def write_tables(system: System, folder: Path) -> None:
 def series_table(
     system: System, market: Market, starts: Sequence[datetime], shift: timedelta = timedelta()
 ) -> pl.DataFrame:
-    """The wide table of a market's series for these intervals, from the system's values `shift` earlier."""
+    """The wide table of a market's series, in rows of the usual length, from the system's values `shift` earlier."""
     minutes = minutes_of(start - shift for start in starts)
     names = {key: name for name, key in series_names(system.case, _area_names(system)).items()}
     times = [f"{start:%Y-%m-%dT%H:%M}Z" for start in starts]
-    columns = {names[key]: series.at(minutes) for key, series in system.timelines[market].items()}
+    columns = {
+        names[key]: series.means(minutes, ROW_MINUTES[market]) for key, series in system.timelines[market].items()
+    }
     return pl.DataFrame({"time": times, **columns}, nan_to_null=True)
 
 
@@ -120,6 +122,8 @@ def _write_units(case: Case, path: Path) -> None:
         "warm_after_h": commitment.cools_after_h[:, 0],
         "cold_after_h": commitment.cools_after_h[:, 1],
         "stop_usd": commitment.shutdown_usd,
+        "initial_h": commitment.initial_h,
+        "initial_mw": commitment.initial_mw,
         "outages_per_year": units.outages_per_h * HOURS_PER_YEAR,
         "repair_h": units.repair_h,
     }

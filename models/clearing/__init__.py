@@ -1,1 +1,0 @@
-"""Dispatch and prices for intervals whose commitment is known."""

@@ -1,0 +1,1 @@
+"""Turns duals into locational marginal prices (LMPs) and their components."""

@@ -1,0 +1,83 @@
+"""Solves an economic dispatch to its proven optimum, and breaks its ties."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+from ...data.arrays import Floats
+from ..intervals.horizon import Horizon
+from ..parts.output_range import OutputRange, reach_of
+from ..parts.problem import Problem
+from ..program import Optimum
+from .highs import deadline_after
+from .master import Build, Converged, Master, WarmStart
+from .outcome import Outcome
+from .recourse import shed_least
+from .subproblem import SubproblemSolver
+from .ties import share_pro_rata
+
+
+@dataclass(frozen=True)
+class SolvedDispatch:
+    """A solved problem. Its optimum has the dispatch that the tie rules chose, and the duals that price it."""
+
+    problem: Problem
+    optimum: Optimum
+    reach: OutputRange
+    outcomes: list[Outcome]
+    gap: float  # between the outcomes' cost and the proven lower bound, relative
+    is_finished: bool
+    binding_rows: list[list[Hashable]]
+
+
+def solve_sced(build: Build, horizon: Horizon, subproblems: SubproblemSolver, warm_start: WarmStart) -> SolvedDispatch:
+    """By lazy rows and Benders cuts, within `time_limit_s`."""
+    deadline = deadline_after(horizon.settings.time_limit_s)
+    master = Master(build, horizon, subproblems, warm_start, presolve="off")
+    problem = master.problem
+    reach = reach_of(problem)  # before any tie is broken
+    converged = master.converge(master.first_optimum, deadline)
+    if converged.is_finished:
+        converged = _with_ties_broken(master, converged)
+
+    outcomes = [Outcome(shed_least(recourse, subproblems)) for recourse in converged.recourses]
+    cost = sum(outcome.objective for outcome in outcomes)
+    steering_cost = sum(each.value(converged.optimum.values).sum() for each in problem.steering_costs)
+    return SolvedDispatch(
+        problem=problem,
+        optimum=converged.optimum,
+        reach=reach,
+        outcomes=outcomes,
+        gap=float(max(cost + steering_cost - converged.bound, 0) / max(abs(cost), 1)),
+        is_finished=converged.is_finished,
+        binding_rows=master.binding_rows(converged.optimum),
+    )
+
+
+def solve_relaxation(
+    build: Build, horizon: Horizon, subproblems: SubproblemSolver, warm_start: WarmStart
+) -> tuple[Problem, Optimum, list[list[Hashable]]]:
+    """A problem that is solved only for its prices, as ELMP's is. Returns its binding rows too."""
+    deadline = deadline_after(horizon.settings.time_limit_s)
+    master = Master(build, horizon, subproblems, warm_start, presolve="off" if len(horizon) == 1 else "choose")
+    converged = master.converge(master.first_optimum, deadline)
+    optimum = converged.optimum
+    if converged.is_finished:
+        optimum = master.nudge.with_true_duals(master.solver, optimum)
+    return master.problem, optimum, master.binding_rows(optimum)
+
+
+def _with_ties_broken(master: Master, converged: Converged) -> Converged:
+    """An evenly shared dispatch is screened like any other. The rows that it adds have no price."""
+    priced = master.nudge.with_true_duals(master.solver, converged.optimum)
+    recourses = converged.recourses
+
+    def screen(values: Floats) -> bool:
+        nonlocal recourses
+        screened = master.screen(values)
+        if not screened.added:
+            recourses = [recourse for recourse in screened.recourses if recourse]
+        return screened.added > 0
+
+    values = share_pro_rata(master.solver, converged.optimum, master.problem.ties, screen)
+    optimum = replace(priced.grown_to(master.problem.program), values=values)
+    return Converged(optimum, recourses, priced.objective, is_finished=True)
