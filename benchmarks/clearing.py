@@ -6,6 +6,7 @@ import re
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from measure import CASES, RSCED, best_of, header, peer, pglib, process, row  # isort: skip
@@ -14,9 +15,9 @@ import numpy as np
 
 from rsced.data.settings import Settings, load_settings
 from rsced.flows.cases.clearing import read_case, solve_case
-from rsced.models.clearing.state import State
 from rsced.models.intervals.interval import DispatchInterval
-from rsced.models.markets.clearing import Clearer
+from rsced.models.intervals.operating_point import OperatingPoint
+from rsced.models.markets.clearing import Clearer, clear_alone
 from rsced.models.network.grid import Grid
 
 TABLE_VII = ["3_lmbd", "5_pjm", "14_ieee", "24_ieee_rts", "30_as", "30_ieee", "39_epri", "57_ieee", "73_ieee_rts"]
@@ -40,8 +41,8 @@ def floor(path: Path, settings: Settings, runs: int = 5) -> float:
     case = read_case(path, settings)
 
     def work() -> object:
-        plan = solve_case(case, settings.model_copy(update={"model": "ed"}))[0].dispatch
-        return State(DispatchInterval.of(Grid(case, settings)), plan).immediate_overloads
+        dispatch = solve_case(case, settings.model_copy(update={"model": "ed"}))[0].dispatch
+        return OperatingPoint(DispatchInterval.of(Grid(case, settings)), dispatch).immediate_overloads
 
     return best_of(runs, work)[0]
 
@@ -55,23 +56,23 @@ def peers(folder: Path) -> None:
     header("Case", "Peer", "Peer, s", "rsced, s", "Speed-up", "Times the floor")
     with tempfile.TemporaryDirectory() as scratch:
         for name, scale, tools in (("case500_goc", 1.25, ["egret", "pypsa"]), ("case2383wp_k", 1.5, ["egret"])):
-            process(["uv", "run", folder / "make_case.py", name, scale, path := Path(scratch, f"{name}.m")])
+            path = Path(scratch, f"{name}.m")
+            process(["uv", "run", folder / "make_case.py", name, scale, path])
             for tool in tools:
                 theirs = peer(folder, f"{tool}_psced.py", path)
-                (seconds, objective) = timed(path, settings)
+                seconds, objective = timed(path, settings)
                 same(objective, theirs["objective"])
-                row(
-                    name, tool, theirs["seconds"], seconds, theirs["seconds"] / seconds, seconds / floor(path, settings)
-                )
+                their_s = theirs["seconds"]
+                row(name, tool, their_s, seconds, their_s / seconds, seconds / floor(path, settings))
 
 
 def against_full_lp(name: str, alpha: float) -> list[float]:
     path = pglib(name)
     settings = reference_settings(f"alpha={alpha}")
-    (seconds, objective) = timed(path, settings)
-    full = timed(path, settings.model_copy(update={"method": "extensive"}), 1)
-    same(objective, full[1])
-    return [full[0], seconds, full[0] / seconds, seconds / floor(path, settings)]
+    seconds, objective = timed(path, settings)
+    full_s, full_objective = timed(path, settings.model_copy(update={"method": "extensive"}), runs=1)
+    same(objective, full_objective)
+    return [full_s, seconds, full_s / seconds, seconds / floor(path, settings)]
 
 
 def full_lp() -> None:
@@ -110,10 +111,10 @@ def warm() -> None:
     for title, factor in (("+1%", 1.01), ("-1%", 0.99), ("1% either way at each bus", each_way)):
         later = replace(case, load_mw=case.load_mw * factor)
         clearer = Clearer()
-        grid = Grid(case, settings)
+        first = DispatchInterval.of(Grid(case, settings))
         cold, cold_s = solve_case(later, settings)
-        clearer.clear(DispatchInterval.of(grid))
-        warm_s, solution = best_of(1, lambda: clearer.clear(DispatchInterval.of(grid, later.load_mw)))  # noqa: B023
+        clear_alone(clearer, first)
+        warm_s, solution = best_of(1, partial(clear_alone, clearer, replace(first, load_mw=later.load_mw)))
         same(solution.outcome.objective, cold.outcome.objective)
         row(case.name.removeprefix("pglib_opf_"), title, cold_s, warm_s, cold_s / warm_s)
 
