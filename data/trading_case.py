@@ -33,6 +33,29 @@ class TradingCase:
         """Write the case as JSON, for the store."""
         return json.dumps(asdict(self), default=np.ndarray.tolist).encode()
 
+    def terms(self) -> dict[str, Any]:
+        """All that decides whether a trade fits, by name. Equal for cases that differ only in the order of rows."""
+        branches = self.branches
+        buses = np.array(self.buses)
+        by_branch = [
+            buses[branches.from_bus],
+            buses[branches.to_bus],
+            branches.susceptance_mw_per_rad,
+            branches.shift_rad,
+            branches.normal_mw,
+            branches.closed,
+        ]
+        by_participant = [buses[self.bus], self.day_ahead, self.min_mw, self.max_mw]
+        return {
+            "name": self.name,
+            "buses": set(self.buses),
+            "branches": _by_name(branches.names, by_branch),
+            "scenarios": self.scenarios,
+            "probability": self.probability.tolist(),
+            "failed": [{branches.names[branch] for branch in failed} for failed in self.failed],
+            "participants": _by_name(self.participants, by_participant),
+        }
+
     @classmethod
     def from_bytes(cls, content: bytes) -> "TradingCase":
         """Read what `to_bytes` wrote."""
@@ -41,6 +64,10 @@ class TradingCase:
         for name in ("probability", "bus", "day_ahead", "min_mw", "max_mw"):
             fields[name] = np.array(fields[name])
         return cls(**fields)
+
+
+def _by_name(names: list[str], columns: list[Any]) -> dict[str, tuple[Any, ...]]:
+    return dict(zip(names, zip(*(column.tolist() for column in columns), strict=True), strict=True))
 
 
 def _branches_from_json(fields: dict[str, Any]) -> Branches:

@@ -71,7 +71,7 @@ class Book:
                 )
                 opened.publish(MARKET, name, None, {}, recipe=recipe)
         book = cls(name, store)
-        if book.case.to_bytes() != content:
+        if book.case.terms() != case.terms():
             raise InputError(f"{store}: book '{name}' is open already, on other terms. Choose another name.")
         return book
 

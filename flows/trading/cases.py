@@ -102,15 +102,10 @@ def _from_interval(interval: DispatchInterval) -> tuple[TradingCase, Preferences
         participants=seller_names + load_names,
         bus=np.append(units.bus[sellers], load_buses),
         day_ahead=np.append(is_slow[sellers], np.zeros(len(load_buses), dtype=bool)),
-        min_mw=np.vstack([_zeros(supply_mw), -demand_mw.clip(0)]),
-        max_mw=np.vstack([supply_mw.clip(0), _zeros(demand_mw)]),
+        min_mw=np.vstack([np.zeros_like(supply_mw), -demand_mw.clip(0)]),
+        max_mw=np.vstack([supply_mw.clip(0), np.zeros_like(demand_mw)]),
     )
     return case, _preferences_from_offers(interval, case, sellers)
-
-
-def _zeros(like_mw: Floats) -> Floats:
-    """Zeros with these signs, as stored books have them: reopening a book compares its case byte for byte."""
-    return np.copysign(0.0, like_mw)
 
 
 def _by_scenario(interval: DispatchInterval, samples: Samples) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -230,3 +231,13 @@ def test_a_meshed_network_cannot_be_split(tmp_path):
     floor, wants, _ = load_trading_case(random_floor(tmp_path, 0), tmp_path, with_costs=True)
     with pytest.raises(InputError, match="has a loop"):
         split(Desk(floor), next(trade_out(desk := Desk(floor), desk.submit, wants, 1, None)).trade)
+
+
+def test_a_book_opens_again_whatever_the_order_of_its_rows(tmp_path):
+    case = load_trading_case(EXAMPLE / "network.m", EXAMPLE)[0]
+    by_participant = ("participants", "bus", "day_ahead", "min_mw", "max_mw")
+    backwards = replace(case, **{name: getattr(case, name)[::-1] for name in by_participant})
+    Book.open("b", case, tmp_path)
+    assert Book.open("b", backwards, tmp_path).case.participants == case.participants
+    with pytest.raises(InputError, match="other terms"):
+        Book.open("b", replace(case, max_mw=case.max_mw + 1), tmp_path)
