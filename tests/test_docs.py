@@ -77,7 +77,7 @@ def test_the_examples_run(page, example_store, tmp_path):
 def test_the_example_rule_works(monkeypatch):
     names = {"__name__": "rsced.settlement.rules.uniform", "__package__": "rsced.settlement.rules"}
     exec(blocks(ROOT / "docs/settlement.md", "python rule")[0], names)
-    monkeypatch.setitem(RULES, "uniform", names["quote"])
+    monkeypatch.setitem(RULES, "uniform", names["settlement_prices"])
     result = flows.clear(ROOT / "tests/cases/three_bus.m", flows.Settings(rules="uniform"))
     assert len(set(result["prices"]["uniform"].values())) == 1
 

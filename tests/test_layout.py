@@ -4,6 +4,7 @@ import ast
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -12,7 +13,22 @@ from helpers import CASES
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["data", "models", "settlement", "flows", "cli"]
-DISK = {"pathlib", "os", "shutil", "tempfile", "io", "duckdb", "rsced.data.store", "rsced.data.readers"}
+DISK = {
+    "pathlib",
+    "os",
+    "shutil",
+    "tempfile",
+    "io",
+    "duckdb",
+    "rsced.data.files",
+    "rsced.data.store",
+    "rsced.data.readers",
+}
+WITHIN = {  # each may import only those before it
+    "models": "algebra program network forecast intervals parts problems solve pricing markets trading reference check",
+    "flows": "market cases records trading studies live orchestration day_ahead real_time market_day housekeeping "
+    "backtesting launch __init__",
+}
 
 
 def imports(path):
@@ -33,6 +49,32 @@ def test_imports_point_one_way(layer):
     found = [(path.name, name) for path in (ROOT / layer).rglob("*.py") for name in imports(path)]
     assert found
     assert [(file, name) for file, name in found if any(f"{name}.".startswith(f"{b}.") for b in barred)] == []
+
+
+def imports_among_members(folder):
+    """For each file and folder directly in this one, those of the others that it imports."""
+    prefix = ".".join(["rsced", *folder.relative_to(ROOT).parts, ""])
+    graph = {}
+    for path in folder.rglob("*.py"):
+        member = path.relative_to(folder).parts[0].removesuffix(".py")
+        used = {name.removeprefix(prefix).split(".")[0] for name in imports(path) if name.startswith(prefix)}
+        graph[member] = graph.get(member, set()) | (used - {member})
+    return graph
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_no_folder_has_a_cycle_of_imports(layer):
+    for folder in {path.parent for path in (ROOT / layer).rglob("*.py")}:
+        TopologicalSorter(imports_among_members(folder)).prepare()  # raises CycleError, with the cycle
+
+
+@pytest.mark.parametrize("layer", WITHIN)
+def test_imports_point_one_way_within_a_layer(layer):
+    order = WITHIN[layer].split()
+    graph = {member: used for member, used in imports_among_members(ROOT / layer).items() if used}
+    assert [
+        (member, name) for member in graph for name in graph[member] if name not in order[: order.index(member)]
+    ] == []
 
 
 def test_the_checker_shares_no_code_with_the_optimiser():

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 from helpers import CASES, pglib, random_case, reference_rows, rsced, write_case
-from test_prices import assert_marginal
+from marginal_costs import assert_marginal
 
 from rsced.flows import CheckError, InputError, Settings, clear
 from rsced.flows.cases.clearing import read_case, read_renewables, solve_case

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 from helpers import CASES, pglib, random_case, rsced, run_day, solve, thermal, write_case, write_rows, write_system
-from test_prices import assert_marginal
+from marginal_costs import assert_marginal
 
 from rsced.flows import InputError, Settings, audit, clear, explain, load_settings, sql
 from rsced.flows.market.checking import verify

@@ -1,19 +1,15 @@
 """Prices against finite differences and the full LP, on seeded random grids."""
 
-from dataclasses import fields
-
 import numpy as np
 import pytest
 from helpers import CASES, pglib, random_case, solve, write_case
+from marginal_costs import assert_marginal
 
 from rsced.flows import Settings, clear, load_settings
 from rsced.flows.market.checking import verify
-from rsced.models.intervals.interval import DispatchInterval
-from rsced.models.markets.clearing import Clearer, clear_alone
 from rsced.settlement.adequacy import surplus_of
 from rsced.settlement.rules import RULES
 
-STEP_MW = 0.01
 MODELS = ["rsced", "psced", "rsced", "csced", "rsced", "ed", "rsced"]
 
 
@@ -27,25 +23,6 @@ def random_settings(seed):
         "reserve_price_factor": 0.4,
         "reserve_cap_mw": [None, 25][seed // 5 % 2],
     }
-
-
-def cost_with_more_load(interval, bus, mw):
-    class SameShedCaps(DispatchInterval):
-        sheddable_mw = interval.sheddable_mw
-
-    values = {field.name: getattr(interval, field.name) for field in fields(interval)}
-    values["load_mw"] = interval.load_mw + mw * (np.arange(len(interval.load_mw)) == bus)
-    return clear_alone(Clearer(), SameShedCaps(**values)).outcome.objective
-
-
-def assert_marginal(solution, buses):
-    interval = solution.interval
-    cost = solution.outcome.objective
-    for bus in buses:
-        left = (cost - cost_with_more_load(interval, bus, -STEP_MW)) / STEP_MW
-        right = (cost_with_more_load(interval, bus, STEP_MW) - cost) / STEP_MW
-        slack = 0.01 + 1e-5 * abs(right)
-        assert left - slack <= solution.prices.lmp[bus] <= right + slack
 
 
 @pytest.mark.parametrize("seed", range(42))
