@@ -90,11 +90,13 @@ def _print_violations(violations: list[dict[str, Any]]) -> None:
         contingency = violation["contingency"] or "base case"
         rows.append([contingency, str(violation["stage"]), _what_is_violated(violation), number(violation["mw"], 2)])
     say()
-    print_table(["Violated in", "Stage", "Branch", "MW"], rows)
+    print_table(["Violated in", "Stage", "Limit", "MW"], rows)
     _say_if_cut_short(len(violations))
 
 
 def _what_is_violated(violation: dict[str, Any]) -> str:
+    if "interface" in violation:
+        return f"interface {violation['interface']}"
     if violation["branch"]:
         return violation["branch"]
     return f"unit {violation['unit']}" if "unit" in violation else "balance"

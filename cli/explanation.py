@@ -20,7 +20,7 @@ def print_explanation(result: dict[str, Any]) -> None:
     if rest := result["terms"][LISTED:]:
         rows.append(_total_row(f"{len(rest)} more", sum(term["usd_per_mwh"] for term in rest)))
     rows.append(_total_row("S-LMP", result["price_usd_per_mwh"]))
-    print_table(["Part", "Stage", "Branch", "Shadow price", "$/MWh"], rows, left=(0, 2))
+    print_table(["Part", "Stage", "Limit", "Shadow price", "$/MWh"], rows, left=(0, 2))
 
     by_rule = ", ".join(f"{rule} {number(price, 2)}" for rule, price in result["prices"].items())
     say(f"\nBy rule: {by_rule}")
@@ -35,7 +35,7 @@ def _term_row(term: dict[str, Any]) -> list[str]:
     return [
         term["contingency"] or "base case",
         str(term["stage"]),
-        term["branch"] or "all",
+        term["branch"] or term["interface"] or "all",
         "" if shadow_price is None else number(shadow_price, 2),
         number(term["usd_per_mwh"], 2),
     ]

@@ -7,6 +7,7 @@ import numpy as np
 from .arrays import NO_INDEX, NOTHING, Bools, Floats, Ints
 from .commerce import Commerce
 from .events import Derate, ListedContingency, TimedOffer
+from .interfaces import Interfaces
 
 
 @dataclass(frozen=True)
@@ -182,6 +183,7 @@ class Case:
     listed: tuple[ListedContingency, ...] = ()  # the user's own contingencies
     derates: tuple[Derate, ...] = ()
     timed_offers: tuple[TimedOffer, ...] = ()
+    interfaces: Interfaces = field(default_factory=Interfaces)
     storage: Storage = field(default_factory=Storage)
     products: tuple[ReserveProduct, ...] = ()
     commerce: Commerce = field(default_factory=Commerce)

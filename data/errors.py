@@ -57,6 +57,11 @@ class Faults:
         except InputError as error:
             self.found.append(str(error))
 
+    def stop_if_any(self) -> None:
+        """End the block now if there are faults, since what follows would only repeat them."""
+        if self.found:
+            raise InputError(self.found.pop())
+
     def of(self, step: Callable[[], Any]) -> Any:
         """Run a step for its result; after an input error, note that and return None."""
         with self.noting():

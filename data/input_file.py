@@ -14,6 +14,7 @@ REPLACED = (
     "branches",
     "units",
     "links",
+    "interfaces",
     "reserves",
     "reserve_offers",
     "contingencies",

@@ -33,8 +33,9 @@ RESOURCE: Columns = {"resource": (TEXT, f"A unit's name, or `{LOAD_PREFIX}BUS`."
 PLACE: Columns = {
     "contingency": (TEXT, "NULL in the base case."),
     "stage": (WHOLE, "0 base case, 1 immediately after the outage, 2 after recourse, 3 in CVaR beyond the base case."),
-    "branch": (TEXT, "NULL for the contingency's power balance."),
+    "branch": (TEXT, "NULL for an interface, and for the contingency's power balance."),
 }
+INTERFACE: Columns = {"interface": (TEXT, "For an interface's limit.")}
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,16 @@ SCHEMA: dict[str, Table] = {
             "limit_mw": (REAL, "Normal rating; NULL if unlimited."),
         },
     ),
+    "interface_flows": Table(
+        "Each interface's weighted sum, and its limits.",
+        {
+            "interface": (TEXT, "The interface."),
+            "mw": (REAL, "The sum of its terms."),
+            "min_mw": (REAL, "NULL for no limit."),
+            "max_mw": (REAL, "NULL for no limit."),
+        },
+        since=2,
+    ),
     "prices": Table(
         "The price at each bus under each rule.",
         {
@@ -173,13 +184,17 @@ SCHEMA: dict[str, Table] = {
             "bus": (TEXT, "The bus."),
             "usd_per_mwh": (REAL, "What the constraint adds to the bus's price."),
         },
+        added=INTERFACE,
     ),
     "unit_prices": Table(
         "The prices at which each unit settles under each rule.",
         {
             **RULE,
             "unit": (TEXT, "The unit."),
-            "energy_usd_per_mwh": (REAL, "For energy."),
+            "energy_usd_per_mwh": (
+                REAL,
+                "For energy: its bus's price, and its own weight in any interface that binds.",
+            ),
             "own_outage_usd_per_mwh": (
                 REAL,
                 "Added to that for the contingencies that trip the unit; mostly negative.",
@@ -205,6 +220,7 @@ SCHEMA: dict[str, Table] = {
                 "`cvar-ed`: the least margin in the condition for revenue adequacy; NULL if no line binds.",
             ),
         },
+        added={"interface_rent_usd_per_h": (REAL, "The part of the S-LMP surplus due to interfaces.")},
     ),
     "contingencies": Table(
         "The contingencies secured against: in a day-ahead run's first interval, and again in each that differs.",
@@ -243,6 +259,7 @@ SCHEMA: dict[str, Table] = {
     "violations": Table(
         "Every limit that was exceeded.",
         {**PLACE, "unit": (TEXT, "For a unit's CVaR limit."), "mw": (REAL, "By how much.")},
+        added=INTERFACE,
     ),
     "offers": Table(
         "The offer segments of each online unit, within the range left after fixed reserves.",
@@ -295,8 +312,9 @@ SCHEMA: dict[str, Table] = {
         {
             **PLACE,
             "shadow_usd_per_mwh": (REAL, "The limit's own price."),
-            "rent_usd_per_h": (REAL, "Its part of each bus's price, times the net withdrawal there."),
+            "rent_usd_per_h": (REAL, "Its part of each price, times the net withdrawal at that price."),
         },
+        added=INTERFACE,
     ),
     "rights": Table(
         "Financial transmission rights, day-ahead.",

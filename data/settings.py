@@ -81,6 +81,8 @@ class Settings(BaseModel):
     """Your own list: CSV, Parquet or a MATPOWER contab. It stands alone unless `contingencies` is set too."""
     monitored_file: Path | None = None
     """A table of the branches whose limits count. Unset: all."""
+    interface_file: Path | None = None
+    """A table of interfaces and nomograms, in addition to any in the folder."""
     outage_file: Path | None = None
     """A table of planned outages and derates."""
     non_responsive_units: Annotated[tuple[str, ...], Listed] = ()

@@ -14,8 +14,8 @@ from .errors import InputError
 from .input_file import InputFile
 from .series import Series, mean_of_parts, minutes_of
 
-Quantity = Literal["load", "pmin", "pmax", "inflow", "requirement"]
-SeriesKey = tuple[Quantity, int]  # with the position of its area, unit, store or reserve product
+Quantity = Literal["load", "pmin", "pmax", "inflow", "requirement", "interface_min", "interface_max"]
+SeriesKey = tuple[Quantity, int]  # with the position of its area, unit, store, reserve product or interface
 Timelines = dict[SeriesKey, Series]
 SHORTEST_DAY_H = 23
 
@@ -85,7 +85,8 @@ class System:
                 _repeat_day_before(rows, minutes)
             values[quantity][:, element] = mean_of_parts(series.values[rows])
             issued = min(issued, series.oldest_issue(rows))
-        self._require_pmin_below_pmax(values, starts, timelines)
+        _require_ordered(values, starts, timelines, ("pmin", "pmax"), self.case.units.names)
+        _require_ordered(values, starts, timelines, ("interface_min", "interface_max"), self.case.interfaces.names)
         notes = ()
         if repeated.any():
             hours = repeated.sum() * minutes / MINUTES_PER_HOUR
@@ -127,22 +128,29 @@ class System:
             "pmax": case.units.pmax_mw,
             "inflow": np.zeros(len(case.storage.names)),
             "requirement": np.array([product.mw or np.nan for product in case.products]),
+            "interface_min": case.interfaces.min_mw,
+            "interface_max": case.interfaces.max_mw,
         }
         return {quantity: np.tile(values, (intervals, 1)) for quantity, values in constants.items()}
 
-    def _require_pmin_below_pmax(
-        self, values: dict[Quantity, Floats], starts: Sequence[datetime], timelines: Timelines
-    ) -> None:
-        pmin_mw = values["pmin"]
-        pmax_mw = values["pmax"]
-        crossed = pmin_mw > pmax_mw
-        if crossed.any():
-            t, unit = np.argwhere(crossed)[0].tolist()
-            series = timelines.get(("pmax", unit)) or timelines["pmin", unit]
-            raise InputError(
-                f"{series.source}: {self.case.units.names[unit]} has a minimum of {pmin_mw[t, unit]:g} MW "
-                f"above its maximum of {pmax_mw[t, unit]:g} MW at {starts[t]}. Correct it."
-            )
+
+def _require_ordered(
+    values: dict[Quantity, Floats],
+    starts: Sequence[datetime],
+    timelines: Timelines,
+    limits: tuple[Quantity, Quantity],
+    names: list[str],
+) -> None:
+    """Refuse a series that takes an element's lower limit above its upper one."""
+    lower, upper = limits
+    crossed = values[lower] > values[upper]
+    if crossed.any():
+        t, element = np.argwhere(crossed)[0].tolist()
+        series = timelines.get((upper, element)) or timelines[lower, element]
+        raise InputError(
+            f"{series.source}: {names[element]} has a minimum of {values[lower][t, element]:g} MW "
+            f"above its maximum of {values[upper][t, element]:g} MW at {starts[t]}. Correct it."
+        )
 
 
 def _stand_in(series: Series, parts: Ints, rows: Ints, known_by: Floats, stale_minutes: int | None) -> Bools:

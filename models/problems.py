@@ -9,6 +9,7 @@ from .parts.commitment import CommitmentBounds, add_commitment, fix_commitment, 
 from .parts.contingencies import add_contingencies
 from .parts.fixed_reserves import add_fixed_reserves
 from .parts.forecast_risk import add_forecast_risk
+from .parts.interfaces import add_interface_limits
 from .parts.losses import add_losses
 from .parts.offers import add_offers
 from .parts.problem import Problem
@@ -64,6 +65,7 @@ def _add_network(problem: Problem) -> None:
     add_power_balance(problem)
     add_losses(problem)
     add_branch_limits(problem)
+    add_interface_limits(problem)
     add_contingencies(problem)
     add_forecast_risk(problem)
     add_shedding_risk(problem)

@@ -37,7 +37,8 @@ def active_rights(interval: DispatchInterval) -> list[TransmissionRight]:
 def feasible_share(interval: DispatchInterval, rights: Sequence[TransmissionRight]) -> float:
     """The simultaneous feasibility test: the largest share of every right that keeps all flows within their limits.
 
-    The limits are the normal ones, and after each outage that leaves the grid whole, the lower of the two stages'.
+    The limits are the normal ones and the interfaces'. After an outage that leaves the grid whole, they are the lower
+    of the two stages'.
     """
     grid = interval.grid
     injection_mw = -np.sum([right.mw * path_of(right, interval) for right in rights], axis=0)
@@ -45,8 +46,18 @@ def feasible_share(interval: DispatchInterval, rights: Sequence[TransmissionRigh
         return 0.0
     flow_mw = grid.network.transfer(injection_mw)
     loadings = [(np.abs(flow_mw) / grid.ratings.base_mw).max(initial=0)]
+    loadings.append(_interface_loading(interval, flow_mw))
     after_mw = np.minimum(grid.ratings.immediate_mw, grid.ratings.recourse_mw)
     for outage in grid.outages:
         if len(outage.diverted) and not len(outage.dark_buses):
             loadings.append((np.abs(grid.lodf.flows(outage, flow_mw)) / after_mw).max(initial=0))
     return float(1 / max(1, *loadings))
+
+
+def _interface_loading(interval: DispatchInterval, flow_mw: Floats) -> float:
+    """The most that these flows use of any interface's limit, with every link and unit at zero."""
+    interfaces = interval.grid.case.interfaces
+    total_mw = interfaces.total_mw(interfaces.branches, flow_mw)
+    limit_mw = np.where(total_mw > 0, interval.interface_max_mw, -interval.interface_min_mw)
+    loading = np.divide(np.abs(total_mw), limit_mw, out=np.full(len(total_mw), np.inf), where=limit_mw > 0)
+    return loading.max(initial=0, where=np.abs(total_mw) > 1e-6)

@@ -9,11 +9,13 @@ from ..files import read_bytes
 from ..input_file import InputFile
 from ..settings import Settings
 from . import commerce, contingencies, security
+from .interfaces import with_interfaces
 from .table import Table, read_table
 
 FILE_SETTINGS = {  # by kind of table: the setting that can name its file
     "contingencies": "contingency_file",
     "monitored": "monitored_file",
+    "interfaces": "interface_file",
     "outages": "outage_file",
     "participants": "participants_file",
     "zones": "zones_file",
@@ -60,6 +62,9 @@ def with_extras(case: Case, files: dict[str, InputFile], settings: Settings) -> 
         with faults.noting():
             if file := last_file("monitored"):
                 case = security.with_monitored(case, table_of(file, settings))
+        with faults.noting():
+            if settings.interface_file:  # a folder's own table was read with its series
+                case = with_interfaces(case, table_of(files_of("interfaces", files, settings)[-1], settings))
         with faults.noting():
             if file := last_file("participants"):
                 case = commerce.with_participants(case, table_of(file, settings))

@@ -50,9 +50,9 @@ READY = {
         " GROUP BY ALL",
     ),
     "congestion_rent": View(
-        "S-LMP rent by day, market, branch and contingency. Real time's is on whole flows, so do not add the markets.",
+        "S-LMP rent by day, market and limit. Real time's is on whole flows, so do not add the markets.",
         "SELECT study, policy, operating_day, market, branch, contingency,"
-        f" sum(rent_usd_per_h * {HOURS}) AS rent_usd FROM {{s}}.constraints"
+        f" sum(rent_usd_per_h * {HOURS}) AS rent_usd, interface FROM {{s}}.constraints"
         " JOIN (SELECT run_id, interval_start, minutes FROM {s}.intervals) USING (run_id, interval_start) GROUP BY ALL",
     ),
     "spread": View(

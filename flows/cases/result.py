@@ -10,6 +10,7 @@ from ...models.intervals.horizon import DOWN, UP
 from ...models.intervals.limit import NONE, Violation
 from ...models.markets.solution import Solution
 from ...models.network.grid import BASE, Grid
+from ...models.parts.interfaces import interface_flows_mw
 from ...settlement.adequacy import surplus_of
 from ...settlement.records.rows import clean
 from ...settlement.rules import rules_for
@@ -67,6 +68,7 @@ def _elements(solution: Solution) -> dict[str, Any]:
         "reserve_up": _named(case.units.names, outcome.reserve_mw[UP]),
         "reserve_down": _named(case.units.names, outcome.reserve_mw[DOWN]),
         "flows": _named(case.branches.names + case.links.names, np.append(outcome.point.flow_mw, dispatch.link_mw)),
+        "interface_flows": _named(case.interfaces.names, interface_flows_mw(outcome.point)),
         "shed_mw": _nonzero(contingencies, outcome.recourse.shed_mw),
         "consequential_loss_mw": _nonzero(contingencies, outcome.consequential_loss_mw),
         "violations": [_violation(grid, violation) for violation in worst_first],
@@ -82,6 +84,8 @@ def _violation(grid: Grid, violation: Violation) -> dict[str, Any]:
     }
     if limit.unit != NONE:
         place["unit"] = grid.case.units.names[limit.unit]
+    if limit.interface != NONE:
+        place["interface"] = grid.case.interfaces.names[limit.interface]
     return place | {"mw": violation.mw}
 
 
@@ -99,6 +103,7 @@ def _money(solution: Solution) -> dict[str, Any]:
             "own_outage_charge": 0.0 - float(paid.own_outage @ solution.dispatch.output_mw),
             "phase_shift_rent": surplus.rents.phase_shift,
             "transfer_rent": surplus.rents.transfer,
+            "interface_rent": surplus.rents.interface,
         }
     prices = solution.prices
     by_bus = {
@@ -107,7 +112,12 @@ def _money(solution: Solution) -> dict[str, Any]:
         "security": prices.security,
         "loss": prices.loss,
     }
-    by_unit = {"own_outage": prices.own_outage, "reserve_up": prices.reserve_up, "reserve_down": prices.reserve_down}
+    by_unit = {
+        "own_outage": prices.own_outage,
+        "reserve_up": prices.reserve_up,
+        "reserve_down": prices.reserve_down,
+        "own_congestion": prices.own_congestion,
+    }
     return {
         "prices": bus_prices,
         "price_parts": {part: _named(case.buses, values) for part, values in by_bus.items()},

@@ -4,12 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
+import numpy as np
+
 from ...data.errors import CheckError
 from ...data.initial_conditions import InitialConditions
 from ...models.check.network import check_network
 from ...models.check.over_time import check_minimum_times, check_ramps, check_storage
 from ...models.check.reported import ReportedSolution
 from ...models.check.units import check_units
+from ...models.intervals.limit import NONE
 from ...models.markets.solution import Solution
 from ...settlement.adequacy import surplus_of
 from ...settlement.rules import s_lmp
@@ -49,8 +52,12 @@ def report_of(solution: Solution) -> ReportedSolution:
     interval = solution.interval
     dispatch = solution.dispatch
     violations_mw: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
+    interface_violation_mw = np.zeros(len(interval.interface_max_mw))
     for limit, mw in outcome.violations:
-        violations_mw[limit.contingency, limit.stage][limit.branch] = mw
+        if limit.interface == NONE:
+            violations_mw[limit.contingency, limit.stage][limit.branch] = mw
+        else:
+            interface_violation_mw[limit.interface] = mw
     return ReportedSolution(
         label=_label(solution),
         minutes=interval.minutes,
@@ -67,6 +74,9 @@ def report_of(solution: Solution) -> ReportedSolution:
         shed_mw=outcome.recourse.shed_mw,
         recourse=outcome.recourse.actions,
         violations_mw=dict(violations_mw),
+        interface_min_mw=interval.interface_min_mw,
+        interface_max_mw=interval.interface_max_mw,
+        interface_violation_mw=interface_violation_mw,
         loss_mw=dispatch.loss_mw,
         has_exact_losses=solution.status != "inexact_losses",
         products=[requirement.product for requirement in interval.requirements],

@@ -102,7 +102,7 @@ def _from_case(case: str | Path, settings: Settings, at: str | datetime | None) 
 
 def _terms(tables: Tables, bus: str) -> list[dict[str, Any]]:
     """What each binding constraint adds to the price at a bus, largest first."""
-    constraint = ["contingency", "stage", "branch"]
+    constraint = ["contingency", "stage", "branch", "interface"]
     violations = tables["violations"].select(*constraint, violated_mw="mw")
     terms = tables["price_terms"].filter(bus=bus).join(violations, constraint, "left", nulls_equal=True)
     terms = terms.sort(pl.col("usd_per_mwh").abs(), descending=True, maintain_order=True)
@@ -138,7 +138,10 @@ def _price_in_words(result: dict[str, Any]) -> str:
 
 
 def _term_in_words(term: dict[str, Any]) -> str:
-    subject = f"The limit of branch {term['branch']}" if term["branch"] else "Keeping the grid balanced and secure"
+    subject = "Keeping the grid balanced and secure"
+    for element in ("branch", "interface"):
+        if term[element]:
+            subject = f"The limit of {element} {term[element]}"
     stage = STAGES[term["stage"]].format(f"contingency {term['contingency']}")
     verb = "adds" if term["usd_per_mwh"] > 0 else "takes off"
     words = f"{subject} {stage} {verb} {abs(term['usd_per_mwh']):,.2f} $/MWh."

@@ -63,6 +63,7 @@ class _NetworkCheck:
         yield from faults(self.reports, unbalanced_mw, islands, "bus {}'s island is unbalanced")
         flow_mw = self.intact.flows(injection_mw)
         yield from self._losses(flow_mw)
+        yield from self._interfaces(flow_mw)
         yield from self._flows(flow_mw, BASE, 0, "in the base case", np.ones(len(self.reports), dtype=bool))
 
     def contingency(self, k: int, failure: Contingency, move_mw: Floats, shed_mw: Floats) -> Iterator[str]:
@@ -116,6 +117,17 @@ class _NetworkCheck:
         off_mw = abs(stack(self.reports, "loss_mw").sum(axis=1) - true_mw) * stack(self.reports, "has_exact_losses")
         off_mw[off_mw <= np.maximum(0.01 * abs(true_mw), 0.1) * self.settings.losses] = 0
         yield from faults(self.reports, off_mw[:, None], [""], "the losses differ from those of the flows")
+
+    def _interfaces(self, flow_mw: Floats) -> Iterator[str]:
+        interfaces = self.case.interfaces
+        total_mw = np.zeros((len(self.reports), len(interfaces.names)))
+        kinds = (interfaces.branches, flow_mw), (interfaces.links, self.link_mw), (interfaces.units, self.output_mw)
+        for terms, element_mw in kinds:
+            np.add.at(total_mw.T, terms.interface, (element_mw[:, terms.element] * terms.weight).T)
+        within_mw = np.clip(total_mw, stack(self.reports, "interface_min_mw"), stack(self.reports, "interface_max_mw"))
+        unreported_mw = abs(abs(total_mw - within_mw) - stack(self.reports, "interface_violation_mw"))
+        what = "the overload of interface {} differs from that reported"
+        yield from faults(self.reports, unreported_mw, interfaces.names, what)
 
     def _flows(self, flow_mw: Floats, k: int, stage: int, when: str, can_happen: Bools) -> Iterator[str]:
         unreported_mw = (abs(flow_mw) - self._rating_mw(stage)).clip(0) * can_happen[:, None]

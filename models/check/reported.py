@@ -32,6 +32,9 @@ class ReportedSolution:
     shed_mw: Floats  # by contingency
     recourse: Callable[[Ints], tuple[Floats, Floats]]  # for some contingencies: unit moves and shedding by bus
     violations_mw: dict[tuple[int, int], dict[int, float]]  # by contingency and stage, then line; -1 for none
+    interface_min_mw: Floats
+    interface_max_mw: Floats
+    interface_violation_mw: Floats
     loss_mw: Floats  # by bus
     has_exact_losses: bool  # they are said to be those of its flows
     products: Sequence[ReserveProduct]
@@ -61,8 +64,8 @@ class ReportedSolution:
 
 def faults(reports: Sequence[ReportedSolution], excess_mw: Floats, names: Sequence[str], what: str) -> Iterator[str]:
     """Word the first few excesses. They have one row a report and one column a name, which `what` calls `{}`."""
-    for t, element in np.argwhere(~(excess_mw <= SLACK_MW))[:FAULTS_OF_A_KIND].tolist():
-        yield f"{reports[t].label}: {what.replace('{}', names[element], 1)} by {excess_mw[t, element]:.4g} MW"
+    for t, element in np.argwhere(~(excess_mw <= SLACK_MW))[:FAULTS_OF_A_KIND]:
+        yield f"{reports[t].label}: {what.replace('{}', names[int(element)], 1)} by {excess_mw[t, element]:.4g} MW"
 
 
 def stack(reports: Sequence[ReportedSolution], name: str) -> Floats:

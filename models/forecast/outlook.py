@@ -30,6 +30,9 @@ def corrected(case: Case, forecast: Profile, actual: Profile, count: int, minute
             values[quantity] = np.repeat(present_mw, count, axis=0)
             continue
         stepped_mw = forecast_mw[position.astype(int)]
+        if quantity in ("interface_min", "interface_max"):  # one that is not as forecast stays as it is now
+            values[quantity] = np.where(present_mw == stepped_mw[0], stepped_mw[1:], present_mw)
+            continue
         smooth_mw = _interpolate(forecast_mw, position - 0.5)
         with_error_mw = smooth_mw[1:] + np.where(smooth_mw[1:] != 0, present_mw - smooth_mw[0], 0)
         is_as_forecast = np.abs(present_mw - stepped_mw[0]) < NO_ERROR_MW

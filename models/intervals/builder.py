@@ -67,6 +67,8 @@ class IntervalBuilder:
             offers=offers,
             probability=self._probability(grid, start, span, scenario_weights),
             inflow_mw=series.get("inflow", usual.inflow_mw),
+            interface_min_mw=_leading(series.get("interface_min", NOTHING), usual.interface_min_mw),
+            interface_max_mw=_leading(series.get("interface_max", NOTHING), usual.interface_max_mw),
             requirements=self._requirements(series.get("requirement", NOTHING)),
             samples=samples,
         )
@@ -113,3 +115,8 @@ class IntervalBuilder:
             for product, mw in zip(self.case.products, required_mw, strict=False)
             if not np.isnan(mw) and (kinds is None or product.kind in kinds)
         )
+
+
+def _leading(series_mw: Floats, usual_mw: Floats) -> Floats:
+    """Only a folder's own interfaces have series. Those that a setting adds come after them."""
+    return np.append(series_mw, usual_mw[len(series_mw) :])

@@ -57,6 +57,8 @@ class DispatchInterval:
     offers: Offers
     probability: Floats
     inflow_mw: Floats  # by store
+    interface_min_mw: Floats
+    interface_max_mw: Floats
     shortage_mw: Floats  # by island; negative in over-generation
     energy_deficit_mwh: Floats  # by store: what its unit's limits make it draw beyond what it holds
     start: datetime | None = None
@@ -84,6 +86,8 @@ class DispatchInterval:
             offers=case.units.offers,
             probability=grid.probability,
             inflow_mw=np.zeros(len(case.storage.names)),
+            interface_min_mw=case.interfaces.min_mw,
+            interface_max_mw=case.interfaces.max_mw,
             shortage_mw=np.zeros(grid.network.islands),
             energy_deficit_mwh=np.zeros(len(case.storage.names)),
         )
@@ -97,6 +101,10 @@ class DispatchInterval:
     @property
     def hours(self) -> float:
         return self.minutes / MINUTES_PER_HOUR
+
+    def interface_limit_mw(self, sign: int) -> Floats:
+        """The most that `sign` times each interface's sum may be."""
+        return self.interface_max_mw if sign > 0 else -self.interface_min_mw
 
     @cached_property
     def load_shares(self) -> Floats:

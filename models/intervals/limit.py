@@ -16,6 +16,7 @@ class Limit(NamedTuple):
     branch: int = NONE
     unit: int = NONE
     sign: int = 1
+    interface: int = NONE
 
 
 LOSSES = Limit(stage=-1)  # in place of a limit: the rows that tie losses to flows

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints
 from ..network.outage import INTACT, Outage
+from .dispatch import Dispatch
 from .interval import DispatchInterval
 from .limit import Limit
 
@@ -21,6 +22,11 @@ class Sensitivity:
     lines: Ints  # but for lost injections, it is a weighted sum of these lines' flows in the intact network
     line_weights: Floats
     intact: Floats  # that sum's weight on each bus
+
+    def value_mw(self, interval: DispatchInterval, dispatch: Dispatch) -> float:
+        """What it comes to under a dispatch."""
+        injected_mw = self.units @ dispatch.output_mw + self.links @ dispatch.link_mw
+        return float(injected_mw - self.buses @ (interval.served_mw + dispatch.loss_mw) + self.shift_mw)
 
 
 def sensitivity_of(

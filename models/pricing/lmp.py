@@ -5,7 +5,7 @@ import numpy as np
 from ...data.arrays import Floats
 from ..intervals.dispatch import Dispatch
 from ..intervals.horizon import DOWN, UP
-from ..intervals.limit import LOSSES
+from ..intervals.limit import LOSSES, NONE
 from ..parts.forecast_risk import CvarLimits
 from ..parts.problem import Problem
 from ..parts.recourse import RecourseCuts
@@ -22,9 +22,11 @@ def price_interval(problem: Problem, optimum: Optimum, t: int, dispatch: Dispatc
     unit_bus = grid.case.units.bus
     lmp = optimum.duals[problem.balance_rows[problem.horizon.islands_of(t)]][grid.network.island]
     own_outage = np.zeros(len(unit_bus))
+    own_congestion = np.zeros(len(unit_bus))
     loss = np.zeros(len(lmp))
     terms = []
     phase_shift_rent = 0.0
+    interface_rent = 0.0
     for lazy_rows in problem.lazy_rows[t]:
         for limit, shadow_price, sensitivity, weight in lazy_rows.shadow_prices(optimum):
             part = -weight * sensitivity.buses
@@ -33,7 +35,12 @@ def price_interval(problem: Problem, optimum: Optimum, t: int, dispatch: Dispatc
                 loss += part
                 continue
             terms.append(PriceTerm(limit, shadow_price, part))
-            own_outage -= weight * sensitivity.units + part[unit_bus]
+            beyond_bus = -weight * sensitivity.units - part[unit_bus]
+            if limit.interface == NONE:
+                own_outage += beyond_bus
+            else:
+                own_congestion += beyond_bus
+                interface_rent += weight * sensitivity.value_mw(interval, dispatch)
             phase_shift_rent -= weight * sensitivity.shift_mw
     own_outage[np.abs(own_outage) < SMALLEST_PRICE] = 0
 
@@ -48,12 +55,13 @@ def price_interval(problem: Problem, optimum: Optimum, t: int, dispatch: Dispatc
         congestion=np.zeros(len(lmp)),
         loss=loss,
         terms=terms,
+        own_congestion=own_congestion,
         own_outage=own_outage,
         reserve_up=reserve_price(interval.reserve_offer, optimum, problem.reserve[UP].columns[t]),
         reserve_down=reserve_price(interval.reserve_offer, optimum, problem.reserve[DOWN].columns[t]),
         requirements=np.array([max(optimum.duals[rows[t]], 0.0) for rows in problem.requirement_rows]),
         stored_energy=-optimum.duals[problem.energy_rows[t]] * interval.hours,
-        rents=Rents(phase_shift_rent, transfer_rent, loss_rent),
+        rents=Rents(phase_shift_rent, transfer_rent, loss_rent, interface_rent),
         risk=_risk_prices(problem, optimum, t, dispatch),
     )
     return from_the_reference(raw, interval, dispatch.link_mw)

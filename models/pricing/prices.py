@@ -32,10 +32,11 @@ class Rents:
     phase_shift: float
     transfer: float  # at each link's own worth, which allows for the splits that trip it
     loss: float  # marginal losses collect more than losses cost
+    interface: float  # shadow prices times limits, and a limit can have either sign
 
     @property
     def total(self) -> float:
-        return self.phase_shift + self.transfer + self.loss
+        return self.phase_shift + self.transfer + self.loss + self.interface
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Prices:
     congestion: Floats
     loss: Floats
     terms: list[PriceTerm]
+    own_congestion: Floats  # by unit: what its own weights in interfaces add to its bus's price
     own_outage: Floats  # by unit: what the contingencies that trip it add to its bus's price
     reserve_up: Floats  # by unit
     reserve_down: Floats

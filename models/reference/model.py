@@ -8,6 +8,7 @@ from ...data.initial_conditions import InitialConditions
 from ..intervals.horizon import Commitment, Horizon
 from ..parts.output_range import OutputRange
 from .compile import pyo
+from .interfaces import add_interfaces
 from .network import add_network
 from .over_time import add_commitment, add_ramping, add_storage
 from .samples import add_sample_limits
@@ -30,6 +31,7 @@ def reference_model(
         costs += add_reserves(block, interval)
         costs += add_fixed_reserves(block, interval)
         costs += add_network(block, interval)
+        costs += add_interfaces(block, interval)
         if interval.has_policy:
             costs += add_sample_limits(block, interval)
     add_ramping(model, horizon, initial, commitment)

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.arrays import Floats, sum_by
 from ..intervals.dispatch import Dispatch
 from ..intervals.interval import DispatchInterval
 from ..intervals.limit import Limit
+from ..intervals.operating_point import OperatingPoint
 from ..parts.forecast_risk import line_shadow_prices
+from ..parts.interfaces import interface_flows_mw
 from ..pricing.components import from_the_reference
 from ..pricing.forecast_errors import policy_prices, scenario_prices
 from ..pricing.lmp import reserve_price
@@ -56,18 +58,20 @@ class Duals:
         own_outage = self.of(block.delivered_is) - lmp[grid.case.units.bus]
         transfer_rent = -self.optimum.reduced_costs[self.compiled.columns(block.link.values())] @ dispatch.link_mw
         stored = self.compiled.rows(self.model.stored[t, s] for s in range(len(grid.case.storage.names)))
+        own_congestion, interface_rent = self._interface_prices(block, interval, dispatch)
         raw = Prices(
             lmp=lmp,
             energy=lmp,
             congestion=np.zeros(len(lmp)),
             loss=np.zeros(len(lmp)),
             terms=terms,
+            own_congestion=own_congestion,
             own_outage=np.where(np.abs(own_outage) < SMALLEST_PRICE, 0, own_outage),
             reserve_up=self._reserve_price(block, interval, 1),
             reserve_down=self._reserve_price(block, interval, -1),
             requirements=np.maximum(self.of(block.requirement), 0),
             stored_energy=-self.optimum.duals[stored] * interval.hours,
-            rents=Rents(float(shift_rent), float(transfer_rent) + 0.0, loss=0.0),
+            rents=Rents(float(shift_rent), float(transfer_rent) + 0.0, loss=0.0, interface=interface_rent),
             risk=risk,
         )
         return from_the_reference(raw, interval, dispatch.link_mw)
@@ -82,6 +86,15 @@ class Duals:
             picked_up = network.by_island(part * interval.gdf(outage))
             part[outage.dark_buses] = picked_up[network.island[outage.dark_buses]]
         return part
+
+    def _interface_prices(self, block: Any, interval: DispatchInterval, dispatch: Dispatch) -> tuple[Floats, float]:
+        """What the interfaces add to each unit's own price, and their rent."""
+        interfaces = interval.grid.case.interfaces
+        sides = np.array(list(block.interface_limit), dtype=np.intp).reshape(-1, 2)
+        price = sum_by(sides[:, 0], -sides[:, 1] * self.of(block.interface_limit), len(interfaces.names))
+        terms = interfaces.units
+        own_congestion = sum_by(terms.element, -price[terms.interface] * terms.weight, len(interval.online))
+        return own_congestion, float(price @ interface_flows_mw(OperatingPoint(interval, dispatch)))
 
     def _reserve_price(self, block: Any, interval: DispatchInterval, sign: int) -> Floats:
         columns = self.compiled.columns(block.reserve[sign, :])

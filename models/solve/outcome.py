@@ -13,6 +13,7 @@ from ..intervals.limit import CVAR_STAGE, NONE, Limit, Violation
 from ..intervals.operating_point import OperatingPoint
 from ..network.overloads import TOLERANCE_MW, Overloads
 from ..parts.forecast_risk import cvar_excesses
+from ..parts.interfaces import interface_violations
 from .recourse import Recourse
 
 
@@ -52,7 +53,7 @@ class Outcome:
             imbalance_mw = float(np.abs(solution.action.imbalance_mw).sum())
             if imbalance_mw > TOLERANCE_MW:
                 violations.append(Violation(Limit(k, stage=2), imbalance_mw))
-        return violations + self.cvar_violations
+        return [*violations, *interface_violations(self.point), *self.cvar_violations]
 
     @cached_property
     def cvar_violations(self) -> list[Violation]:

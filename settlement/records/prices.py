@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...data.arrays import Floats
+from ...models.intervals.limit import NONE
 from ...models.markets.solution import Solution
 from ...models.pricing.prices import SMALLEST_PRICE
 from ..adequacy import surplus_of
@@ -46,7 +47,19 @@ def _price_terms(solution: Solution) -> Iterator[Rows]:
         buses = np.flatnonzero(np.abs(term.usd_per_mwh) > SMALLEST_PRICE)
         limit = {**place_of(term.limit), "shadow_usd_per_mwh": term.shadow_price}
         yield Rows("price_terms", {**limit, "bus": buses, "usd_per_mwh": term.usd_per_mwh[buses]})
-        yield Rows("constraints", {**limit, "rent_usd_per_h": -term.usd_per_mwh @ injection_mw})
+        rent_usd_per_h = -term.usd_per_mwh @ injection_mw
+        if term.limit.interface != NONE:
+            rent_usd_per_h += term.shadow_price * term.limit.sign * _off_the_branches_mw(solution)[term.limit.interface]
+        yield Rows("constraints", {**limit, "rent_usd_per_h": rent_usd_per_h})
+
+
+def _off_the_branches_mw(solution: Solution) -> Floats:
+    """By interface: its terms on links and units, which no bus's price shows."""
+    interfaces = solution.grid.case.interfaces
+    dispatch = solution.dispatch
+    return interfaces.total_mw(interfaces.links, dispatch.link_mw) + interfaces.total_mw(
+        interfaces.units, dispatch.output_mw
+    )
 
 
 def _at_zones(prices: SettlementPrices, zone_weights: Floats) -> Rows:
@@ -87,6 +100,7 @@ def _at_buses_and_units(solution: Solution, prices: SettlementPrices, margin_mw:
         "phase_shift_rent_usd_per_h": surplus.rents.phase_shift,
         "transfer_rent_usd_per_h": surplus.rents.transfer,
         "loss_rent_usd_per_h": surplus.rents.loss,
+        "interface_rent_usd_per_h": surplus.rents.interface,
         "cvar_margin_mw": margin_mw,
     }
     yield Rows("adequacy", adequacy)

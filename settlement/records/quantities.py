@@ -7,6 +7,7 @@ import numpy as np
 from ...models.intervals.horizon import DOWN, UP
 from ...models.markets.solution import Solution
 from ...models.network.overloads import TOLERANCE_MW
+from ...models.parts.interfaces import interface_flows_mw
 from ...models.parts.storage import storage_units
 from .rows import Rows, clean, null_if_unlimited, place_of
 
@@ -16,6 +17,8 @@ def quantity_rows(solution: Solution) -> Iterator[Rows]:
     yield _totals(solution)
     yield _loads(solution)
     yield _flows(solution)
+    if solution.grid.case.interfaces.names:
+        yield _interface_flows(solution)
     yield _dispatch(solution)
     yield _offers(solution)
     yield _stores(solution)
@@ -82,6 +85,17 @@ def _flows(solution: Solution) -> Rows:
         "limit_mw": null_if_unlimited(np.concatenate([solution.grid.ratings.base_mw, links.max_mw])),
     }
     return Rows("flows", flows)
+
+
+def _interface_flows(solution: Solution) -> Rows:
+    interval = solution.interval
+    flows = {
+        "interface": np.arange(len(interval.interface_max_mw)),
+        "mw": clean(interface_flows_mw(solution.outcome.point)),
+        "min_mw": null_if_unlimited(interval.interface_min_mw),
+        "max_mw": null_if_unlimited(interval.interface_max_mw),
+    }
+    return Rows("interface_flows", flows)
 
 
 def _dispatch(solution: Solution) -> Rows:

@@ -27,4 +27,9 @@ def null_if_unlimited(values: Floats) -> Floats:
 
 def place_of(limit: Limit) -> dict[str, int]:
     """The columns that say which limit a row is about."""
-    return {"contingency": limit.contingency, "stage": limit.stage, "branch": limit.branch}
+    return {
+        "contingency": limit.contingency,
+        "stage": limit.stage,
+        "branch": limit.branch,
+        "interface": limit.interface,
+    }

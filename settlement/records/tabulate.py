@@ -90,6 +90,7 @@ def _labels(grids: list[Grid]) -> dict[str, pl.Series]:
         "kind": case.units.kinds,
         "participant": [case.commerce.owners.get(name, name) for name in resources],
         "branch": case.branches.names + case.links.names,
+        "interface": case.interfaces.names,
         "contingency": [contingency.name for grid in grids for contingency in grid.contingencies],
         "zone": list(case.commerce.zones),
         "rule": list(RULES),

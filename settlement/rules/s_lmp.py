@@ -11,7 +11,7 @@ def settlement_prices(solution: Solution) -> SettlementPrices:
     return SettlementPrices(
         bus=prices.lmp,
         components=Components(prices.energy, prices.congestion, prices.loss),
-        unit_energy=prices.lmp[solution.grid.case.units.bus],
+        unit_energy=prices.lmp[solution.grid.case.units.bus] + prices.own_congestion,
         own_outage=prices.own_outage,
         reserve_up=prices.reserve_up,
         reserve_down=prices.reserve_down,

@@ -16,6 +16,7 @@ from ...input_file import REPLACED, InputFile
 from ...settings import Settings
 from ...system import System, Timelines
 from ..extras import FILE_SETTINGS, folder_files_of, table_of
+from ..interfaces import with_interfaces
 from ..naming import index_of
 from ..offer_tables import with_offers
 from ..table import Table
@@ -26,7 +27,8 @@ from .units import read_units
 
 BUS_COLUMNS = ("bus", "area", "load_mw", "x", "y")
 REQUIRED_KINDS = ("buses", "branches", "units")
-KINDS = (*REQUIRED_KINDS, "links", "reserves", "reserve_offers", "offers", "forecasts", "actuals")  # others are extras
+# Tables of any other kind are extras.
+KINDS = (*REQUIRED_KINDS, "links", "interfaces", "reserves", "reserve_offers", "offers", "forecasts", "actuals")
 NAME_COLUMNS = {"buses": "bus", "branches": "branch", "units": "unit", "links": "link", "reserves": "reserve"}
 SERIES_KINDS: dict[Market, str] = {"day_ahead": "forecasts", "real_time": "actuals"}
 
@@ -41,6 +43,9 @@ def read_market(name: str, files: dict[str, InputFile], notes: list[str], settin
     timelines: dict[Market, Timelines] = {}
     with Faults() as faults:
         case = _read_case(name, tables, buses, bus_areas, settings=settings, notes=notes, faults=faults)
+        for table in tables["interfaces"]:
+            faults.stop_if_any()
+            case = with_interfaces(case, table)
         names = series_names(case, load_places)
         for market, kind in SERIES_KINDS.items():
             with faults.noting():

@@ -41,7 +41,7 @@ def with_reserve_offers(products: tuple[ReserveProduct, ...], table: Table, unit
     )
 
     prices = np.zeros(eligible.shape)
-    charging_units = [unit_index.get(units.names[unit] + CHARGING, unit) for unit in row_units.tolist()]
+    charging_units = [unit_index.get(units.names[unit] + CHARGING, int(unit)) for unit in row_units]
     prices[row_products, charging_units] = row_prices
     prices[row_products, row_units] = row_prices
     return tuple(replace(product, offer_usd_per_mwh=price) for product, price in zip(products, prices, strict=True))

@@ -19,7 +19,7 @@ from ..table import Table, name_finder
 from ..times import read_issues, read_row_minutes, read_starts, split_into_steps, time_column
 
 TIMING_COLUMNS = ("time", "date", "hour_ending", "minutes", "issued_at", "note")
-A_SERIES = "a unit, min:UNIT, inflow:UNIT, load:BUS, load:AREA or reserve:NAME"
+A_SERIES = "a unit, min:UNIT, inflow:UNIT, load:BUS, load:AREA, reserve:NAME, interface:NAME or min:interface:NAME"
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ class _Part:
 def series_names(case: Case, areas: list[str]) -> dict[str, SeriesKey]:
     """Every name that a series may have, and what it stands for."""
     groups: list[tuple[Quantity, str, list[str]]] = [
+        ("interface_max", "interface:", case.interfaces.names),
+        ("interface_min", "min:interface:", case.interfaces.names),
         ("pmax", "", case.units.names),
         ("pmin", "min:", case.units.names),
         ("load", "load:", areas),
@@ -202,9 +204,9 @@ def _range_mw(case: Case, key: SeriesKey) -> tuple[float, float]:
     quantity, element = key
     if quantity in ("pmin", "pmax"):
         return case.units.pmin_mw[element], case.units.pmax_mw[element]
-    if quantity == "load":
-        return -np.inf, np.inf
-    return 0, np.inf
+    if quantity in ("inflow", "requirement"):
+        return 0, np.inf
+    return -np.inf, np.inf
 
 
 def _require_distinct(table: Table, intervals: _Intervals, series: Ints) -> None:
