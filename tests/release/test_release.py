@@ -14,6 +14,8 @@ from interface import describe_interface
 from polars.testing import assert_frame_equal
 
 from rsced import flows
+from rsced.data.store.store import Store
+from rsced.flows.records.replaying import stored_inputs
 
 HERE = Path(__file__).parent
 
@@ -90,6 +92,21 @@ def test_a_later_correction_moves_only_its_own_money(carried_on):
     due = Decimal(flows.sql(price, carried_on).item())
     assert due > 200
     assert flows.sql(posted, carried_on).item() == pytest.approx(due, abs=Decimal("0.12"))
+
+
+def test_a_table_of_branches_keeps_its_old_reading_until_it_is_sent_again(frozen, store):
+    """Its emergency rating equals the normal 100 MW, which the release read as unset: 1.2 times that."""
+
+    def emergency_mw_at(time):
+        flows.run("real-time", store, at=time)
+        opened = Store(store)
+        inputs = stored_inputs(opened, opened.latest("real_time", "2026-03-03"), live=True)
+        grid = inputs.builder(None).interval().grid
+        return grid.ratings.recourse_mw[grid.case.branches.names.index("w-e")]
+
+    assert emergency_mw_at("2026-03-03 00:15") == 120
+    assert flows.ingest(frozen / "market/branches.csv", store, known_at="2026-03-03 00:18").repeated == []
+    assert emergency_mw_at("2026-03-03 00:20") == 100
 
 
 def test_what_the_release_published_is_still_there_afterwards(frozen, carried_on):
