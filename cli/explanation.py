@@ -19,6 +19,8 @@ def print_explanation(result: dict[str, Any]) -> None:
     rows += [_term_row(term) for term in result["terms"][:LISTED]]
     if rest := result["terms"][LISTED:]:
         rows.append(_total_row(f"{len(rest)} more", sum(term["usd_per_mwh"] for term in rest)))
+    if result["clipped_usd_per_mwh"]:
+        rows.append(_total_row("clipped to the bounds", result["clipped_usd_per_mwh"]))
     rows.append(_total_row("S-LMP", result["price_usd_per_mwh"]))
     print_table(["Part", "Stage", "Limit", "Shadow price", "$/MWh"], rows, left=(0, 2))
 

@@ -9,16 +9,19 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1f2933; max-width: 1180px;
 h1 { font-size: 1.6rem; } h2 { font-size: 1.1rem; margin: 0; } p { color: #52606d; margin: .25rem 0 .75rem; }
 table { border-collapse: collapse; margin: 0 0 1.5rem; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e7eb; }
-.text { text-align: left; white-space: pre; }
+.text { text-align: left; white-space: pre; } .prose { text-align: left; }
 .grid { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(480px, 100%), 1fr)); gap: 2rem 2.5rem; }
 .grid > * { min-width: 0; overflow-x: auto; } .wide { grid-column: 1 / -1; } .chart { width: 100%; }
 """
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)) -> str:
-    """An HTML table whose columns are aligned right, but for those in `left`."""
-    head = _row("th", headers, left)
-    body = "".join(_row("td", row, left) for row in rows)
+def table(
+    headers: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,), prose: Sequence[int] = ()
+) -> str:
+    """An HTML table whose columns are aligned right, but for those in `left`, and those in `prose`, which wrap too."""
+    classes = dict.fromkeys(left, "text") | dict.fromkeys(prose, "prose")
+    head = _row("th", headers, classes)
+    body = "".join(_row("td", row, classes) for row in rows)
     return f"<table>\n{head}{body}</table>"
 
 
@@ -29,9 +32,9 @@ def page(title: str, parts: Iterable[str]) -> str:
     return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>{body}</body></html>'
 
 
-def _row(tag: str, texts: Sequence[str], left: Sequence[int]) -> str:
+def _row(tag: str, texts: Sequence[str], classes: dict[int, str]) -> str:
     cells = []
     for column, text in enumerate(texts):
-        attributes = " class=text" if column in left else ""
+        attributes = f" class={classes[column]}" if column in classes else ""
         cells.append(f"<{tag}{attributes}>{escape(text)}</{tag}>")
     return f"<tr>{''.join(cells)}</tr>\n"

@@ -11,6 +11,8 @@ from .terminal import print_table, say
 LINE_HEADERS = ["Interval, UTC", "Run", "Posting", "Resource", "Charge", "Quantity", "Per", "Price, $", "Amount, $"]
 TEXT_COLUMNS = (0, 1, 3, 4, 6)
 TOTAL_HEADERS = ["Charge", "Amount, $"]
+WORKING = "How the uplift was worked out, in $ and UTC"
+WORKING_HEADERS = ["Interval, UTC", "Posting", "Resource", "Charge", "Amount, $", "Working"]
 ABOUT = "Positive amounts are paid to the participant. A posting above 0 is a later settlement of the run."
 
 
@@ -22,12 +24,19 @@ def write_statement(lines: pl.DataFrame, title: str, form: str) -> None:
     heading = f"Statement for {title}"
     rows = [_line_row(line) for line in lines.iter_rows(named=True)]
     totals = _total_rows(lines)
+    working = [_working_row(line) for line in lines.drop_nulls("working").iter_rows(named=True)]
     if form == "html":
         parts = [f"<p>{ABOUT}</p>", table(TOTAL_HEADERS, totals), table(LINE_HEADERS, rows, left=TEXT_COLUMNS)]
+        if working:
+            parts.insert(2, f"<h2>{WORKING}</h2>{table(WORKING_HEADERS, working, left=(0, 2, 3), prose=(5,))}")
         print(page(heading, parts))
     else:
         say(heading, "bold")
         print_table(LINE_HEADERS, rows, left=TEXT_COLUMNS)
+        if working:
+            say(f"\n{WORKING}", "bold")
+        for time, posting, resource, charge, usd, words in working:
+            say(f"{time}, posting {posting}, {resource}, {charge} {usd}: {words}")
         say(f"\n{ABOUT}\n", "dim")
         print_table(TOTAL_HEADERS, totals)
 
@@ -44,6 +53,11 @@ def _line_row(line: dict[str, Any]) -> list[str]:
         f"{line['price_usd']:,.4f}",
         f"{line['amount_usd']:,.2f}",
     ]
+
+
+def _working_row(line: dict[str, Any]) -> list[str]:
+    time, _, posting, resource, charge, *_, usd = _line_row(line)
+    return [time, posting, resource, charge, usd, line["working"]]
 
 
 def _total_rows(lines: pl.DataFrame) -> list[list[str]]:

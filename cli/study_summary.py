@@ -3,11 +3,16 @@
 import shlex
 from typing import Any
 
+from ..data.errors import some
 from .day_summary import RULE_COLUMNS, rule_cells
 from .terminal import number, print_table, say
 
 ROWS = [  # title, key, digits
-    ("Cost of energy, starts and reserve, $", "cost_usd", 0),
+    ("Production cost plus lost load at voll, $", "total_cost_usd", 0),
+    ("  more than the first policy, $", "extra_total_cost_usd", 0),
+    ("  production: energy, no-load and starts, $", "production_cost_usd", 0),
+    ("  lost load: not served, and expected shed, $", "lost_load_cost_usd", 0),
+    ("Production cost plus reserve as offered, $", "cost_usd", 0),
     ("  more than the first policy, $", "extra_cost_usd", 0),
     ("Mean price to load, $/MWh", "price_usd_per_mwh", 2),
     ("Mean reserve up against risk, MW", "reserve_up_mw", 0),
@@ -25,9 +30,8 @@ ABOUT = "Means per day. ± is a 95% interval over the days; the expectations are
 
 def print_study(results: dict[str, Any]) -> None:
     """Print what `backtest` returned, and the command that draws it."""
-    days = "days" if results["days"] > 1 else "day"
-    say(f"{results['study']}: {results['days']} {days}", "bold")
-    say(f"{ABOUT}\n", "dim")
+    say(results["study"], "bold")
+    say(f"{about(results)}\n", "dim")
     print_table(["", *results["policies"]], policy_rows(results))
     say()
     rule_rows = [
@@ -39,6 +43,19 @@ def print_study(results: dict[str, Any]) -> None:
     store = shlex.quote(str(results["store"]))
     study = shlex.quote(results["study"])
     say(f"\nNext: rsced report --store {store} --study {study}", wrap=False)
+
+
+def about(results: dict[str, Any]) -> str:
+    """What was measured: on which days, and how."""
+    span = (
+        f"{results['days']} days, {results['first']} to {results['last']}"
+        if results["days"] > 1
+        else f"1 day, {results['first']}"
+    )
+    text = f"{span}. {ABOUT} Lost load counts at {results['voll']:,g} $/MWh."
+    if left_out := results["dates_left_out"]:
+        text += f" Left out, as unfinished or run under other settings: {some(map(str, left_out))}."
+    return text
 
 
 def policy_rows(results: dict[str, Any]) -> list[list[str]]:

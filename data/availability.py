@@ -21,6 +21,13 @@ def offers_in(case: Case, span: Span, hour: int | None, by: float) -> tuple[int,
     return tuple(by_unit.values())
 
 
+def events_differ(case: Case, span: Span, one: float, other: float) -> bool:
+    """Whether the outages, derates or offers for a span differ between two times at which they were known."""
+    if _derates_in(case, span, one) != _derates_in(case, span, other):
+        return True
+    return any(offer.span.overlaps(span) and one < offer.known <= other for offer in case.timed_offers)
+
+
 def network_key(case: Case, span: Span, by: float) -> tuple[tuple[Derate, ...], tuple[int, ...]]:
     """The branch derates and listed contingencies that apply. Intervals with the same key share a network."""
     branch_derates = tuple(derate for derate in _derates_in(case, span, by) if derate.is_branch)

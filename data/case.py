@@ -1,6 +1,7 @@
 """A power system as arrays. Elements refer to buses by position; names are the user's own."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -49,6 +50,7 @@ class Offers:
     width_mw: Floats
     price_usd_per_mwh: Floats
     error_usd_per_h: float = 0.0  # the most by which the segments can overstate the case's own curves
+    clipped: tuple[int, ...] = ()  # the units whose prices were clipped to the market's bounds
 
     @property
     def edges_mw(self) -> Floats:
@@ -59,6 +61,23 @@ class Offers:
         """Each unit's cost when online at `mw`, which may have leading axes."""
         filled_mw = np.clip(mw[..., None] - self.edges_mw, 0, self.width_mw)
         return self.start_usd_per_h + (filled_mw * self.price_usd_per_mwh).sum(axis=-1)
+
+    def wanted_mw(self, price: Floats) -> Floats:
+        """What each unit would choose to make at a price, within its offer."""
+        return self.start_mw + (self.width_mw * (self.price_usd_per_mwh < price[:, None])).sum(axis=1)
+
+    def best_margin_usd_per_h(self, price: Floats, low_mw: Floats, high_mw: Floats) -> Floats:
+        """The most that each unit can earn over its cost at a price, while online within these limits."""
+        mw = np.clip(self.wanted_mw(price), low_mw, high_mw)
+        return price * mw - self.cost_usd_per_h(mw)
+
+    def differ_from(self, other: "Offers") -> Bools:
+        """By unit: whether the two costs differ anywhere."""
+        if self is other:
+            return np.zeros(len(self.start_mw), dtype=bool)
+        corners_mw = np.hstack([each.edges_mw + side * each.width_mw for each in (self, other) for side in (0, 1)]).T
+        gap_usd_per_h = np.abs(self.cost_usd_per_h(corners_mw) - other.cost_usd_per_h(corners_mw))
+        return gap_usd_per_h.max(axis=0) > 1e-6
 
     def at_no_cost(self) -> "Offers":
         """The same ranges, offered for nothing."""
@@ -80,6 +99,7 @@ class CommitmentParameters:
     min_up_h: Floats
     min_down_h: Floats
     shutdown_usd: Floats
+    no_load_usd_per_h: Floats  # where it is stated apart; the unit's offers include it
     notice_h: Floats  # that it needs to start during the day
     edge_mw: Floats  # a limit on its first and last hour, beyond what its ramp sets
     startup_usd: Floats  # units by hot, warm and cold
@@ -97,6 +117,7 @@ class CommitmentParameters:
             min_up_h=np.zeros(units),
             min_down_h=np.zeros(units),
             shutdown_usd=np.zeros(units),
+            no_load_usd_per_h=np.zeros(units),
             notice_h=np.zeros(units),
             edge_mw=np.full(units, np.inf),
             startup_usd=np.zeros((units, 3)),
@@ -165,6 +186,11 @@ class Units:
     repair_h: Floats
     offers: Offers
     commitment: CommitmentParameters
+
+    @cached_property
+    def is_bid(self) -> Bools:
+        """Which are demand bids."""
+        return np.array([kind == "bid" for kind in self.kinds], dtype=bool)
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,7 @@ class OfferCurve:
     width_mw: Floats
     price_usd_per_mwh: Floats
     error_usd_per_h: float = 0.0
+    is_clipped: bool = False  # to the market's bounds
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import numpy as np
 from .arrays import Bools, Floats
 from .case import Case
 from .clock import MINUTES_PER_HOUR
+from .commitment_terms import CommitmentTerms, no_terms
 
 LONG_AGO_MINUTES = 1e6
-FREE_START = '{"units":{},"stores":{},"stressed":false,"free":true}'  # as stored: nothing is known, nor given
+FREE_START = '{"units":{},"stores":{},"free":true}'  # as stored: nothing is known, nor given
 BY_UNIT = ("online", "mw", "since_minutes", "called_from", "called_until", "forced_off")  # in stored order
 
 
@@ -25,8 +26,9 @@ class InitialConditions:
     forced_off: Bools  # it has been off since an outage, which excuses it from its minimum down time
     called_from: Floats  # a commitment made during the day, in minutes since 1970
     called_until: Floats
+    called_on: CommitmentTerms  # of the call that started it, until it stops
+    is_held_back: Bools  # by an outage or a changed limit of its own, from which it may have to ramp back
     energy_mwh: Floats  # by store
-    stressed: bool = False  # the interval had a shortage or a violation
 
     @classmethod
     def unknown(cls, case: Case) -> "InitialConditions":
@@ -40,6 +42,8 @@ class InitialConditions:
             forced_off=np.zeros(count, dtype=bool),
             called_from=np.zeros(count),
             called_until=np.zeros(count),
+            called_on=no_terms(count),
+            is_held_back=np.zeros(count, dtype=bool),
             energy_mwh=case.storage.initial_mwh,
         )
 
@@ -60,6 +64,15 @@ class InitialConditions:
             since_minutes=np.where(has_hours, MINUTES_PER_HOUR * np.abs(parameters.initial_h), LONG_AGO_MINUTES),
         )
 
+    @property
+    def has_call_terms(self) -> Bools:
+        """By unit: whether real time started it, or is about to."""
+        return ~np.isnan(self.called_on["known_by"])
+
+    def has_same_calls(self, other: "InitialConditions") -> bool:
+        """Whether the two call every unit on for the same time."""
+        return bool(((self.called_from == other.called_from) & (self.called_until == other.called_until)).all())
+
     def after(
         self, minutes: int, online: Bools, available: Bools, mw: Floats, energy_mwh: Floats
     ) -> "InitialConditions":
@@ -78,10 +91,12 @@ class InitialConditions:
     def to_text(self, case: Case) -> str:
         """Write the conditions as JSON by unit and store name, for the next run."""
         rows = np.round([getattr(self, name) for name in BY_UNIT], 6).T.tolist()
+        names = case.units.names
         state = {
-            "units": {name: rows[unit] for unit, name in enumerate(case.units.names) if self.known[unit]},
+            "units": {name: rows[unit] for unit, name in enumerate(names) if self.known[unit]},
             "stores": dict(zip(case.storage.names, self.energy_mwh.round(6).tolist(), strict=True)),
-            "stressed": self.stressed,
+            "called_on": {names[unit]: self.called_on[unit].item() for unit in np.flatnonzero(self.has_call_terms)},
+            "held_back": [names[unit] for unit in np.flatnonzero(self.is_held_back)],
         }
         return json.dumps(state, separators=(",", ":"))
 
@@ -97,6 +112,9 @@ class InitialConditions:
         for unit in np.flatnonzero(is_named):
             rows[unit] = _in_stored_order(state["units"][case.units.names[unit]])
         columns = dict(zip(BY_UNIT, rows.T, strict=True))
+        called_on = no_terms(len(is_named))
+        for name, terms in state.get("called_on", {}).items():
+            called_on[np.isin(case.units.names, [name])] = tuple(terms)
         storage = case.storage
         energy_mwh = [state["stores"].get(name, storage.initial_mwh[store]) for store, name in enumerate(storage.names)]
         return cls(
@@ -108,7 +126,8 @@ class InitialConditions:
             called_from=columns["called_from"],
             called_until=columns["called_until"],
             energy_mwh=np.minimum(energy_mwh, storage.capacity_mwh),
-            stressed=state["stressed"],
+            called_on=called_on,
+            is_held_back=np.isin(case.units.names, state.get("held_back", [])),
         )
 
 

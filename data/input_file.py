@@ -37,6 +37,7 @@ class InputFile:
     issued: float = -inf
     known: float = -inf
     format_version: int = FORMAT_VERSION  # of the store that took it in; it keeps the reading that it had then
+    is_stored: bool = False  # it was accepted earlier, so it cannot be refused now
 
     @property
     def kind(self) -> str | None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Bools, Floats
 from .case import Offers
-from .errors import InputError
+from .errors import InputError, some
 from .events import OfferCurve
 
 # Published curves are rounded, so equal slopes can differ in their last digits.
@@ -12,6 +12,7 @@ SLOPE_ROUNDING_USD_PER_MWH = 1e-4
 CHORD_ERROR = 5e-4  # the share by which a chord may overstate a polynomial cost
 FEWEST_SEGMENTS = 20
 MOST_SEGMENTS = 200
+CLIPPED = "Clipped to price_floor and price_cap"  # begins a note, from which a live market raises an alert
 
 
 def flat(pmin_mw: float, pmax_mw: float, price: float, constant_usd_per_h: float = 0.0) -> OfferCurve:
@@ -116,7 +117,21 @@ def stack(curves: list[OfferCurve]) -> Offers:
         width_mw=width_mw,
         price_usd_per_mwh=price,
         error_usd_per_h=float(sum(curve.error_usd_per_h for curve in curves)),
+        clipped=tuple(unit for unit, curve in enumerate(curves) if curve.is_clipped),
     )
+
+
+def with_curves_from(offers: Offers, other: Offers, units: Bools) -> Offers:
+    """The first offers, with those of these units taken from the other."""
+    if offers is other:
+        return offers
+    pairs = zip(curves_of(offers), curves_of(other), units, strict=True)
+    return stack([taken if is_taken else kept for kept, taken, is_taken in pairs])
+
+
+def clipped_note(what: str, units: list[str]) -> str:
+    """Say that stored offers lie outside the market's bounds."""
+    return f"{CLIPPED}: the {what} of {some(dict.fromkeys(units))}. Send a new one."
 
 
 def curves_of(offers: Offers) -> list[OfferCurve]:
@@ -127,6 +142,7 @@ def curves_of(offers: Offers) -> list[OfferCurve]:
             start_usd_per_h=offers.start_usd_per_h[unit],
             width_mw=offers.width_mw[unit],
             price_usd_per_mwh=offers.price_usd_per_mwh[unit],
+            is_clipped=unit in offers.clipped,
         )
         for unit in range(len(offers.start_mw))
     ]

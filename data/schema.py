@@ -12,6 +12,7 @@ FLAG = pl.Boolean()
 DATE = pl.Date()
 TIME = pl.Datetime("us")
 MONEY = pl.Decimal(18, 2)
+RULEBOOK_VERSION = 2  # of the money rules that a new day is settled by
 OPERATOR = "operator"
 LOAD_PREFIX = "load:"
 MERCHANDISE = ("energy", "own_outage", "reserve_up", "reserve_down", "reserve_policy", "uncertainty")  # in the surplus
@@ -36,6 +37,15 @@ PLACE: Columns = {
     "branch": (TEXT, "NULL for an interface, and for the contingency's power balance."),
 }
 INTERFACE: Columns = {"interface": (TEXT, "For an interface's limit.")}
+CLIPPED = "What the market's bounds add to {}. Take it off to get the dual."
+SEGMENT: Columns = {
+    "unit": (TEXT, "The unit."),
+    "from_mw": (REAL, "Where the segment begins."),
+    "to_mw": (REAL, "Where it ends."),
+    "price_usd_per_mwh": (REAL, "Its price."),
+}
+LEFT_OUT: Columns = {"left_out": (TEXT, "Why it does not count, or NULL; see the settlement rules.")}
+UNIT_LMP: Columns = {"lmp_usd_per_mwh": (REAL, "Its own S-LMP within the bounds, whatever the rules settled under.")}
 
 
 @dataclass(frozen=True)
@@ -45,7 +55,8 @@ class Table:
     about: str
     own: Columns
     of_runs: bool = True  # its rows belong to runs, and begin with the key columns
-    added: Columns = field(default_factory=dict)  # since format 1, whose files lack them and show NULL
+    added: Columns = field(default_factory=dict)  # since format 1, whose files lack them
+    implied: Mapping[str, float] = field(default_factory=dict)  # what some of those are there; the rest are NULL
     since: int = 1  # the first format that has this table
 
     @property
@@ -59,8 +70,12 @@ class Table:
         return pl.Schema({name: kind for name, (kind, _) in self.columns.items()})
 
     def with_added_columns(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """Rows as they were stored, with NULL in any column that their format did not have."""
-        lacking = [pl.lit(None, kind).alias(name) for name, (kind, _) in self.added.items() if name not in frame]
+        """Rows as they were stored, and any column that their format did not have."""
+        lacking = [
+            pl.lit(self.implied.get(name), kind).alias(name)
+            for name, (kind, _) in self.added.items()
+            if name not in frame
+        ]
         return frame.with_columns(lacking) if lacking else frame
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
@@ -129,7 +144,41 @@ SCHEMA: dict[str, Table] = {
             "cost_usd_per_h": (REAL, "Offered cost of this output, no-load cost included."),
             "start_stop_usd": (REAL, "Cost of a start or stop as the interval begins."),
         },
-        added={"available": (FLAG, "Whether it is in service.")},
+        added={
+            "available": (FLAG, "Whether it is in service."),
+            "min_mw": (REAL, "Its Pmin in this interval, when online."),
+            "max_mw": (REAL, "Its Pmax."),
+            "reserve_offer_usd_per_mwh": (REAL, "What it asks for contingency reserve."),
+            **UNIT_LMP,
+        },
+    ),
+    "commitment_terms": Table(
+        "Day-ahead: the terms on which each unit was committed, beside its offer and its limits.",
+        {
+            "unit": (TEXT, "The unit."),
+            "ramp_mw_per_min": (REAL, "NULL for no limit."),
+            "no_load_usd_per_h": (REAL, "Where it is stated apart from the offer."),
+            "hot_start_usd": (REAL, "The cost of a hot start."),
+            "warm_start_usd": (REAL, "Of a warm one."),
+            "start_usd": (REAL, "Of a cold one."),
+            "stop_usd": (REAL, "Of a stop."),
+            "min_up_h": (REAL, "Its minimum run."),
+            "min_down_h": (REAL, "Its minimum rest."),
+            "must_run": (FLAG, "Whether it must be on."),
+        },
+        since=2,
+    ),
+    "conduct": Table(
+        "Real time: what uplift must know of each unit that is committed in either market, or is hindered.",
+        {
+            "unit": (TEXT, "The unit."),
+            "hindrance": (TEXT, "What of its own kept it from its schedule: `outage`, `limit` or `ramping_back`."),
+            "schedule_cost_usd_per_h": (REAL, "The cost of its day-ahead output, on the offer in force."),
+            "committed_cost_usd_per_h": (REAL, "The cost of its dispatch, on the offer that it was committed on."),
+            "committed_start_stop_usd": (REAL, "The same for a start or stop."),
+            "committed_reserve_offer_usd_per_mwh": (REAL, "The same for contingency reserve."),
+        },
+        since=2,
     ),
     "loads": Table(
         "Demand at each bus.",
@@ -165,13 +214,15 @@ SCHEMA: dict[str, Table] = {
         {
             **RULE,
             "bus": (TEXT, "The bus."),
-            "price_usd_per_mwh": (REAL, "The sum of the next four."),
+            "price_usd_per_mwh": (REAL, "The sum of the other columns in $/MWh."),
             "energy_usd_per_mwh": (REAL, "The S-LMP at the reference."),
             "congestion_usd_per_mwh": (REAL, "The part due to base-case limits."),
             "loss_usd_per_mwh": (REAL, "The part due to marginal losses."),
             "security_usd_per_mwh": (REAL, "The part due to contingencies."),
             "uncertainty_usd_per_h": (REAL, "What the bus's load is charged for its forecast error."),
         },
+        added={"clipped_usd_per_mwh": (REAL, CLIPPED.format("the price"))},
+        implied={"clipped_usd_per_mwh": 0},
     ),
     "price_terms": Table(
         "The S-LMP's congestion and security parts, by the constraint that causes them.",
@@ -193,7 +244,7 @@ SCHEMA: dict[str, Table] = {
             "unit": (TEXT, "The unit."),
             "energy_usd_per_mwh": (
                 REAL,
-                "For energy: its bus's price, and its own weight in any interface that binds.",
+                "For energy: its bus's price, its weight in any interface that binds, and under `tlmp` its own limits.",
             ),
             "own_outage_usd_per_mwh": (
                 REAL,
@@ -205,6 +256,12 @@ SCHEMA: dict[str, Table] = {
             "policy_usd_per_h": (REAL, "Paid for its shares of forecast errors."),
             "uncertainty_usd_per_h": (REAL, "Charged for its own forecast error."),
         },
+        added={
+            "clipped_usd_per_mwh": (REAL, CLIPPED.format("the sum of its energy and own-outage prices")),
+            "reserve_up_clipped_usd_per_mwh": (REAL, "The same for its upward reserve."),
+            "reserve_down_clipped_usd_per_mwh": (REAL, "The same for its downward reserve."),
+        },
+        implied={"clipped_usd_per_mwh": 0, "reserve_up_clipped_usd_per_mwh": 0, "reserve_down_clipped_usd_per_mwh": 0},
     ),
     "adequacy": Table(
         "Each interval settled on its own, as in the revenue adequacy theorem. For money paid, see `ledger`.",
@@ -261,14 +318,11 @@ SCHEMA: dict[str, Table] = {
         {**PLACE, "unit": (TEXT, "For a unit's CVaR limit."), "mw": (REAL, "By how much.")},
         added=INTERFACE,
     ),
-    "offers": Table(
-        "The offer segments of each online unit, within the range left after fixed reserves.",
-        {
-            "unit": (TEXT, "The unit."),
-            "from_mw": (REAL, "Where the segment begins."),
-            "to_mw": (REAL, "Where it ends."),
-            "price_usd_per_mwh": (REAL, "Its price."),
-        },
+    "offers": Table("The offer segments of each online unit, within the range left after fixed reserves.", SEGMENT),
+    "committed_offers": Table(
+        "Real time: the same of the offer that a unit was committed on, where the one in force differs.",
+        SEGMENT,
+        since=2,
     ),
     "stores": Table(
         "Stored energy.",
@@ -286,6 +340,7 @@ SCHEMA: dict[str, Table] = {
             "available": (FLAG, "Whether it is in service."),
             "energy_mwh": (REAL, "In its store, as the interval ends; NULL if it has none."),
             "value_usd_per_mwh": (REAL, "Of that energy."),
+            **UNIT_LMP,
         },
         since=2,
     ),
@@ -295,13 +350,15 @@ SCHEMA: dict[str, Table] = {
             "reserve": (TEXT, "The product."),
             "mw": (REAL, "Required."),
             "shortage_mw": (REAL, "Not met."),
-            "price_usd_per_mwh": (REAL, "Its marginal cost."),
+            "price_usd_per_mwh": (REAL, "Its marginal cost, up to the cap."),
         },
+        added={"clipped_usd_per_mwh": (REAL, CLIPPED.format("the price"))},
+        implied={"clipped_usd_per_mwh": 0},
     ),
     "awards": Table(
         "Who holds the fixed reserves.",
         {"reserve": (TEXT, "The product."), "unit": (TEXT, "The unit."), "mw": (REAL, "Held.")},
-        added={"offer_usd_per_mwh": (REAL, "What the unit asked for it.")},
+        added={"offer_usd_per_mwh": (REAL, "What the unit asked for it."), "direction": (TEXT, "`up` or `down`.")},
     ),
     "zone_prices": Table(
         "Prices at hubs and zones.",
@@ -323,16 +380,48 @@ SCHEMA: dict[str, Table] = {
             "ftr": (TEXT, "The right."),
             "participant": (TEXT, "Its holder."),
             "mw": (REAL, "Its size."),
-            "price_usd_per_mwh": (REAL, "Congestion and security at the sink, less those at the source."),
+            "price_usd_per_mwh": (REAL, "The price at the sink less that at the source, without their loss parts."),
             "feasible_share": (REAL, "The share of all the interval's rights that passes the feasibility test."),
         },
     ),
     "opportunity": Table(
-        "Lost opportunity cost over the whole day, spread over the intervals in which it arises.",
+        "Lost opportunity cost, with its working. Day-ahead's is over the whole day, and spread over where it arises.",
         {**POSTING, **RULE, "unit": (TEXT, "The unit."), "usd": (REAL, "Due to it.")},
+        added={
+            "minutes": (WHOLE, "How much of the interval the row is about."),
+            "mw": (REAL, "How much more it would have chosen to make; if negative, less."),
+            "cost_usd": (REAL, "The offered cost of that."),
+            "income_usd": (REAL, "What that would have earned."),
+            **LEFT_OUT,
+        },
+    ),
+    "make_whole": Table(
+        "The working of make-whole. Real time's amounts are those beyond the day-ahead schedule's.",
+        {
+            **POSTING,
+            **RULE,
+            "unit": (TEXT, "The unit."),
+            "item": (TEXT, "`running` (no-load, energy and reserve), `start` or `stop`."),
+            "minutes": (WHOLE, "How much of the interval the row is about."),
+            "cost_usd": (REAL, "On the lower of its offers."),
+            "income_usd": (REAL, "At its dispatch, lost opportunity cost included."),
+            **LEFT_OUT,
+            "shortfall_usd": (
+                REAL,
+                "Cost less income, but no loss that is left out. The unit is paid any positive sum.",
+            ),
+        },
+        since=2,
+    ),
+    "hindsight_loc": Table(
+        "What each unit could have gained over the day with hindsight. It measures a rule; real time's is not paid.",
+        {**POSTING, **RULE, "unit": (TEXT, "The unit."), "usd": (REAL, "Over the day.")},
+        since=2,
     ),
     "meter": Table(
-        "The readings that settlement used.", {**POSTING, **RESOURCE, "mwh": (REAL, "Produced or consumed.")}
+        "The readings that settlement used.",
+        {**POSTING, **RESOURCE, "mwh": (REAL, "Produced or consumed.")},
+        added={"reading_start": (TIME, "The start of the reading, which may span several intervals.")},
     ),
     "assessments": Table(
         "Backtests: what each outage would do to the dispatch, with all the ramp that online units have.",
@@ -394,5 +483,7 @@ SCHEMA: dict[str, Table] = {
             **POSTING,
             "posted_at": (TIME, "When it entered the books, UTC."),
         },
+        added={"rulebook": (WHOLE, "The version of the money rules that made the line.")},
+        implied={"rulebook": 1},
     ),
 }

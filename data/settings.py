@@ -108,9 +108,9 @@ class Settings(BaseModel):
     violation_price: float = Field(default=5000, gt=0)
     """Cost of exceeding a flow limit or the recourse balance, $/MWh."""
     price_cap: float | None = Field(default=None, gt=0)
-    """Price in a shortage, $/MWh. Unset: `voll`."""
+    """The highest offer and price in a market, and the price in a shortage, $/MWh. Unset: `voll`."""
     price_floor: float = Field(default=-150, le=0)
-    """Price in over-generation, $/MWh."""
+    """The lowest offer and price in a market, and the price in over-generation, $/MWh."""
     reference_bus: Annotated[str | None, BeforeValidator(_as_name)] = None
     """The bus whose price is the energy component. Unset: the load-weighted mean."""
     cost_terms: Literal["all", "linear"] = "all"
@@ -138,9 +138,9 @@ class Settings(BaseModel):
     rt_look_ahead: int = Field(default=0, ge=0, le=48)
     """Intervals that each real-time run looks ahead. Only its first binds."""
     recommit_h: int = Field(default=3, ge=0, le=24)
-    """Hours that the hourly re-commitment covers. 0 turns it off."""
+    """Hours that real-time commitment covers. 0 turns it off, but for fast starts in a shortage."""
     fast_starts: bool = True
-    """Start fast-start units in real time before going short."""
+    """Start fast-start units, and keep units on, between hours too."""
     fixed_reserves: Annotated[tuple[ReserveKind, ...] | None, Listed] = None
     """Kinds to hold: `spinning`, `non_spinning`, `regulation`, `flexibility`. Unset: all yours, none of RTS-GMLC's."""
     reserve_shares_ramp: bool = False
@@ -173,6 +173,10 @@ class Settings(BaseModel):
     """A table of financial transmission rights."""
     meter_file: Path | None = None
     """A table of meter readings."""
+    meter_tolerance: float = Field(default=0.05, ge=0)
+    """The share of its dispatch by which a unit's meter may be off before the interval counts for no uplift."""
+    meter_tolerance_mw: float = Field(default=1, ge=0)
+    """The same in MW. The larger of the two holds."""
     surplus_to: Literal["operator", "load"] = "operator"
     """Who keeps the surplus or bears the deficit: `operator` or `load`."""
 
@@ -262,7 +266,7 @@ class Settings(BaseModel):
 
     @property
     def shortage_price(self) -> float:
-        """The price in a shortage, $/MWh."""
+        """The price cap, which is the price in a shortage, $/MWh."""
         return self.voll if self.price_cap is None else self.price_cap
 
 

@@ -27,7 +27,7 @@ def data_dictionary() -> list[str]:
     lines = ["# Data dictionary", "", NOTICE.format("data/schema.py"), ""]
     lines += ["The views of runs begin with these columns.", "", *_column_table(KEY)]
     for name, table in SCHEMA.items():
-        lines += ["", f"## {name}", "", table.about, "", *_column_table(table.own)]
+        lines += ["", f"## {name}", "", table.about, "", *_column_table({**table.own, **table.added})]
     lines += ["", "## Ready-made views", "", "| View | Holds |", "|---|---|"]
     lines += [f"| `{name}` | {view.about} |" for name, view in READY.items()]
     return lines

@@ -28,7 +28,9 @@ def surplus_of(solution: Solution, prices: SettlementPrices) -> Surplus:
     """What the operator collects at these prices, and the lost opportunity cost that it must cover."""
     interval = solution.interval
     dispatch = solution.dispatch
-    own_price = prices.unit_energy + prices.own_outage
+    own_price = prices.unit_price
+    if prices.pays_offers:
+        return Surplus(0.0, np.zeros(len(own_price)), solution.prices.rents)
     collected = prices.bus @ (interval.load_mw - np.maximum(interval.unserved_mw, 0))
     if prices.site_usd_per_h is not None:
         collected += prices.site_usd_per_h.sum()
@@ -44,7 +46,6 @@ def lost_opportunity(solution: Solution, price: Floats) -> Floats:
     """The energy profit that each unit gives up by following its dispatch: (17), on the whole offer curve."""
     offers = solution.interval.offers
     mw = solution.dispatch.output_mw
-    wanted_mw = offers.start_mw + (offers.width_mw * (offers.price_usd_per_mwh < price[:, None])).sum(axis=1)
-    best_mw = np.clip(wanted_mw, solution.free.low_mw, solution.free.high_mw)
+    best_mw = np.clip(offers.wanted_mw(price), solution.free.low_mw, solution.free.high_mw)
     extra_cost = offers.cost_usd_per_h(best_mw) - solution.outcome.unit_cost
     return np.maximum(price * (best_mw - mw) - extra_cost, 0) * solution.interval.online

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ..data.schema import KEY, OPERATOR, SCHEMA
+from ..data.schema import KEY, OPERATOR, RULEBOOK_VERSION, SCHEMA
 from .money import from_dollars, share_out, to_cents, to_dollars
 
 BOOK = [*KEY, "rule"]
@@ -30,12 +30,11 @@ def priced(frame: pl.DataFrame, charge: str, mwh: pl.Expr, price_column: str) ->
     return lump(frame, charge, to_cents(mwh * price), mwh, price)
 
 
-def charged_to_load(lines: pl.DataFrame, loads: pl.DataFrame, charge: str, on: list[str]) -> pl.DataFrame:
-    """Pass the operator's side of these lines on to load, in proportion to `served_mwh`."""
+def shared_out(lines: pl.DataFrame, payers: pl.DataFrame, charge: str, on: list[str]) -> pl.DataFrame:
+    """Pass the operator's side of these lines on to the payers, in proportion to their `served_mwh`."""
     mwh = pl.col("served_mwh")
     totals = lines.group_by(BOOK).agg(total=-pl.col("cents").sum())
-    payers = loads.filter(mwh > 0).select(*on, "participant", "resource", "served_mwh")
-    shares = payers.join(totals, on, maintain_order="left")
+    shares = payers.select(*on, "participant", "resource", "served_mwh").join(totals, on, maintain_order="left")
     price = -pl.col("total") / 100 / mwh.sum().over(on)
     return lump(shares, charge, share_out(pl.col("total"), mwh, on), -mwh, price)
 
@@ -56,7 +55,9 @@ def difference(due: pl.DataFrame, posted: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([due, undone]).group_by(ITEM).agg(sums).filter(pl.col("cents") != 0)
 
 
-def as_ledger(lines: pl.DataFrame, posting: int) -> pl.DataFrame:
+def as_ledger(lines: pl.DataFrame, posting: int, rulebook: int = RULEBOOK_VERSION) -> pl.DataFrame:
     """The lines as rows of the table `ledger`. `posted_at` is filled in on publication."""
-    ledger = lines.with_columns(amount_usd=to_dollars(pl.col("cents")), posting=posting, posted_at=None).drop("cents")
-    return SCHEMA["ledger"].conform(ledger).sort(LEDGER_ORDER)
+    ledger = lines.with_columns(
+        amount_usd=to_dollars(pl.col("cents")), posting=posting, posted_at=None, rulebook=rulebook
+    )
+    return SCHEMA["ledger"].conform(ledger.drop("cents")).sort(LEDGER_ORDER)

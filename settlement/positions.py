@@ -7,6 +7,7 @@ from ..data.schema import KEY, LOAD_PREFIX, Tables
 
 RUN = ["run_id", "interval_start"]
 OTHER_KEYS = [name for name in KEY if name not in RUN]
+PAYER = ["run_id", "interval_start", "rule", "participant", "resource", "served_mwh"]
 HOURS = pl.col("minutes") / MINUTES_PER_HOUR
 
 
@@ -23,12 +24,47 @@ def load_positions(tables: Tables, day_ahead: Tables | None) -> pl.DataFrame:
 
 
 def award_positions(tables: Tables, day_ahead: Tables | None) -> pl.DataFrame:
-    """By fixed reserve product and unit: its price, `mwh` and `net_mwh`.
+    """By fixed reserve product and unit: its price, its offer, `mwh` and `net_mwh`.
 
     A product that real time does not buy has no rows, and so keeps its day-ahead awards.
     """
-    sold = None if day_ahead is None else _awards(day_ahead)
-    return _net_of(_awards(tables), sold, ["resource", "detail"], ["mwh"])
+    if day_ahead is None:
+        return _net_of(_awards(tables), None, [], ["mwh"])
+    awards = _net_of(_awards(tables), _awards(day_ahead), ["resource", "detail"], ["mwh"])
+    offers = day_ahead["awards"].select("reserve", "unit", sold_start="interval_start", sold_offer="offer_usd_per_mwh")
+    awards = awards.with_columns(sold_start=day_ahead_start(day_ahead))
+    awards = awards.join(offers, ["sold_start", "reserve", "unit"], "left")
+    return awards.with_columns(offer_usd_per_mwh=pl.coalesce("offer_usd_per_mwh", "sold_offer"))
+
+
+def payers_of(loads: pl.DataFrame, units: pl.DataFrame) -> pl.DataFrame:
+    """Who shares each interval's costs, by `served_mwh`: the load that is served.
+
+    Where none is, it is whatever else takes power; and failing that, the load that bought day-ahead or went short.
+    """
+    mwh = pl.col("served_mwh")
+    wanted_mwh = mwh - pl.col("net_served_mwh") + pl.col("unserved_mw") * HOURS
+    payers = loads.filter(mwh > 0).select(PAYER)
+    for others in (units.with_columns(served_mwh=-pl.col("mwh")), loads.with_columns(served_mwh=wanted_mwh)):
+        payers = pl.concat(
+            [payers, others.filter(mwh > 0).select(PAYER).join(payers, [*RUN, "rule"], "anti", maintain_order="left")]
+        )
+    return payers
+
+
+def with_fixed_reserves(tables: Tables) -> pl.DataFrame:
+    """The table `dispatch`, with each unit's awards in all as `fixed_up_mw` and `fixed_down_mw`."""
+    totals = {f"fixed_{way}_mw": pl.col("mw").filter(pl.col("direction") == way).sum() for way in ("up", "down")}
+    awards = tables["awards"].group_by(*RUN, "unit").agg(**totals)
+    dispatch = tables["dispatch"].join(awards, [*RUN, "unit"], "left", maintain_order="left")
+    return dispatch.with_columns(pl.col(list(totals)).fill_null(0))
+
+
+def day_ahead_start(day_ahead: Tables) -> pl.Expr:
+    """The start of the day-ahead interval that holds a row's `interval_start`."""
+    intervals = day_ahead["intervals"]
+    minutes_into_day = (pl.col("interval_start") - pl.lit(intervals["interval_start"].min())).dt.total_minutes()
+    return pl.col("interval_start") - pl.duration(minutes=minutes_into_day % intervals["minutes"][0])
 
 
 def with_minutes(frame: pl.DataFrame, tables: Tables) -> pl.DataFrame:
@@ -59,7 +95,7 @@ def _loads(tables: Tables) -> pl.DataFrame:
 def _awards(tables: Tables) -> pl.DataFrame:
     """A row for every unit, so that an award which real time takes away is bought back."""
     owners = tables["dispatch"].select(*RUN, "unit", "participant")
-    awards = tables["awards"].select(*RUN, "reserve", "unit", "mw")
+    awards = tables["awards"].select(*RUN, "reserve", "unit", "mw", "offer_usd_per_mwh")
     every_unit = tables["requirements"].drop("mw").join(owners, RUN).join(awards, [*RUN, "reserve", "unit"], "left")
     mwh = pl.col("mw").fill_null(0) * HOURS
     return with_minutes(every_unit, tables).with_columns(resource="unit", detail="reserve", mwh=mwh)

@@ -28,8 +28,14 @@ class SettlementPrices:
     reserve_up: Floats  # by unit
     reserve_down: Floats
     pays_lost_opportunity: bool = True
+    pays_offers: bool = False  # and demand pays just that, so there is no surplus and no bound applies
     policy_usd_per_h: Floats | None = None  # paid to each unit for its shares of forecast errors
     site_usd_per_h: Floats | None = None  # charged to each site for its error
+
+    @property
+    def unit_price(self) -> Floats:
+        """By unit: all that it gets for a MWh."""
+        return self.unit_energy + self.own_outage
 
 
 def uncertainty_charges(solution: Solution, prices: SettlementPrices) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """Financial transmission rights (FTRs): where they inject, and whether the network could carry them all at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from ..data.clock import minute_of
 from ..data.commerce import TransmissionRight, Zone
 from ..data.events import Span
 from ..models.intervals.interval import DispatchInterval
+from ..models.network.overloads import TOLERANCE_MW
+from ..models.program import INF, LinearProgram
+from ..models.solve.highs import Solver
 
 
 def weights_of(zone: Zone, interval: DispatchInterval) -> Floats:
@@ -37,27 +40,50 @@ def active_rights(interval: DispatchInterval) -> list[TransmissionRight]:
 def feasible_share(interval: DispatchInterval, rights: Sequence[TransmissionRight]) -> float:
     """The simultaneous feasibility test: the largest share of every right that keeps all flows within their limits.
 
-    The limits are the normal ones and the interfaces'. After an outage that leaves the grid whole, they are the lower
-    of the two stages'.
+    The HVDC links may carry whatever helps. It is a small LP in that share and their transfers, whose rows join it
+    as they are violated.
+    """
+    network = interval.grid.network
+    links = interval.grid.case.links
+    by_rights_mw = -np.sum([right.mw * path_of(right, interval) for right in rights], axis=0)
+    injections_mw = np.array([by_rights_mw, *map(interval.grid.links_at_buses, np.eye(len(links.names)))])
+    program = LinearProgram()
+    share = program.add_columns(-1, 0, 1)
+    transfers = program.add_columns(0, np.minimum(links.min_mw, 0), np.maximum(links.max_mw, 0), len(links.names))
+    columns = np.append(share, transfers)
+    for balance_mw in np.array([network.by_island(mw) for mw in injections_mw]).T.round(6):
+        program.add_row(columns, balance_mw, 0, 0)
+    flows_mw = np.array([network.transfer(mw) for mw in injections_mw])
+    solver = Solver(program)
+    while True:
+        values = solver.solve().values
+        rows_before = program.rows
+        for uses_mw, limit_mw in _limits(interval, flows_mw):
+            excess_mw = values @ uses_mw - limit_mw
+            if excess_mw.max(initial=0) > TOLERANCE_MW:
+                worst = excess_mw.argmax()
+                program.add_row(columns, uses_mw[:, worst], -INF, limit_mw[worst])
+        if program.rows == rows_before:
+            return float(values[0])
+
+
+def _limits(interval: DispatchInterval, flows_mw: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Groups of upper limits, with what the rights and a MW on each link use of them.
+
+    They are the normal ratings and the interfaces' limits, with every unit at zero. After an outage that leaves the
+    grid whole, they are the lower of the two stages' ratings.
     """
     grid = interval.grid
-    injection_mw = -np.sum([right.mw * path_of(right, interval) for right in rights], axis=0)
-    if np.abs(grid.network.by_island(injection_mw)).max() > 1e-6:
-        return 0.0
-    flow_mw = grid.network.transfer(injection_mw)
-    loadings = [(np.abs(flow_mw) / grid.ratings.base_mw).max(initial=0)]
-    loadings.append(_interface_loading(interval, flow_mw))
+    interfaces = grid.case.interfaces
+    on_interfaces_mw = np.array([interfaces.total_mw(interfaces.branches, mw) for mw in flows_mw])
+    for link, one_mw in enumerate(np.eye(len(flows_mw) - 1)):
+        on_interfaces_mw[1 + link] += interfaces.total_mw(interfaces.links, one_mw)
+    for sign in (1, -1):
+        yield sign * flows_mw, grid.ratings.base_mw
+        yield sign * on_interfaces_mw, np.maximum(interval.interface_limit_mw(sign), 0)
     after_mw = np.minimum(grid.ratings.immediate_mw, grid.ratings.recourse_mw)
     for outage in grid.outages:
         if len(outage.diverted) and not len(outage.dark_buses):
-            loadings.append((np.abs(grid.lodf.flows(outage, flow_mw)) / after_mw).max(initial=0))
-    return float(1 / max(1, *loadings))
-
-
-def _interface_loading(interval: DispatchInterval, flow_mw: Floats) -> float:
-    """The most that these flows use of any interface's limit, with every link and unit at zero."""
-    interfaces = interval.grid.case.interfaces
-    total_mw = interfaces.total_mw(interfaces.branches, flow_mw)
-    limit_mw = np.where(total_mw > 0, interval.interface_max_mw, -interval.interface_min_mw)
-    loading = np.divide(np.abs(total_mw), limit_mw, out=np.full(len(total_mw), np.inf), where=limit_mw > 0)
-    return loading.max(initial=0, where=np.abs(total_mw) > 1e-6)
+            diverted_mw = np.array([grid.lodf.flows(outage, mw) for mw in flows_mw])
+            yield diverted_mw, after_mw
+            yield -diverted_mw, after_mw

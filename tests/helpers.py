@@ -24,6 +24,7 @@ from rsced.flows.cases.clearing import read_case, solve_case
 from rsced.flows.market import whole_day
 from rsced.flows.market.inputs import Inputs
 from rsced.flows.market.run import Run
+from rsced.flows.market.stored import StoredDay
 
 CASES = Path(__file__).parent / "cases"
 DAY = date(2020, 3, 1)
@@ -161,7 +162,7 @@ def run_day(system, store, day=DAY, **settings):
 
 def planned(system, store, market="day_ahead", **settings):
     inputs = Inputs.read(system, Settings(**settings))
-    return Run.plan(market, inputs, store_at(store), DAY, inputs.settings.starts(market, DAY))
+    return Run.plan(market, inputs, StoredDay(store_at(store), DAY), inputs.settings.starts(market, DAY))
 
 
 def write_rows(path, text):

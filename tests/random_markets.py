@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
+import pytest
 from small_markets import FIRST, Market
 
 COLUMNS = (
@@ -11,6 +12,10 @@ COLUMNS = (
     *("start_usd", "min_up_h", "min_down_h", "storage_mwh", "initial_mwh", "charge_mw", "efficiency"),
 )
 LOAD_BUSES = ("B", "C")
+
+
+def seeds(quick, every):
+    return [seed if seed < quick else pytest.param(seed, marks=pytest.mark.slow) for seed in range(every)]
 
 
 def hourly(values):
@@ -68,6 +73,43 @@ def random_market(seed, days=1, with_store=True, **settings):
     }
     forecasts = series | {"twin1": wind_mw, "twin2": wind_mw}
     return Market(table(COLUMNS, units), "|".join(offers), forecasts, None, settings, tables, days)
+
+
+def troubled_market(seed, **settings):
+    """The same with a fast start, on a day with a trip, a derate, a lull, errors in load and two changed offers."""
+    market = random_market(seed, **settings)
+    rng = np.random.default_rng([seed, 1])
+    turbine = {"unit": "ct", "bus": rng.choice(LOAD_BUSES), "min_mw": 15, "max_mw": 60, "ramp_mw_per_min": 4}
+    turbine |= {"fast_start": "yes", "no_load_usd_per_h": 80, "start_usd": rng.integers(0, 400), "min_up_h": 1}
+    units = market.units + "|" + table(COLUMNS, [turbine]).split("|")[1]
+
+    first_offers = [*market.offers.split("|"), f"ct,60,{rng.uniform(60, 80):.2f}"]
+    offers = [f"{row}," for row in first_offers]
+    for unit in rng.choice(["g0", "g1", "g2", "ct"], 2, replace=False):
+        factor = rng.choice([0.6, 1.5, 4])
+        issued_at = clock(rng.integers(0, 20))
+        segments = [row.split(",") for row in first_offers if row.startswith(unit)]
+        offers += [f"{unit},{mw},{float(price) * factor:.2f},{issued_at}" for _, mw, price in segments]
+
+    outages = [f"{row}," for row in market.tables["outages"].split("|")[1:]]
+    for unit, limit_mw in zip(rng.choice(["g0", "g1", "g2"], 2, replace=False), (0, 55), strict=True):
+        start_h = rng.integers(0, 20) + rng.choice([0.25, 0.5])
+        outages.append(f"{unit},{clock(start_h)},{clock(start_h + rng.integers(1, 5))},{limit_mw},{clock(start_h)}")
+
+    lull_h = rng.uniform(0, 18)
+    load_error = hourly(rng.uniform(0.85, 1.25, 24 * (market.days + 1)))
+
+    def actual(name, forecast):
+        if name.startswith("load"):
+            return lambda hour: round(forecast(hour) * load_error(hour), 1)
+        return lambda hour: 0 if lull_h <= hour < lull_h + 4 else forecast(hour)
+
+    tables = {
+        "offers": "|".join(["unit,mw,price_usd_per_mwh,issued_at", *offers]),
+        "outages": "|".join(["unit,start,end,limit_mw,issued_at", *outages]),
+    }
+    actuals = {name: actual(name, forecast) for name, forecast in market.forecasts.items()}
+    return replace(market, units=units, actuals=actuals, tables=market.tables | tables)
 
 
 def shuffled(market, seed):

@@ -12,7 +12,7 @@ from ...data.store.store import DEFAULT_STORE, slug
 from ...flows.studies.figures import Figures, figures
 from ..day_summary import MARKET_ROWS
 from ..html import page, table
-from ..study_summary import ABOUT, policy_rows
+from ..study_summary import about, policy_rows
 from ..terminal import number
 from . import charts
 
@@ -67,7 +67,7 @@ def _write(path: Path, text: str) -> None:
 
 def _study_totals(summary: dict[str, Any]) -> str:
     totals = table(["", *summary["policies"]], policy_rows(summary))
-    return f"<p>{summary['days']} days. {ABOUT}</p>{totals}"
+    return f"<p>{escape(about(summary))}</p>{totals}"
 
 
 def _day_totals(summary: dict[str, Any]) -> str:
@@ -81,8 +81,8 @@ def _day_totals(summary: dict[str, Any]) -> str:
     totals = table(["", *(title for title, _, _ in columns)], rows)
     settings = summary["settings"]
     contingencies = sum(summary["contingencies"].values())
-    about = f"Model {settings['model']}, alpha {settings['alpha']:g}, {contingencies} contingencies."
-    return f"<p>{escape(about)}</p><div class=grid><div class=wide>{totals}</div></div>"
+    text = f"Model {settings['model']}, alpha {settings['alpha']:g}, {contingencies} contingencies."
+    return f"<p>{escape(text)}</p><div class=grid><div class=wide>{totals}</div></div>"
 
 
 def _sections(report: Figures, is_study: bool) -> list[Section]:

@@ -46,5 +46,5 @@ def _read_by_format(path: Path, settings: Settings) -> Case:
 
 def _with_offers_file(case: Case, path: Path, settings: Settings) -> Case:
     unpriced = replace(case.units, offers=offers.free_of_cost(case.units.pmin_mw, case.units.pmax_mw))
-    units, timed_offers = with_offers(unpriced, [read_table(path, settings=settings)], settings)
+    units, timed_offers = with_offers(unpriced, [read_table(path, settings=settings)], settings, is_market=False)
     return replace(case, units=units, timed_offers=timed_offers, priced=True)

@@ -19,7 +19,14 @@ from .times import read_issues, read_row_minutes, read_spans, read_starts, split
 
 FTR_COLUMNS = ("ftr", "participant", "source", "sink", "mw", "start", "end", "issued_at")
 METER_COLUMNS = ("time", "date", "hour_ending", "unit", "bus", "mwh", "minutes", "issued_at")
-READINGS = {"resource": pl.String, "minute": pl.Int64, "mwh": pl.Float64, "issued": pl.Float64, "known": pl.Float64}
+READINGS = {
+    "resource": pl.String,
+    "minute": pl.Int64,
+    "first_minute": pl.Int64,
+    "mwh": pl.Float64,
+    "issued": pl.Float64,
+    "known": pl.Float64,
+}
 
 
 def with_participants(case: Case, table: Table) -> Case:
@@ -94,6 +101,7 @@ def _read_readings(table: Table, case: Case, settings: Settings) -> pl.DataFrame
     columns = {
         "resource": np.array(resources, dtype=str)[rows],
         "minute": minutes,
+        "first_minute": starts[rows],
         "mwh": mwh_per_interval[rows],
         "issued": issued[rows],
         "known": known[rows],

@@ -28,7 +28,9 @@ FILE_SETTINGS = {  # by kind of table: the setting that can name its file
 def table_of(file: InputFile, settings: Settings) -> Table:
     """Read an input file as a table that knows when it was issued and became known."""
     table = read_table(file.path, file.content, settings)
-    return replace(table, known=file.known, issued=file.issued, format_version=file.format_version)
+    return replace(
+        table, known=file.known, issued=file.issued, format_version=file.format_version, is_stored=file.is_stored
+    )
 
 
 def folder_files_of(kind: str, files: dict[str, InputFile]) -> dict[str, InputFile]:

@@ -22,13 +22,18 @@ EVERY_HOUR = -1
 IssuedOffer = tuple[float, TimedOffer]  # with the time of its issue first
 
 
-def with_offers(units: Units, tables: Iterable[Table], settings: Settings) -> tuple[Units, tuple[TimedOffer, ...]]:
-    """Give each unit its standing offer, which is its first without a time, and list the rest by rising precedence."""
+def with_offers(
+    units: Units, tables: Iterable[Table], settings: Settings, is_market: bool
+) -> tuple[Units, tuple[TimedOffer, ...]]:
+    """Give each unit its standing offer, which is its first without a time, and list the rest by rising precedence.
+
+    A market keeps prices within its bounds. A single case takes any.
+    """
     issued_offers: list[IssuedOffer] = []
     with Faults() as faults:
         for table in tables:
             with faults.noting():
-                issued_offers += _read_offers(table, units, settings)
+                issued_offers += _read_offers(table, units, settings, is_market)
     ordered = [offer for _, offer in sorted(issued_offers, key=_precedence)]
     standing: dict[int, TimedOffer] = {}
     for offer in ordered:
@@ -36,6 +41,18 @@ def with_offers(units: Units, tables: Iterable[Table], settings: Settings) -> tu
             standing.setdefault(offer.unit, offer)
     timed = tuple(offer for offer in ordered if offer is not standing.get(offer.unit))
     return _with_standing_offers(units, standing), timed
+
+
+def prices_within_bounds(table: Table, price: Floats, settings: Settings) -> Floats:
+    """Refuse a price beyond the market's bounds. In a file that is stored already, as when they narrow, clip it."""
+    for is_beyond, bound in (
+        (price < settings.price_floor, f"below price_floor, {settings.price_floor:g}"),
+        (price > settings.shortage_price, f"above price_cap, {settings.shortage_price:g}"),
+    ):
+        if is_beyond.any() and not table.is_stored:
+            unit = table.text("unit")[is_beyond.argmax()]
+            table.require(~is_beyond, "price_usd_per_mwh", f"for {unit} is {bound}. Correct it, or widen the bound.")
+    return price.clip(settings.price_floor, settings.shortage_price)
 
 
 def _precedence(issued_offer: IssuedOffer) -> tuple[bool, bool, float]:
@@ -58,12 +75,13 @@ def _with_standing_offers(units: Units, standing: dict[int, TimedOffer]) -> Unit
     return replace(units, offers=offers.stack(curves))
 
 
-def _read_offers(table: Table, units: Units, settings: Settings) -> list[IssuedOffer]:
+def _read_offers(table: Table, units: Units, settings: Settings, is_market: bool) -> list[IssuedOffer]:
     """A row is one segment. The rows that share a unit, a time and an issue make one offer."""
     table.only(*OFFER_COLUMNS)
     row_units = table.positions("unit", index_of(units.names), "a unit in the table of units")
     mw = table.numbers("mw")
-    price = table.numbers("price_usd_per_mwh")
+    asked = table.numbers("price_usd_per_mwh")
+    price = prices_within_bounds(table, asked, settings) if is_market else asked
     hours = table.numbers("hour", blank=EVERY_HOUR, least=0)
     table.require(np.isin(hours, [EVERY_HOUR, *range(24)]), "hour", "must be an hour of the day from 0 to 23.")
     issues, known = read_issues(table, settings)
@@ -77,11 +95,12 @@ def _read_offers(table: Table, units: Units, settings: Settings) -> list[IssuedO
             rows.sort(key=lambda row: mw[row])
             where = f"{table.place(rows[0])}, unit {units.names[unit]}"
             with faults.noting():
+                curve = _curve(units, unit, mw[rows], price[rows], where)
                 offer = TimedOffer(
                     span=span,
                     hour=None if hour == EVERY_HOUR else int(hour),
                     unit=unit,
-                    curve=_curve(units, unit, mw[rows], price[rows], where),
+                    curve=replace(curve, is_clipped=bool((price[rows] != asked[rows]).any())),
                     known=float(known[rows[0]]),
                 )
                 issued_offers.append((issued, offer))

@@ -42,6 +42,7 @@ class Table:
     known: float = -np.inf  # when the file reached us, in minutes since 1970
     issued: float = -np.inf  # for rows that do not say
     format_version: int = FORMAT_VERSION
+    is_stored: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -67,6 +67,7 @@ class Manifest(BaseModel):
     through: str | None = None  # real time: the latest interval published so far
     notes: list[str] = []
     packed: list["Manifest"] = []  # the publications whose rows a pack has taken over
+    rulebook: int = Field(default=1, exclude_if=lambda version: version == 1)  # left out as in format 1
     outputs: dict[str, str]  # hash by file name
     previous: str | None  # the digest of the publication before
 

@@ -49,6 +49,19 @@ READY = {
         " FROM {s}.ledger WHERE charge IN ('lost_opportunity', 'make_whole') AND participant != 'operator'"
         " GROUP BY ALL",
     ),
+    "uplift_working": View(
+        "The rows of `opportunity` and `make_whole`, with each unit's owner. `counted_usd` sums to the uplift.",
+        """SELECT study, policy, operating_day, market, rule, participant, unit AS resource, charge, item,
+            interval_start, minutes, cost_usd, income_usd, left_out, counted_usd
+        FROM (
+            SELECT *, 'make_whole' AS charge, shortfall_usd AS counted_usd FROM {s}.make_whole
+            UNION ALL BY NAME
+            SELECT *, 'lost_opportunity' AS charge, if(mw < 0, 'held up', 'held back') AS item, usd AS counted_usd
+            FROM {s}.opportunity WHERE usd != 0 OR left_out IS NOT NULL
+        )
+        JOIN (SELECT run_id, interval_start, unit, participant FROM {s}.dispatch)
+            USING (run_id, interval_start, unit)""",
+    ),
     "congestion_rent": View(
         "S-LMP rent by day, market and limit. Real time's is on whole flows, so do not add the markets.",
         "SELECT study, policy, operating_day, market, branch, contingency,"
@@ -63,7 +76,7 @@ READY = {
                 avg(price_usd_per_mwh) FILTER (market = 'day_ahead') AS day_ahead_usd_per_mwh,
                 avg(price_usd_per_mwh) FILTER (market = 'real_time') AS real_time_usd_per_mwh
             FROM {s}.prices JOIN (
-                SELECT operating_day, min(interval_start) AS first FROM {s}.runs WHERE market = 'day_ahead' GROUP BY 1
-            ) USING (operating_day) GROUP BY ALL)""",
+                SELECT run_id, min(interval_start) OVER (PARTITION BY day_ahead_run_id) AS first FROM {s}.runs
+            ) USING (run_id) GROUP BY ALL)""",
     ),
 }

@@ -131,7 +131,7 @@ def _schema_option(table: Table) -> str:
     if not table.added:
         return ""
     columns = [
-        f"'{name}': {{name: '{name}', type: '{SQL_TYPES[kind]}', default_value: NULL}}"
+        f"'{name}': {{name: '{name}', type: '{SQL_TYPES[kind]}', default_value: {table.implied.get(name, 'NULL')}}}"
         for name, kind in table.types.items()
     ]
     return f", schema = MAP {{{', '.join(columns)}}}"

@@ -12,6 +12,7 @@ from ...models.markets.solution import Solution
 from ...models.network.grid import BASE, Grid
 from ...models.parts.interfaces import interface_flows_mw
 from ...settlement.adequacy import surplus_of
+from ...settlement.bounds import with_dead_buses_priced
 from ...settlement.records.rows import clean
 from ...settlement.rules import rules_for
 
@@ -94,7 +95,7 @@ def _money(solution: Solution) -> dict[str, Any]:
     bus_prices = {}
     settlement = {}
     for rule, settlement_prices in rules_for(solution.grid.settings).items():
-        paid = settlement_prices(solution)
+        paid = with_dead_buses_priced(settlement_prices(solution), solution)
         surplus = surplus_of(solution, paid)
         bus_prices[rule] = _named(case.buses, paid.bus)
         settlement[rule] = {

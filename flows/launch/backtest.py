@@ -21,6 +21,7 @@ from ..market.whole_day import check_day
 from ..orchestration.server import connected_to, temporary_server
 from ..studies.policies import Block, blocks_of, policies_from
 from ..studies.results import study_results
+from ..studies.scope import keep_order
 
 BLOCK_DAYS = 7
 GAPS_SHOWN = 3
@@ -66,7 +67,7 @@ def backtest(
     with temporary_server() as server:
         progress("Check the inputs", 0, 1)
         recipes = _check_inputs(blocks)
-        Store.create(store)
+        keep_order(Store.create(store), study, list(policies))
         progress("Start Prefect", 0, 1)
         with connected_to(server), _reporting_progress(blocks, recipes, progress):
             from ..backtesting import run_blocks  # imports Prefect

@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 
+from ...data.offers import CLIPPED
 from ...data.store.store import Store
 from ..market.steps import Published
 from ..market.stored import StoredDay
@@ -70,6 +71,9 @@ def _dispatch_alerts(published: Published, labels: dict[str, str]) -> Iterator[E
             yield Event(f"alert.{kind}", f"{name}: a {kind} of up to {worst_mw:,.1f} MW.", labels)
     if runs["flags"].str.contains("stale_input").any():
         yield Event("alert.stale-input", f"{name} used an old forecast or reading.", labels)
+    for note in published.entry.manifest.notes:
+        if note.startswith(CLIPPED):
+            yield Event("alert.offer-clipped", f"{name}: {note}", labels)
     if (runs["status"] == "inexact_losses").any():
         yield Event("alert.losses", f"{name}: its losses could not be made to match its flows.", labels)
     if runs["status"].is_in(["fallback", "time_limit"]).any():

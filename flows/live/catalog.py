@@ -98,6 +98,7 @@ class InputCatalog:
                 issued=minute_or_always(row["issued_at"]),
                 known=minute_or_always(row["known_at"]),
                 format_version=row["format_version"],
+                is_stored=True,
             )
         return files
 

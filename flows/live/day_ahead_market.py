@@ -20,7 +20,7 @@ def run_day_ahead(catalog: InputCatalog, day: date) -> Iterator[Published]:
         settings = catalog.day_ahead_settings(day)
         starts = settings.starts("day_ahead", day)
         inputs = catalog.inputs(settings, catalog.gate_closure(day), starts[0], starts[-1])
-        run = Run.plan("day_ahead", inputs, store, day, starts)
+        run = Run.plan("day_ahead", inputs, StoredDay(store, day), starts)
 
         earlier = run.stored.found
         if earlier is None:

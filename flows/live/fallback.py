@@ -12,7 +12,7 @@ from ...data.store.store import Entry
 from ..market.run import Run
 from ..market.steps import Published, Verdict, execute, publish, with_books
 
-NOT_COPIED = ("runs", "ledger", "rights", "opportunity", "meter", "states", "look_ahead")
+NOT_COPIED = ("runs", "ledger", "rights", "opportunity", "meter", "states", "look_ahead", "make_whole", "hindsight_loc")
 COPIED = [name for name, table in SCHEMA.items() if table.of_runs and name not in NOT_COPIED]
 
 
@@ -42,6 +42,9 @@ def publish_fallback(run: Run, cause: Exception) -> Published:
         source, source_starts = _interval_before(run)
     tables = _copy(source, source_starts, run.keys)
     tables["dispatch"] = tables["dispatch"].with_columns(start_stop_usd=0.0)
+    tables["conduct"] = tables["conduct"].with_columns(
+        schedule_cost_usd_per_h=pl.lit(None, pl.Float64), committed_start_stop_usd=0.0
+    )
     tables["intervals"] = tables["intervals"].with_columns(minutes=pl.lit(run.minutes, pl.Int32))
     tables["states"] = run.keys.tail(1).with_columns(state=pl.lit(_state_after(run)))
     verdicts = [Verdict("fallback", gap=None, is_stale=False, gate=run.gate or start) for start in run.starts]
@@ -84,9 +87,10 @@ def _interval_before(run: Run) -> tuple[Tables, list[datetime]]:
     if previous := today.run_before(start):
         run_id, entry = previous
         tables = {name: rows.filter(run_id=run_id) for name, rows in entry.read(COPIED).items()}
-        return tables, tables["intervals"]["interval_start"].to_list()
+        if set(tables["prices"]["rule"]) == set(today.day_ahead_tables["prices"]["rule"]):  # yesterday's may differ
+            return tables, tables["intervals"]["interval_start"].to_list()
 
     tables = today.day_ahead.read(COPIED)
-    for name in ("contingencies", "buses"):  # only day-ahead runs list these
+    for name in ("contingencies", "buses", "commitment_terms"):  # only day-ahead runs list these
         tables[name] = tables[name].clear()
     return tables, [interval_holding(start, today.settings.day_ahead_minutes, today.settings.time_zone)]

@@ -10,7 +10,6 @@ import polars as pl
 from ...data.clock import interval_holding, now
 from ...data.errors import StoreError
 from ...data.input_file import REPLACED
-from ...data.settings import INTERVAL_LENGTHS
 from ...data.store.store import Store
 from ..market.run import Run
 from ..market.steps import Published, execute
@@ -142,9 +141,8 @@ def _plan(
 ) -> Run:
     known_by = gate or starts[-1]
     deadline_of = None if "repriced" in flags else "real_time"  # repricing is in no hurry
-    day_ahead_settings = StoredDay(catalog.store, day).settings
-    lengths = {key: getattr(day_ahead_settings, key) for key in INTERVAL_LENGTHS}  # they hold for the whole day
-    settings = catalog.settings(known_by, deadline_of).model_copy(update=lengths)
+    stored = StoredDay(catalog.store, day)
+    settings = stored.with_kept_settings(catalog.settings(known_by, deadline_of))
     inputs = catalog.inputs(settings, known_by, starts[0], starts[-1])
-    run = Run.plan("real_time", inputs, catalog.store, day, starts)
+    run = Run.plan("real_time", inputs, stored, starts)
     return replace(run, gate=gate, flags=flags)

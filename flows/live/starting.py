@@ -44,8 +44,11 @@ def init(
 
     _write_standing_tables(folder, system)
     _write_series(folder, system, first_day, settings.time_zone)
-    _write_settings(folder, system, settings)
-    return _notes(system)
+    bounds = _bounds_for_offers(folder, settings)
+    _write_settings(folder, system, settings.model_copy(update=bounds))
+    return _notes(system) + [
+        f"{key} is set to {usd:,.0f}, so that it admits the offers." for key, usd in bounds.items()
+    ]
 
 
 def settings_text(values: Mapping[str, Any]) -> str:
@@ -87,8 +90,21 @@ def _write_series(folder: Path, system: System | None, first_day: date, zone: st
         pl.concat(tables).write_csv(folder / f"{kind}.csv")
 
 
+def _bounds_for_offers(folder: Path, settings: Settings) -> dict[str, float]:
+    """Those of the price bounds that must be wider for the offers written, in whole dollars."""
+    prices = pl.read_csv(folder / "offers.csv", infer_schema=False)["price_usd_per_mwh"].cast(pl.Float64)
+    prices = prices.drop_nulls().to_numpy()
+    bounds = {}
+    if (prices < settings.price_floor).any():
+        bounds["price_floor"] = float(np.floor(prices.min()))
+    if (prices > settings.shortage_price).any():
+        bounds["price_cap"] = float(np.ceil(prices.max()))
+    return bounds
+
+
 def _write_settings(folder: Path, system: System | None, settings: Settings) -> None:
     values: dict[str, Any] = {"time_zone": settings.time_zone}
+    values["surplus_to"] = settings.surplus_to if "surplus_to" in settings.model_fields_set else "load"
     if system is None:
         values |= EXAMPLE_SETTINGS
     values |= settings.model_dump(mode="json", exclude_defaults=True)

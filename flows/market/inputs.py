@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
 
@@ -10,8 +10,10 @@ import numpy as np
 import polars as pl
 
 from ...data.arrays import Bools, Floats
-from ...data.clock import MINUTES_PER_HOUR, Market, gate_closure, interval_holding, midnight, minute_of
-from ...data.errors import InputError
+from ...data.case import Case
+from ...data.clock import MINUTES_PER_HOUR, Market, gate_closure, minute_of
+from ...data.errors import InputError, some
+from ...data.offers import clipped_note
 from ...data.readers.commerce import read_meter
 from ...data.readers.extras import files_of, table_of, with_extras
 from ...data.readers.samples import Ensemble
@@ -22,7 +24,6 @@ from ...data.store.manifest import Recipe
 from ...data.system import Profile, Quantity, System
 from ...models.forecast.history import Uncertainty
 from ...models.forecast.outages import drawn_outages
-from ...models.forecast.outlook import corrected
 from ...models.forecast.reduce import reduce
 from ...models.intervals.builder import IntervalBuilder
 from ...models.intervals.interval import DispatchInterval
@@ -31,7 +32,6 @@ from ...settlement.rules import rules_for
 from .recipe import recipe_of
 
 REFUSED_AT = 3  # times the age at which a forecast is flagged
-SPARE_INTERVALS = 4  # of the forecast around an outlook, through which to draw a smooth line
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,9 @@ class Inputs:
     @classmethod
     def read(cls, system: str | Path, settings: Settings) -> "Inputs":
         """The inputs in a system's folder."""
-        return cls(read_system(system, settings), settings)
+        inputs = cls(read_system(system, settings), settings)
+        _require_within_bounds(inputs.case, settings)
+        return inputs
 
     def builder(self, day: date) -> IntervalBuilder:
         """The builder of a day's intervals. One serves all days, unless each has outages drawn for it."""
@@ -91,27 +93,13 @@ class Inputs:
     def real_time(self, day: date, starts: Sequence[datetime], gate: datetime | None = None) -> RunIntervals:
         """Each interval's gate closes as it starts, unless a later `gate` is given."""
         gates = [max(start, gate or start) for start in starts]
-        return self._run_intervals("real_time", day, self._actuals(starts, gates), gates, len(starts))
-
-    def outlook(
-        self, day: date, gate: datetime | None, now: datetime, count: int, minutes: int
-    ) -> list[DispatchInterval]:
-        """The next `count` intervals of `minutes` each, as they look `now`."""
-        settings = self.settings
-        known_by = max(now, gate or now)
-        step = timedelta(minutes=settings.day_ahead_minutes)
-        present = interval_holding(now, settings.day_ahead_minutes, settings.time_zone)
-        first = max(present - step, midnight(day, settings.time_zone))
-        starts = [first + n * step for n in range(count * minutes // settings.day_ahead_minutes + SPARE_INTERVALS)]
-        forecast = self.system.profile("day_ahead", starts, settings.day_ahead_minutes, minute_of(known_by), binding=1)
-        profile = corrected(self.case, forecast, self._actuals([now], [known_by]), count, minutes)
-        return self._intervals(day, profile, [known_by] * count, samples=[])
+        return self._run_intervals("real_time", day, self.actuals(starts, gates), gates, len(starts))
 
     def check_covers(self, day: date) -> None:
         """Raise any fault or gap that the day's runs would meet. Samples are drawn for one interval only."""
         starts = self.settings.starts("real_time", day)
         self.day_ahead(day)
-        self._actuals(starts, gates=starts)
+        self.actuals(starts, gates=starts)
         self.real_time(day, starts if self.case.listed or self._sample_files else starts[:1])
 
     def meter(self) -> pl.DataFrame:
@@ -129,7 +117,8 @@ class Inputs:
         """The part of a run's recipe that these inputs decide."""
         return recipe_of(self.case.name, self.system.files, self.settings)
 
-    def _actuals(self, starts: Sequence[datetime], gates: Sequence[datetime]) -> Profile:
+    def actuals(self, starts: Sequence[datetime], gates: Sequence[datetime]) -> Profile:
+        """The real-time inputs of these intervals, each as known at its gate."""
         known_by = np.array([minute_of(gate) for gate in gates])
         stale_minutes = self.settings.stale_minutes if self.live else None
         return self.system.profile("real_time", starts, self.settings.real_time_minutes, known_by, None, stale_minutes)
@@ -138,10 +127,12 @@ class Inputs:
         self, market: Market, day: date, profile: Profile, gates: list[datetime], binding: int
     ) -> RunIntervals:
         samples, sample_notes = self._samples(market, profile, binding, gates[0])
-        intervals = self._intervals(day, profile, gates, samples)
+        intervals = self.intervals(day, profile, gates, samples)
         reference_weights(intervals[0])  # refuses a reference bus that does not exist
         assert profile.stale is not None
         notes = [*self.builder(day).notes, *profile.notes, *sample_notes]
+        if clipped := sorted({unit for interval in intervals for unit in interval.offers.clipped}):
+            notes.append(clipped_note("offer", [self.case.units.names[unit] for unit in clipped]))
         return RunIntervals(intervals, binding, gates[:binding], profile.stale, notes)
 
     def _samples(
@@ -158,9 +149,10 @@ class Inputs:
         drawn = self._uncertainty.learn(market, profile, binding, minute_of(gate))
         return [reduce(samples, self.settings, drawn=True) for samples in drawn], []
 
-    def _intervals(
+    def intervals(
         self, day: date, profile: Profile, gates: list[datetime], samples: Sequence[Samples]
     ) -> list[DispatchInterval]:
+        """A profile's intervals, each with the outages and offers known at its gate."""
         load_mw = self.system.load_mw(profile)
         builder = self.builder(day)
         intervals = []
@@ -180,3 +172,14 @@ class Inputs:
     @cached_property
     def _uncertainty(self) -> Uncertainty:
         return Uncertainty(self.system, self.settings)
+
+
+def _require_within_bounds(case: Case, settings: Settings) -> None:
+    """For offers that come from heat rates. A table of offers is refused by its row as it is read."""
+    price = case.units.offers.price_usd_per_mwh.round(6)
+    is_beyond = ((price < settings.price_floor) | (price > settings.shortage_price)).any(axis=1)
+    if is_beyond.any():
+        raise InputError(
+            f"{case.name}: the offer of {some(np.array(case.units.names)[is_beyond])} lies outside price_floor and "
+            f"price_cap, {settings.price_floor:g} to {settings.shortage_price:g}. Widen them."
+        )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import datetime
 from functools import cached_property
 from typing import Literal
 
@@ -13,8 +13,8 @@ from ...data.clock import Market
 from ...data.initial_conditions import FREE_START, InitialConditions
 from ...data.schema import KEY
 from ...data.store.manifest import Manifest, Recipe
-from ...data.store.store import Store
 from ...models.markets.schedule import DayAheadSchedule
+from ...settlement.rulebooks import TODAYS, Rulebook
 from .inputs import Inputs, RunIntervals
 from .schedule import stored_schedule
 from .stored import StoredDay, slot_of, split_id
@@ -42,14 +42,12 @@ class Run:
         cls,
         market: Market,
         inputs: Inputs,
-        store: Store,
-        day: date,
+        stored: StoredDay,
         starts: Sequence[datetime],
         opening: Opening = "carried",
     ) -> "Run":
         """The run that follows what the store holds now."""
-        earlier = store.latest(market, day)
-        stored = StoredDay(store, day)
+        earlier = stored.store.latest(market, stored.day)
         start = starts[0] if market == "real_time" else None
         before = stored.state_before(start, inputs.case.name, carry=opening == "carried")
         if opening == "free" and market == "day_ahead":
@@ -60,6 +58,11 @@ class Run:
     def minutes(self) -> int:
         """The length of its intervals."""
         return self.inputs.settings.minutes(self.market)
+
+    @property
+    def rulebook(self) -> Rulebook:
+        """Today's for a day-ahead run. Real time keeps its day's."""
+        return TODAYS if self.market == "day_ahead" else self.stored.rulebook
 
     @cached_property
     def recipe(self) -> Recipe:

@@ -6,16 +6,18 @@ import polars as pl
 
 from ...data.clock import EPOCH, READING_MINUTES, minute_of, now
 from ...data.schema import KEY, Tables
-from ...data.store.manifest import Manifest, Recipe
+from ...data.store.manifest import Recipe
 from ...data.store.store import Store
-from ...settlement import ledger, opportunity
+from ...settlement import ledger
 from ...settlement.lines import as_ledger, difference
+from ...settlement.uplift.hindsight import hindsight_loc
 from .inputs import Inputs
 from .progress import report, step
 from .steps import Published
 from .stored import StoredDay, gather
 
-NEEDS = sorted({*ledger.NEEDS, *opportunity.NEEDS, "ledger"})
+NEEDS = (*ledger.NEEDS, "ledger")
+WORKING = {"opportunity", "make_whole"}
 
 
 def settle_day(inputs: Inputs, store: Store, day: date) -> Published | None:
@@ -26,40 +28,50 @@ def settle_day(inputs: Inputs, store: Store, day: date) -> Published | None:
 def post_settlement(inputs: Inputs, stored: StoredDay) -> Published | None:
     """Post meter differences and the day's uplift."""
     store = stored.store
-    earlier = store.latest("settlement", stored.day)
+    earlier = next(store.entries("settlement", stored.day), None)
     runs = stored.current_runs()
-    day_ahead = stored.day_ahead.manifest
-    recipe = inputs.recipe.model_copy(update={"day_ahead": day_ahead.digest, "runs": list(runs)})
-    if not runs or (earlier and _same_basis(earlier.made_by, recipe)):
+    recipe = inputs.recipe.model_copy(update={"day_ahead": stored.day_ahead.manifest.digest, "runs": list(runs)})
+    has_same_runs = earlier is not None and earlier.manifest.made_by.runs == recipe.runs
+    if not runs or (earlier and has_same_runs and meter_hashes(earlier.manifest.made_by) == meter_hashes(recipe)):
         return None
-
     report("Settle the day")
-    posting = earlier.number + 1 if earlier else 1
+    posting = earlier.manifest.number + 1 if earlier else 1
     tables = gather(runs.values(), NEEDS, runs)
-    tables["meter"] = _readings(inputs, tables["intervals"]).with_columns(posting=posting)
-    if len(runs) == len(stored.starts):
-        lost = opportunity.lost_opportunity(tables, stored.day_ahead_tables)
-        tables["opportunity"] = lost.with_columns(posting=posting)
-    lines = posting_due(stored, tables, stored.day_ahead_tables, day_ahead, posting)
-    new = {
-        "ledger": lines.with_columns(posted_at=now()),
-        "meter": tables["meter"],
-        "opportunity": tables["opportunity"],
-    }
+    tables["meter"] = _readings(inputs, tables["intervals"])
+    if earlier and has_same_runs:
+        tables |= earlier.read(["opportunity"])
+    new = posting_due(stored, tables, posting)
+    if "opportunity" in new:
+        new["hindsight_loc"] = hindsight_loc(tables, stored.day_ahead_tables)
+    if earlier:
+        new |= {name: _superseding(new[name], rows) for name, rows in earlier.read(WORKING & new.keys()).items()}
+    new["ledger"] = new["ledger"].with_columns(posted_at=now())
+    new = {name: rows.with_columns(posting=posting) for name, rows in (new | {"meter": tables["meter"]}).items()}
     store.keep_inputs(file.content for file in inputs.system.files.values())
-    return Published(store.publish("settlement", stored.day, earlier, new, recipe=recipe), new)
+    after = earlier.manifest if earlier else None
+    entry = store.publish("settlement", stored.day, after, new, recipe=recipe, rulebook=stored.rulebook.version)
+    return Published(entry, new)
 
 
-def posting_due(
-    stored: StoredDay, tables: Tables, day_ahead_tables: Tables, day_ahead: Manifest, posting: int
-) -> pl.DataFrame:
-    """The ledger lines of one settlement. `tables` hold the runs to settle, with their own ledger lines."""
+def posting_due(stored: StoredDay, tables: Tables, posting: int) -> Tables:
+    """One settlement's ledger lines, and once the day is complete the working behind its uplift.
+
+    `tables` hold the real-time runs to settle, with their own ledger lines.
+    """
+    day_ahead = stored.day_ahead_tables
+    rulebook = stored.rulebook
     runs = tables["intervals"]["run_id"].to_list()
-    whole_day = tables["intervals"]["minutes"].sum() == day_ahead_tables["intervals"]["minutes"].sum()
+    posted = [tables["ledger"]]
+    if tables["intervals"]["minutes"].sum() == day_ahead["intervals"]["minutes"].sum():
+        due, working = rulebook.day_lines(tables, day_ahead, stored.settings)
+        runs.append(day_ahead["intervals"]["run_id"][0])
+        posted.append(day_ahead["ledger"])
+    else:
+        due = rulebook.run_lines(tables, day_ahead, stored.settings)
+        working = {}
     earlier = [entry for entry in stored.store.entries("settlement", stored.day) if entry.manifest.number < posting]
-    posted = pl.concat([tables["ledger"], gather(earlier, ["ledger"], runs)["ledger"]])
-    due = ledger.lines_due(tables, day_ahead_tables, day_ahead.made_by.settings["surplus_to"], whole_day)
-    return as_ledger(difference(due, posted), posting)
+    posted.append(gather(earlier, ["ledger"], runs)["ledger"])
+    return working | {"ledger": as_ledger(difference(due, pl.concat(posted)), posting, rulebook.version)}
 
 
 def meter_hashes(recipe: Recipe) -> set[str]:
@@ -67,8 +79,10 @@ def meter_hashes(recipe: Recipe) -> set[str]:
     return {digest for name, digest in recipe.inputs.items() if name.lower().startswith("meter")}
 
 
-def _same_basis(one: Recipe, other: Recipe) -> bool:
-    return one.runs == other.runs and meter_hashes(one) == meter_hashes(other)
+def _superseding(rows: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
+    """The views show each market's last posting. So a market that has lost all its rows keeps one, at zero."""
+    gone = earlier.join(rows, "market", "anti").unique("market", keep="first")
+    return pl.concat([rows, gone.with_columns(pl.col(pl.Float64) * 0).select(rows.columns)], how="vertical_relaxed")
 
 
 def _readings(inputs: Inputs, intervals: pl.DataFrame) -> pl.DataFrame:
@@ -79,5 +93,8 @@ def _readings(inputs: Inputs, intervals: pl.DataFrame) -> pl.DataFrame:
     start_minute = pl.col("minute") - (pl.col("minute") - first_minute) % minutes
     timed = latest.with_columns(interval_start=pl.lit(EPOCH) + pl.duration(minutes=start_minute))
     mwh = pl.col("mwh").mean() * (minutes // READING_MINUTES)
-    by_interval = timed.group_by("resource", "interval_start", maintain_order=True).agg(mwh)
+    reading_start = pl.lit(EPOCH) + pl.duration(minutes=pl.col("first_minute").min())
+    by_interval = timed.group_by("resource", "interval_start", maintain_order=True).agg(
+        mwh, reading_start=reading_start
+    )
     return intervals.select(list(KEY)).join(by_interval, "interval_start", maintain_order="left_right")

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import partial
 from typing import NamedTuple
 
 import polars as pl
@@ -15,13 +14,14 @@ from ...data.store.store import Entry
 from ...models.markets.day_ahead import clear_day_ahead
 from ...models.markets.real_time import RealTime
 from ...models.markets.solution import Solution
-from ...settlement.ledger import lines_due
 from ...settlement.lines import as_ledger
-from ...settlement.opportunity import lost_opportunity
-from ...settlement.records.tabulate import list_contingencies, tabulate, tabulate_look_ahead
+from ...settlement.records.prices import Pricing
+from ...settlement.records.tabulate import list_contingencies, list_terms, tabulate, tabulate_look_ahead
+from ...settlement.uplift.hindsight import lost_opportunity
 from .assessing import assessments
 from .checking import verify
 from .methods import clearer_for
+from .outlook import DayOutlook
 from .progress import report, step
 from .run import Run
 
@@ -62,7 +62,7 @@ def clear(run: Run) -> list[Solution]:
     if run.market == "day_ahead":
         report("Day-ahead: commit units and price")
         return clear_day_ahead(intervals, run.to_clear.binding, run.initial)
-    outlook = partial(inputs.outlook, run.stored.day, run.gate)
+    outlook = DayOutlook(inputs, run.stored.day, run.gate)
     market = RealTime(inputs.case, inputs.settings, run.schedule, outlook, clearer_for(inputs.settings))
     solutions = []
     initial = run.initial
@@ -87,12 +87,14 @@ def settle(run: Run, solutions: list[Solution]) -> Tables:
     to_clear = run.to_clear
     binding = solutions[: to_clear.binding]
     keys = run.keys
-    tables = tabulate(binding, keys, with_rights=run.market == "day_ahead")
+    pricing = Pricing(run.rulebook.rules(run.inputs.settings), with_rights=run.market == "day_ahead")
+    tables = tabulate(binding, keys, pricing)
     if run.market == "day_ahead":
         tables |= tabulate_look_ahead(solutions[to_clear.binding :], keys[0])
         tables |= _places(run.inputs.case, keys[0])
         tables["states"] = _states(run, binding[-1:])
         tables["contingencies"] = list_contingencies(binding, keys)
+        tables["commitment_terms"] = list_terms(run.inputs.case.units, keys[0])
         tables["opportunity"] = lost_opportunity(tables).with_columns(posting=0)
     else:
         tables["states"] = _states(run, binding)
@@ -121,7 +123,7 @@ def with_books(run: Run, tables: Tables, verdicts: Sequence[Verdict]) -> Tables:
         gap=pl.Series([verdict.gap for verdict in verdicts], dtype=pl.Float64),
         gate=pl.Series([verdict.gate for verdict in verdicts]),
     )
-    ledger = as_ledger(lines_due(tables, day_ahead, settings.surplus_to), posting=0)
+    ledger = as_ledger(run.rulebook.run_lines(tables, day_ahead, settings), 0, run.rulebook.version)
     return tables | {"runs": runs, "ledger": ledger}
 
 
@@ -143,6 +145,7 @@ def publish(run: Run, tables: Tables, notes: Sequence[str]) -> Published:
         tables,
         live=run.inputs.live and is_real_time,
         recipe=run.recipe,
+        rulebook=run.rulebook.version,
         runs=tables["runs"]["run_id"].to_list(),
         through=max(last_start, run.stored.through or last_start).isoformat() if is_real_time else None,
         notes=list(notes),

@@ -11,11 +11,13 @@ import polars as pl
 from ...data.clock import Market
 from ...data.errors import InputError
 from ...data.schema import SCHEMA, Tables
-from ...data.settings import Settings
+from ...data.settings import INTERVAL_LENGTHS, Settings
 from ...data.store.manifest import Manifest
 from ...data.store.store import Entry, Store
 from ...data.store.views import RECORD, STUDIES
 from ...settlement import ledger
+from ...settlement.rulebooks import RULEBOOKS, Rulebook
+from ...settlement.rules import rules_for
 
 RUN_ID = re.compile(r"(?P<market>da|rt)-(?P<day>\d{8})")
 
@@ -58,12 +60,12 @@ def _one_a_folder(entries: Iterable[Entry]) -> Iterable[Entry]:
 
 
 class StoredDay:
-    """A day's current day-ahead run, and the real-time runs that settle against it."""
+    """A day's current day-ahead run, or a given one, and the real-time runs that settle against it."""
 
-    def __init__(self, store: Store, day: date) -> None:
+    def __init__(self, store: Store, day: date, day_ahead: Entry | None = None) -> None:
         self.store = store
         self.day = day
-        self.found = next(store.entries("day_ahead", day), None)  # the day-ahead run, if there is one
+        self.found = day_ahead or next(store.entries("day_ahead", day), None)  # the day-ahead run, if there is one
 
     @property
     def day_ahead(self) -> Entry:
@@ -79,8 +81,21 @@ class StoredDay:
 
     @cached_property
     def settings(self) -> Settings:
-        """Those of the day-ahead run, whose interval lengths hold all day."""
+        """Those of the day-ahead run."""
         return Settings(**self.day_ahead.manifest.made_by.settings)
+
+    @property
+    def rulebook(self) -> Rulebook:
+        """That of the day-ahead run."""
+        return RULEBOOKS[self.day_ahead.manifest.rulebook]
+
+    def with_kept_settings(self, settings: Settings) -> Settings:
+        """These settings, but for those that the day keeps from its day-ahead run."""
+        kept = {key: getattr(self.settings, key) for key in (*INTERVAL_LENGTHS, "time_zone", "surplus_to")}
+        rules = tuple(self.day_ahead_tables["prices"]["rule"].unique(maintain_order=True))
+        if rules != tuple(rules_for(settings)):
+            kept["rules"] = rules
+        return settings.model_copy(update=kept)
 
     @property
     def starts(self) -> list[datetime]:

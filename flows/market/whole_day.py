@@ -29,8 +29,11 @@ def run_market(
             f"{store.root}: {day} has been dispatched live, and cannot be run again. Choose another --store."
         )
     if market == "real_time":
-        _require_same_lengths(inputs.settings, stored)
-    return execute(Run.plan(market, inputs, store, day, inputs.settings.starts(market, day), opening))
+        _require_same_intervals(inputs.settings, stored)
+        kept = stored.with_kept_settings(inputs.settings)
+        if kept != inputs.settings:
+            inputs = Inputs(inputs.system, kept)
+    return execute(Run.plan(market, inputs, stored, inputs.settings.starts(market, day), opening))
 
 
 def run_day(inputs: Inputs, store: Store, day: date, opening: Opening = "carried") -> None:
@@ -40,11 +43,11 @@ def run_day(inputs: Inputs, store: Store, day: date, opening: Opening = "carried
     settle_day(inputs, store, day)
 
 
-def _require_same_lengths(settings: Settings, stored: StoredDay) -> None:
-    for key in INTERVAL_LENGTHS:
-        kept_minutes = getattr(stored.settings, key)
-        if getattr(settings, key) != kept_minutes:
+def _require_same_intervals(settings: Settings, stored: StoredDay) -> None:
+    for key in (*INTERVAL_LENGTHS, "time_zone"):
+        kept = getattr(stored.settings, key)
+        if getattr(settings, key) != kept:
             raise InputError(
-                f"{stored.store.root}: the day-ahead run of {stored.day} has {key} = {kept_minutes}. "
+                f"{stored.store.root}: the day-ahead run of {stored.day} has {key} = {kept}. "
                 "Use the same, or run the day-ahead market again."
             )

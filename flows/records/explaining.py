@@ -92,12 +92,14 @@ def _from_store(
 def _from_case(case: str | Path, settings: Settings, at: str | datetime | None) -> Tables:
     """Clear a case, and give the rows that a store would hold for it."""
     # Imported here, so that explaining a stored price does not load the solver.
+    from ...settlement.records.prices import Pricing
     from ...settlement.records.tabulate import tabulate
+    from ...settlement.rules import rules_for
     from ..cases.clearing import read_case, solve_case
 
     solution = solve_case(read_case(case, settings), settings, at)[0]
     blank_key = pl.DataFrame([[None]] * len(KEY), {name: kind for name, (kind, _) in KEY.items()})
-    return tabulate([solution], blank_key)
+    return tabulate([solution], blank_key, Pricing(rules_for(settings), is_bounded=False))
 
 
 def _terms(tables: Tables, bus: str) -> list[dict[str, Any]]:
@@ -112,12 +114,15 @@ def _terms(tables: Tables, bus: str) -> list[dict[str, Any]]:
 def _in_words(result: dict[str, Any]) -> list[str]:
     sentences = [_price_in_words(result)]
     if loss_usd_per_mwh := result["loss_usd_per_mwh"]:
-        sentences.append(f"Marginal losses make up the other {loss_usd_per_mwh:+,.2f} $/MWh.")
+        sentences.append(f"Marginal losses add {loss_usd_per_mwh:+,.2f} $/MWh.")
     if shortage_mw := result["shortage_mw"]:
         cause = "fall short of load" if shortage_mw > 0 else "force output above load"
         sentences.append(
             f"The units' limits {cause} by {abs(shortage_mw):,.1f} MW, so the price is set at the cap or floor."
         )
+    if clipped := result["clipped_usd_per_mwh"]:
+        marginal = result["price_usd_per_mwh"] - clipped
+        sentences.append(f"That would make {marginal:,.2f} $/MWh, but the market's bounds move it by {clipped:+,.2f}.")
     sentences += [_term_in_words(term) for term in result["terms"][:TERMS_IN_WORDS]]
     if not result["terms"]:
         sentences.append("No line or contingency moves it from the price of energy.")

@@ -8,16 +8,16 @@ from datetime import date
 import polars as pl
 
 from ...data.errors import RscedError
-from ...data.schema import KEY, Tables
+from ...data.schema import KEY
+from ...data.settings import Settings
 from ...data.store.manifest import Manifest
 from ...data.store.store import Entry, Store
-from ...settlement import ledger
 from ...settlement.contracts import settle_trades
 from ...settlement.lines import ITEM, as_ledger
 from ..market.settling import NEEDS, posting_due
 from ..market.stored import StoredDay, gather
 
-DayAheadRuns = dict[str, tuple[Entry, Tables]]  # by the digest of the manifest
+DayVersions = dict[str, StoredDay]  # by the digest of each day-ahead run that the day has had
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Posting:
         unbalanced = sums.filter(pl.col("amount_usd") != 0).sort("run_id", "rule")
         for run_id, rule, usd in unbalanced.rows():
             yield f"{self.entry.folder}: run {run_id} sums to {usd} under {rule}, not zero."
+        if (self.stored["rulebook"] != self.entry.manifest.rulebook).any():
+            yield f"{self.entry.folder}: its lines name another rulebook than its manifest."
         if not _amounts(self.recomputed).equals(_amounts(self.stored)):
             yield f"{self.entry.folder.parent}: the ledger does not follow from the stored quantities and prices."
 
@@ -65,46 +67,44 @@ def _check(postings: list[Posting], faults: list[str]) -> int:
 
 
 def _postings_of_day(stored: StoredDay) -> list[Posting]:
-    """Every posting of a market day, superseded ones too."""
+    """Every posting of a market day, superseded ones too, each by the rulebook that it names."""
     store = stored.store
-    day_ahead = {entry.manifest.digest: (entry, entry.read(NEEDS)) for entry in store.entries("day_ahead", stored.day)}
+    day_ahead_runs = store.entries("day_ahead", stored.day)
+    versions = {entry.manifest.digest: StoredDay(store, stored.day, entry) for entry in day_ahead_runs}
     real_time = list(store.entries("real_time", stored.day))
     return [
-        *_day_ahead_postings(day_ahead),
-        *_real_time_postings(real_time, day_ahead),
-        *_settlement_postings(stored, real_time, day_ahead),
+        *map(_day_ahead_posting, versions.values()),
+        *_real_time_postings(real_time, versions),
+        *(_settlement_posting(entry, real_time, versions) for entry in store.entries("settlement", stored.day)),
     ]
 
 
-def _day_ahead_postings(day_ahead: DayAheadRuns) -> Iterator[Posting]:
-    for entry, tables in day_ahead.values():
-        due = ledger.lines_due(tables, None, entry.manifest.made_by.settings["surplus_to"])
-        yield Posting(entry, tables["ledger"], as_ledger(due, 0))
+def _day_ahead_posting(stored: StoredDay) -> Posting:
+    tables = stored.day_ahead_tables
+    due = stored.rulebook.run_lines(tables, None, stored.settings)
+    return Posting(stored.day_ahead, tables["ledger"], as_ledger(due, 0, stored.rulebook.version))
 
 
-def _real_time_postings(real_time: list[Entry], day_ahead: DayAheadRuns) -> Iterator[Posting]:
+def _real_time_postings(real_time: list[Entry], versions: DayVersions) -> Iterator[Posting]:
     """One posting for all the runs that settle against the same day-ahead run on the same terms."""
     groups = defaultdict(list)
     for entry in real_time:
         recipe = entry.manifest.made_by
         groups[recipe.day_ahead or "", recipe.settings["surplus_to"]].append(entry)
-    for (digest, surplus_to), entries in groups.items():
+    for (digest, _), entries in groups.items():
         tables = gather(entries, NEEDS)
-        _, day_ahead_tables = day_ahead[digest]
-        due = ledger.lines_due(tables, day_ahead_tables, surplus_to)
-        yield Posting(entries[0], tables["ledger"], as_ledger(due, 0))
+        stored = versions[digest]
+        settings = Settings(**entries[0].manifest.made_by.settings)  # under version 1, surplus_to could change
+        due = stored.rulebook.run_lines(tables, stored.day_ahead_tables, settings)
+        yield Posting(entries[0], tables["ledger"], as_ledger(due, 0, stored.rulebook.version))
 
 
-def _settlement_postings(stored: StoredDay, real_time: list[Entry], day_ahead: DayAheadRuns) -> Iterator[Posting]:
-    for entry in stored.store.entries("settlement", stored.day):
-        posted = entry.read(["ledger", "meter", "opportunity"])
-        recipe = entry.manifest.made_by
-        tables = gather(real_time, NEEDS, recipe.runs)
-        tables["meter"] = posted["meter"]
-        tables["opportunity"] = posted["opportunity"]
-        day_ahead_entry, day_ahead_tables = day_ahead[recipe.day_ahead or ""]
-        due = posting_due(stored, tables, day_ahead_tables, day_ahead_entry.manifest, entry.manifest.number)
-        yield Posting(entry, posted["ledger"], due)
+def _settlement_posting(entry: Entry, real_time: list[Entry], versions: DayVersions) -> Posting:
+    posted = entry.read(["ledger", "meter", "opportunity"])
+    recipe = entry.manifest.made_by
+    tables = gather(real_time, NEEDS, recipe.runs) | {name: posted[name] for name in ("meter", "opportunity")}
+    due = posting_due(versions[recipe.day_ahead or ""], tables, entry.manifest.number)
+    return Posting(entry, posted["ledger"], due["ledger"])
 
 
 def _postings_of_trades(store: Store, book: str) -> list[Posting]:

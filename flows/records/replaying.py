@@ -75,6 +75,7 @@ def stored_inputs(store: Store, manifest: Manifest, live: bool) -> Inputs:
             issued=-inf if issued is None else issued,
             known=-inf if known is None else known,
             format_version=1 if name in recipe.format_1_inputs else manifest.format_version,
+            is_stored=True,
         )
     settings = Settings(**recipe.settings)
     return Inputs(read_stored(recipe.system, files, settings), settings, live)
@@ -93,15 +94,19 @@ def _rebuild_run(book: Store, manifest: Manifest, run_id: str) -> Run:
     """The run that made a publication, ending with `run_id`, against the day-ahead result of that time."""
     recipe = manifest.made_by
     market: Market = "day_ahead" if manifest.market == "day_ahead" else "real_time"
-    stored = StoredDay(book, date.fromisoformat(manifest.operating_day))
-    day_ahead_runs = book.entries("day_ahead", stored.day)
-    stored.found = next((entry for entry in day_ahead_runs if entry.manifest.digest == recipe.day_ahead), None)
+    day = date.fromisoformat(manifest.operating_day)
+    day_ahead = next(
+        (each for each in book.entries("day_ahead", day) if each.manifest.digest == recipe.day_ahead), None
+    )
+    stored = StoredDay(book, day, day_ahead)
 
     assert recipe.starts is not None
     first_start, count = recipe.starts
     if market == "real_time":
         count = manifest.runs.index(run_id) + 1
     inputs = stored_inputs(book, manifest, manifest.live)
+    if day_ahead:
+        inputs = Inputs(inputs.system, stored.with_kept_settings(inputs.settings), inputs.live)
     step = timedelta(minutes=inputs.settings.minutes(market))
     return Run(
         market=market,

@@ -15,7 +15,7 @@ from ..records.queries import sql
 from ..records.summary import summarise
 from .bus_layout import bus_coordinates
 from .frontier import peak_hour_frontier, policy_frontier
-from .results import study_results
+from .results import IN_STUDY, study_results
 
 MAPPED_BUSES = 2500  # a larger network is not drawn
 WINNERS_SHOWN = 8  # and as many losers
@@ -121,18 +121,20 @@ def _of_study(store: Store, study: str | None, policy: str | None, day: date | s
     policy = policy or list(policies)[-1]
     if policy not in policies:
         raise InputError(f"No policy '{policy}' in {summary['study']}. It has: {', '.join(policies)}.")
-    rule = next(iter(policies[policy]["rules"]))
+    shared_rules = [rule for rule in policies[policy]["rules"] if rule in policies[first_policy]["rules"]]
+    rule = next(iter(shared_rules or policies[policy]["rules"]), "s-lmp")
 
-    in_study = "study = $study AND operating_day BETWEEN $first AND $last"
-    parameters = {"study": summary["study"], "first": summary["first"], "last": summary["last"], "rule": rule}
+    parameters = {"study": summary["study"], "days": summary["dates"], "rule": rule}
     tables = _detail_tables(
         store,
         schema="backtest",
-        where=f"{in_study} AND policy = $policy",
+        where=f"{IN_STUDY} AND policy = $policy",
         parameters=parameters | {"policy": policy},
         step=_time_step(summary["days"]),
     )
-    payments = sql(PAYMENTS.format(schema="backtest", where=f"{in_study} AND rule = $rule"), store.root, parameters)
+    payments = sql(PAYMENTS.format(schema="backtest", where=f"{IN_STUDY} AND rule = $rule"), store.root, parameters)
+    if not shared_rules:  # books under different rules cannot be compared
+        payments = payments.clear()
     tables["winners"] = _largest_changes(payments.filter(policy=policy), payments.filter(policy=first_policy))
     book_rows = [row for name, results in policies.items() for row in _book_rows(name, results["rules"])]
     tables["books"] = pl.DataFrame(book_rows)
@@ -141,7 +143,7 @@ def _of_study(store: Store, study: str | None, policy: str | None, day: date | s
         title=summary["study"],
         summary=summary,
         shown=f"{rule}, policy {policy}",
-        compared="" if policy == first_policy else f"{policy} against {first_policy}, under {rule}",
+        compared="" if policy == first_policy or not shared_rules else f"{policy} against {first_policy}, under {rule}",
         tables=tables,
     )
 

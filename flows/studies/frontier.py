@@ -25,7 +25,7 @@ COLUMNS = ["label", "model", "alpha", "cost", "risk"]
 def policy_frontier(policies: dict[str, dict[str, Any]]) -> pl.DataFrame:
     """A point for each policy of a study: its mean day, in $ and MWh."""
     rows = [
-        (name, results["model"], results["alpha"], results["cost_usd"], results["expected_shed_mwh"])
+        (name, results["model"], results["alpha"], results["production_cost_usd"], results["expected_shed_mwh"])
         for name, results in policies.items()
     ]
     return pl.DataFrame(rows, COLUMNS, orient="row")

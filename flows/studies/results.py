@@ -9,17 +9,20 @@ import polars as pl
 from scipy.special import stdtrit
 
 from ...data.arrays import Floats
-from ...data.errors import InputError, some, suggest
+from ...data.schema import LOAD_PREFIX
 from ...data.store.ready_views import HOURS
+from ...data.store.store import Store
 from ..records.queries import sql
+from .scope import scope_of
 
 TAIL_SHARE = 0.01
-IN_STUDY = "study = $study AND operating_day BETWEEN $first AND $last"
+IN_STUDY = "study = $study AND operating_day IN $days"
 REAL_TIME = f"{IN_STUDY} AND market = 'real_time'"
 WITH_HOURS = f"JOIN (SELECT run_id, {HOURS} AS hours FROM backtest.intervals WHERE {REAL_TIME}) USING (run_id)"
 DAILY = f"""
     SELECT * FROM (
-        SELECT policy, operating_day, sum((energy_cost_usd_per_h + reserve_cost_usd_per_h) * {HOURS}) AS running_usd,
+        SELECT policy, operating_day, sum(energy_cost_usd_per_h * {HOURS}) AS running_usd,
+            sum(reserve_cost_usd_per_h * {HOURS}) AS reserve_cost_usd,
             sum(shortage_mw * {HOURS}) AS unserved_mwh, avg(reserve_up_mw) AS reserve_up_mw
         FROM backtest.intervals WHERE {REAL_TIME} GROUP BY ALL
     ) JOIN (
@@ -49,15 +52,24 @@ SHEDDING = f"""
 SHORTAGES = f"""
     SELECT policy, shortage_mw AS mw, 1.0::DOUBLE AS weight FROM backtest.intervals WHERE {REAL_TIME} ORDER BY mw DESC
 """
-LOAD_MWH = f"SELECT sum(load_mw * {HOURS}) FROM backtest.intervals WHERE {REAL_TIME} AND policy = $policy"
+SERVED_MWH = f"""
+    SELECT policy, sum(coalesce(mwh, (mw - unserved_mw) * hours)) FROM backtest.loads {WITH_HOURS}
+    LEFT JOIN (SELECT run_id, resource, mwh FROM backtest.meter WHERE {REAL_TIME}) AS reading
+        ON reading.run_id = loads.run_id AND resource = '{LOAD_PREFIX}' || bus
+    WHERE {REAL_TIME} GROUP BY ALL
+"""
 BOOKS = f"""
     SELECT policy, rule, sum(COLUMNS('_usd$'))::DOUBLE FROM backtest.rule_comparison WHERE {IN_STUDY}
     GROUP BY policy, rule ORDER BY rule != 's-lmp', rule != 'n-lmp', rule
 """
-POLICIES = """
-    SELECT study, policy, any_value(model) AS model, any_value(alpha) AS alpha, min(published_at) AS began
-    FROM backtest.runs GROUP BY ALL ORDER BY began, policy
-"""
+WITH_INTERVALS = (
+    "cost_usd",
+    "extra_cost_usd",
+    "total_cost_usd",
+    "extra_total_cost_usd",
+    "unserved_mwh",
+    "overload_mwh",
+)
 
 
 def study_results(
@@ -68,63 +80,60 @@ def study_results(
     last: date = date.max,
 ) -> dict[str, Any]:
     """Each policy's means per day, over the days that every policy has. `_pm` is the half-width of a 95% interval."""
-    listed = policies_in(store, study)
-    names = policies or listed["policy"].to_list()
-    scope = {"study": listed["study"][0], "first": first, "last": last}
-    daily = _daily_totals(store, scope, names)
-    scope |= {"first": daily["operating_day"].min(), "last": daily["operating_day"].max()}
-    shedding = sql(SHEDDING, store, scope)
-    shortages = sql(SHORTAGES, store, scope)
-    books = sql(BOOKS, store, scope)
-    baseline = daily.filter(policy=names[0])
-
+    scope = scope_of(Store(store), study, policies, first, last)
+    parameters = {"study": scope.study, "days": scope.days}
+    first_policy, first_settings = next(iter(scope.settings.items()))
+    daily = _with_costs(sql(DAILY, store, parameters).fill_null(0), first_settings.voll)
+    shedding = sql(SHEDDING, store, parameters)
+    shortages = sql(SHORTAGES, store, parameters)
+    books = sql(BOOKS, store, parameters)
+    served_mwh = dict(sql(SERVED_MWH, store, parameters).rows())
     by_policy = {}
-    for name in names:
-        days = daily.filter(policy=name)
+    for name, settings in scope.settings.items():
         shortage_by_interval = shortages.filter(policy=name)
         intervals = len(shortage_by_interval)
-        daily_books = books.filter(policy=name).drop("policy").with_columns(pl.exclude("rule") / len(days))
-        load_mwh = sql(LOAD_MWH, store, scope | {"policy": name}).item()
+        daily_books = books.filter(policy=name).drop("policy").with_columns(pl.exclude("rule") / len(scope.days))
         by_policy[name] = {
-            **listed.filter(policy=name).select("model", "alpha").row(0, named=True),
-            **_means(days, baseline),
+            "model": settings.model,
+            "alpha": settings.alpha,
+            **_means(daily.filter(policy=name), daily.filter(policy=first_policy)),
             "unserved_tail_mw": _tail_mean_mw(shortage_by_interval, intervals),
             "shed_tail_mw": _tail_mean_mw(shedding.filter(policy=name), intervals),
             "rules": {row.pop("rule"): row for row in daily_books.to_dicts()},
-            "price_usd_per_mwh": _mean_price_to_load(daily_books, len(days), load_mwh),
+            "price_usd_per_mwh": _mean_price_to_load(daily_books, len(scope.days), served_mwh[name]),
         }
-    return {**scope, "store": Path(store), "days": len(baseline), "policies": by_policy}
+    return {
+        "study": scope.study,
+        "first": scope.days[0],
+        "last": scope.days[-1],
+        "store": Path(store),
+        "days": len(scope.days),
+        "dates": scope.days,
+        "dates_left_out": scope.days_left_out,
+        "voll": first_settings.voll,
+        "policies": by_policy,
+    }
 
 
-def policies_in(store: str | Path, study: str | None) -> pl.DataFrame:
-    """The policies of a study, by default of the one begun last, with each one's model and alpha."""
-    policies = sql(POLICIES, store)
-    studies = policies["study"].unique(maintain_order=True).to_list()
-    if not studies or (study is not None and study not in studies):
-        remedy = f"It has: {some(studies)}." if studies else "Run one with `rsced backtest`."
-        raise InputError(f"{store}: no such study.{suggest(study or '', studies)} {remedy}")
-    return policies.filter(study=study or studies[-1]).sort("model", "alpha", "policy")
-
-
-def _daily_totals(store: str | Path, scope: dict[str, Any], policies: list[str]) -> pl.DataFrame:
-    """A row for each policy on each day that all of them have."""
-    daily = sql(DAILY, store, scope).filter(pl.col("policy").is_in(policies)).fill_null(0)
-    daily = daily.filter(pl.len().over("operating_day") == len(policies))
-    if daily.is_empty():
-        raise InputError(
-            f"No day of '{scope['study']}' is finished under every policy. Run the backtest again to resume it."
-        )
-    return daily.with_columns(cost_usd=pl.col("running_usd") + pl.col("starts_usd"))
+def _with_costs(daily: pl.DataFrame, voll: float) -> pl.DataFrame:
+    """Reserve counts in `total_cost_usd` only by what it does to the dispatch, so every kind is treated alike."""
+    production_usd = pl.col("running_usd") + pl.col("starts_usd")
+    lost_load_usd = voll * (pl.col("expected_shed_mwh") + pl.col("unserved_mwh"))
+    return daily.with_columns(
+        cost_usd=production_usd + pl.col("reserve_cost_usd"),
+        production_cost_usd=production_usd,
+        lost_load_cost_usd=lost_load_usd,
+        total_cost_usd=production_usd + lost_load_usd,
+    )
 
 
 def _means(days: pl.DataFrame, baseline: pl.DataFrame) -> dict[str, float | None]:
     """One policy's mean day. Its extra cost is taken day by day, since all policies meet the same days."""
     columns = {name: days[name].to_numpy() for name in days.columns if name.endswith(("_mwh", "_mw", "cost_usd"))}
-    columns["extra_cost_usd"] = days["cost_usd"].to_numpy() - baseline["cost_usd"].to_numpy()
+    for name in ("cost_usd", "total_cost_usd"):
+        columns[f"extra_{name}"] = columns[name] - baseline[name].to_numpy()
     means: dict[str, float | None] = {name: float(values.mean()) for name, values in columns.items()}
-    for name in ("cost_usd", "extra_cost_usd", "unserved_mwh", "overload_mwh"):
-        means[f"{name}_pm"] = _half_width(columns[name])
-    return means
+    return means | {f"{name}_pm": _half_width(columns[name]) for name in WITH_INTERVALS}
 
 
 def _half_width(daily_values: Floats) -> float | None:
@@ -142,8 +151,8 @@ def _tail_mean_mw(outcomes: pl.DataFrame, intervals: int) -> float:
     return float(probability_in_tail @ outcomes["mw"].to_numpy() / TAIL_SHARE)
 
 
-def _mean_price_to_load(daily_books: pl.DataFrame, days: int, load_mwh: float) -> float:
-    """What load paid under the leading rule, in $/MWh."""
-    if daily_books.is_empty():
+def _mean_price_to_load(daily_books: pl.DataFrame, days: int, served_mwh: float) -> float:
+    """What load paid under the leading rule, for each MWh that it was served."""
+    if daily_books.is_empty() or served_mwh <= 0:
         return 0.0
-    return daily_books["load_payment_usd"][0] * days / max(load_mwh, 1e-9)
+    return daily_books["load_payment_usd"][0] * days / served_mwh

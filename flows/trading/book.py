@@ -12,7 +12,7 @@ from ...data.clock import now
 from ...data.errors import InputError, RefusalError, suggest
 from ...data.readers.table import read_table
 from ...data.readers.trading import read_trades
-from ...data.schema import KEY, SCHEMA, Tables
+from ...data.schema import KEY, RULEBOOK_VERSION, SCHEMA, Tables
 from ...data.store.manifest import Manifest, Recipe, hash_bytes, hash_json
 from ...data.store.store import DEFAULT_STORE, Entry, Store
 from ...data.trading_case import Trade, TradingCase
@@ -191,7 +191,15 @@ class Book:
         run |= {"status": pl.lit("cleared"), "flags": pl.lit(""), "version": 1, "published_at": now()}
         tables = tables | {"runs": key.with_columns(**run)}
         latest = self.store.latest(MARKET, self.name)
-        self.store.publish(MARKET, self.name, latest, tables, runs=key["run_id"].to_list(), notes=notes or [])
+        self.store.publish(
+            MARKET,
+            self.name,
+            latest,
+            tables,
+            runs=key["run_id"].to_list(),
+            notes=notes or [],
+            rulebook=RULEBOOK_VERSION,
+        )
         self._catch_up()
 
     def _catch_up(self) -> None:

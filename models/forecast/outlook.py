@@ -15,7 +15,8 @@ def corrected(case: Case, forecast: Profile, actual: Profile, count: int, minute
     """The next `count` intervals of `minutes` each, if the forecast keeps the error that it has now.
 
     A series that is just as forecast stays on its forecast. Any other's forecast is drawn smoothly through the middle
-    of its intervals; what that puts at zero, such as the sun at night, stays there. Reserve requirements do not change.
+    of its intervals; what that puts at zero, such as the sun at night, stays there. A reserve requirement or an
+    interface's limit that is not as forecast stays as it is now.
     """
     now = actual.starts[0]
     minutes_into_forecast = (now - forecast.starts[0]) / timedelta(minutes=1)
@@ -26,12 +27,11 @@ def corrected(case: Case, forecast: Profile, actual: Profile, count: int, minute
     values: dict[Quantity, Floats] = {}
     for quantity, forecast_mw in forecast.values.items():
         present_mw = actual.values[quantity]
-        if quantity == "requirement":
-            values[quantity] = np.repeat(present_mw, count, axis=0)
-            continue
         stepped_mw = forecast_mw[position.astype(int)]
-        if quantity in ("interface_min", "interface_max"):  # one that is not as forecast stays as it is now
-            values[quantity] = np.where(present_mw == stepped_mw[0], stepped_mw[1:], present_mw)
+        if quantity in ("requirement", "interface_min", "interface_max"):
+            values[quantity] = np.where(
+                np.isclose(present_mw, stepped_mw[0], rtol=0, atol=NO_ERROR_MW), stepped_mw[1:], present_mw
+            )
             continue
         smooth_mw = _interpolate(forecast_mw, position - 0.5)
         with_error_mw = smooth_mw[1:] + np.where(smooth_mw[1:] != 0, present_mw - smooth_mw[0], 0)

@@ -30,7 +30,6 @@ class IntervalBuilder:
         self.settings = settings
         self._grids: dict[Hashable, Grid] = {}  # least recently used first
         self._offers: dict[Hashable, Offers] = {(): case.units.offers}
-        self._is_bid = np.array([kind == "bid" for kind in case.units.kinds])
 
     def interval(
         self,
@@ -52,7 +51,7 @@ class IntervalBuilder:
         offers = self._offers_in(start, span, known_by)
 
         pmin_mw = series.get("pmin", units.pmin_mw)
-        pmin_mw = np.where(self._is_bid, np.maximum(pmin_mw, offers.start_mw), pmin_mw)  # it takes only what it bid for
+        pmin_mw = np.where(units.is_bid, np.maximum(pmin_mw, offers.start_mw), pmin_mw)  # it takes only what it bid for
         pmax_mw = np.maximum(series.get("pmax", units.pmax_mw), pmin_mw)
         is_idle = (pmin_mw == 0) & (pmax_mw == 0) & ~units.commitment.committable  # as solar is at night
         pmin_mw, pmax_mw = unit_limits(self.case, span, known_by, pmin_mw, pmax_mw)
@@ -72,6 +71,10 @@ class IntervalBuilder:
             requirements=self._requirements(series.get("requirement", NOTHING)),
             samples=samples,
         )
+
+    def offers(self, start: datetime, minutes: int, known_by: float) -> Offers:
+        """An interval's offers as they were known at a time."""
+        return self._offers_in(start, Span(minute_of(start), minute_of(start) + minutes), known_by)
 
     @property
     def notes(self) -> list[str]:

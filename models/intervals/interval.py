@@ -149,10 +149,14 @@ class DispatchInterval:
     @cached_property
     def reserve_offer(self) -> Floats:
         """What each unit asks for contingency reserve, in $/MWh. Only R-SCED pays for it."""
+        return self.reserve_offer_on(self.offers)
+
+    def reserve_offer_on(self, offers: Offers) -> Floats:
+        """What goes with these offers of energy."""
         settings = self.grid.settings
         if not settings.sheds:
             return np.zeros(len(self.online))
-        return np.maximum(self.offers.mean_price_usd_per_mwh(), 0) * settings.reserve_price_factor
+        return np.maximum(offers.mean_price_usd_per_mwh(), 0) * settings.reserve_price_factor
 
     @cached_property
     def reserve_cap_mw(self) -> Floats:

@@ -12,6 +12,7 @@ from ..intervals.interval import DispatchInterval
 from ..network.grid import Grid
 from ..parts.output_range import free_range
 from ..pricing.lmp import price_interval
+from ..pricing.own_limits import own_limit_prices
 from ..pricing.prices import Prices
 from ..problems import build_sced
 from ..solve.master import Build, WarmStart
@@ -52,19 +53,21 @@ class Clearer:
 
     def relaxed_prices(self, build: Build, horizon: Horizon, count: int) -> list[Prices]:
         """The prices of the first `count` intervals of a problem that is solved for nothing else."""
-        problem, optimum, binding_rows = solve_relaxation(build, horizon, self._subproblems, self._warm_start(horizon))
+        problem, optimum, binding_rows = solve_relaxation(build, horizon, self._subproblems, self.warm_start(horizon))
         self._remember(horizon, binding_rows)
         dispatches = problem.dispatches(optimum.values)
         return [price_interval(problem, optimum, t, dispatches[t]) for t in range(count)]
 
     def _clear(self, build: Build, horizon: Horizon) -> list[Solution]:
-        solved = solve_sced(build, horizon, self._subproblems, self._warm_start(horizon))
+        solved = solve_sced(build, horizon, self._subproblems, self.warm_start(horizon))
         self._remember(horizon, solved.binding_rows)
         free = free_range(solved.problem, solved.reach, solved.optimum.values)
+        own_limits = own_limit_prices(solved.problem, solved.optimum, solved.reach)
         return [
             Solution(
                 outcome=outcome,
                 prices=price_interval(solved.problem, solved.optimum, t, outcome.dispatch),
+                own_limit_prices=own_limits[t],
                 gap=solved.gap,
                 reach=solved.reach.in_interval(t),
                 free=free.in_interval(t),
@@ -74,7 +77,8 @@ class Clearer:
             for t, outcome in enumerate(solved.outcomes)
         ]
 
-    def _warm_start(self, horizon: Horizon) -> WarmStart:
+    def warm_start(self, horizon: Horizon) -> WarmStart:
+        """By interval: the rows that bound last."""
         return self._by_interval or [self._by_grid.get(interval.grid, ()) for interval in horizon.intervals]
 
     def _remember(self, horizon: Horizon, binding_rows: list[list[Hashable]]) -> None:

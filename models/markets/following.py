@@ -9,7 +9,7 @@ from ...data.initial_conditions import InitialConditions
 from ..intervals.horizon import Commitment, Horizon, ScheduleBand
 from ..intervals.interval import DispatchInterval
 from ..parts.commitment import minutes_owed
-from ..parts.ramping import ROUNDING_MW, joining_mw, pushes_along, ramp_mw
+from ..parts.ramping import ROUNDING_MW, edge_limit_mw, joining_mw, pushes_along, ramp_mw
 from .schedule import DayAheadSchedule
 
 
@@ -34,6 +34,8 @@ def follow_schedule(
         assert interval.start is not None
         minute = minute_of(interval.start)
         leaving_mw = joining_mw(case, interval.grid.settings, interval.pmin_mw)
+        if interval.minutes > interval.grid.settings.real_time_minutes:
+            leaving_mw = edge_limit_mw(Horizon([interval]))[0]
         stop_minute = schedule.stop_minute(case, initial, minute)
         stays = (stop_minute > minute) | (initial.mw > leaving_mw + ROUNDING_MW)
         is_wanted = schedule.wants_on(initial, minute) | case.units.commitment.must_run

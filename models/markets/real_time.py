@@ -1,15 +1,15 @@
 """The real-time market: one SCED after another, each from where the last left the units."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.case import Case
-from ...data.clock import MINUTES_PER_HOUR, minute_of
+from ...data.clock import minute_of
+from ...data.commitment_terms import no_terms
 from ...data.initial_conditions import InitialConditions
 from ...data.settings import Settings
 from ..intervals.horizon import Commitment, Horizon
@@ -19,13 +19,12 @@ from ..pricing.prices import Prices
 from ..problems import build_real_time_elmp
 from .band import ScheduleBands, clear_within_band
 from .clearing import Clearer, Clears
+from .conduct import conduct_in
 from .following import follow_schedule
-from .intraday import recommit, start_fast_units
+from .intraday import Recommitment
+from .outlook import Outlook
 from .schedule import DayAheadSchedule
 from .solution import Solution
-
-Outlook = Callable[[datetime, int, int], list[DispatchInterval]]  # as seen at a time: so many of so many minutes
-STRESS_MW = 1
 
 
 class _Dispatched(NamedTuple):
@@ -44,6 +43,7 @@ class RealTime:
         self.schedule = schedule
         self.outlook = outlook
         self._bands = ScheduleBands(case, settings, schedule)
+        self._recommitment = Recommitment(case, settings, schedule, outlook)
         self._clearer = clearer
         self._elmp_clearer = Clearer()
 
@@ -52,33 +52,24 @@ class RealTime:
         assert interval.start is not None
         settings = self.settings
         minute = minute_of(interval.start)
-        initial = self._recommitted(interval.start, initial)
+        initial = self._recommitment.review(interval.start, initial)
         intervals = [limited_by_energy(interval, initial)]
         if settings.rt_look_ahead:
-            intervals += self.outlook(interval.start, 1 + settings.rt_look_ahead, interval.minutes)[1:]
-
+            intervals += self.outlook.intervals(interval.start, 1 + settings.rt_look_ahead, interval.minutes)[1:]
         dispatched = self._dispatch(intervals, minute, initial)
-        if settings.fast_starts and dispatched.solutions[0].outcome.shortage_mw:
-            called = start_fast_units(dispatched.solutions[0], minute, initial)
-            if called is not None:
-                initial = called
-                dispatched = self._dispatch(intervals, minute, initial)
-
-        outcome = dispatched.solutions[0].outcome
-        initial = replace(initial, stressed=outcome.shortage_mw + outcome.violation_mw > STRESS_MW)
-        day_ahead_mw = self.schedule.mw[self.schedule.index(minute)]
-        solution = replace(dispatched.solutions[0], elmp=self._elmp(dispatched, initial), day_ahead_mw=day_ahead_mw)
-        return solution.following(initial)
-
-    def _recommitted(self, start: datetime, initial: InitialConditions) -> InitialConditions:
-        """On the hour, look again at the commitment of the next `recommit_h` hours of the day."""
-        schedule = self.schedule
-        minute = minute_of(start)
-        if not self.settings.recommit_h or (minute - schedule.first_minute) % MINUTES_PER_HOUR:
-            return initial
-        left_in_day = schedule.binding - schedule.index(minute)
-        count = min(self.settings.recommit_h * MINUTES_PER_HOUR // schedule.minutes, left_in_day)
-        return recommit(self.outlook(start, count, schedule.minutes), minute, schedule, initial)
+        for minutes, step in self._recommitment.rescues(interval.start):
+            if self._recommitment.is_in_trouble(dispatched.solutions[0]):
+                before = initial
+                initial = self._recommitment.rescue(dispatched.solutions[0], initial, minutes, step)
+                if not initial.has_same_calls(before):
+                    dispatched = self._dispatch(intervals, minute, initial)
+        solution = dispatched.solutions[0]
+        conduct = conduct_in(solution.interval, solution.dispatch, solution.reach, initial, self.schedule, self.outlook)
+        elmp = self._elmp(dispatched, initial)
+        solution = replace(solution, elmp=elmp, scheduled=self.schedule.at(minute), conduct=conduct)
+        has_ended = ~solution.interval.online & (initial.called_until <= minute + interval.minutes)
+        called_on = np.where(has_ended, no_terms(len(has_ended)), initial.called_on)
+        return solution.following(replace(initial, called_on=called_on, is_held_back=conduct.is_held_back))
 
     def _dispatch(
         self, intervals: Sequence[DispatchInterval], minute: float, initial: InitialConditions

@@ -8,9 +8,26 @@ import numpy as np
 from ...data.arrays import Bools, Floats
 from ...data.case import Case
 from ...data.clock import MINUTES_PER_HOUR
+from ...data.commitment_terms import CommitmentTerms
 from ...data.initial_conditions import InitialConditions
 from ..intervals.horizon import StoragePlan
 from ..parts.commitment import minutes_owed
+
+
+@dataclass(frozen=True)
+class ScheduledInterval:
+    """What each unit sold in one day-ahead interval, and on what terms."""
+
+    start_minute: float
+    minutes: int
+    gate_minute: float
+    online: Bools
+    available: Bools
+    mw: Floats
+    contingency_reserve_mw: Floats  # both ways together
+    held_up_mw: Floats  # reserve of every kind
+    held_down_mw: Floats
+    terms: CommitmentTerms
 
 
 @dataclass(frozen=True)
@@ -22,13 +39,15 @@ class DayAheadSchedule:
 
     first_minute: float
     minutes: int  # of one interval
-    binding: int  # the intervals of the day itself
+    gate_minute: float
+    sold: Sequence[ScheduledInterval]  # the intervals of the day itself
     online: Bools
     available: Bools
     mw: Floats
     low_mw: Floats  # the range that its limits allowed
     high_mw: Floats
-    reserve_up_mw: Floats  # in all, in the binding intervals
+    price_usd_per_mwh: Floats  # each unit's own S-LMP
+    loss_share: float  # of the day's load
     energy_mwh: Floats  # by store, as each interval begins and as the last ends
     worth_below_usd_per_mwh: Floats  # by store: of a MWh short of that path
     worth_above_usd_per_mwh: Floats
@@ -42,6 +61,17 @@ class DayAheadSchedule:
 
     def start_minute(self, index: int) -> float:
         return self.first_minute + index * self.minutes
+
+    def end_minute(self, index: int) -> float:
+        return self.start_minute(index + 1) if index + 1 < len(self) else np.inf
+
+    def is_on_the_hour(self, minute: Floats | float) -> Bools:
+        """By the market's own clock."""
+        return np.asarray((minute - self.first_minute) % MINUTES_PER_HOUR == 0)
+
+    def at(self, minute: float) -> ScheduledInterval:
+        """What was sold for this time of the day."""
+        return self.sold[self.index(minute)]
 
     def wants_on(self, initial: InitialConditions, minute: float) -> Bools:
         """The units that are scheduled on at this time, or were called on during the day."""
@@ -66,10 +96,9 @@ class DayAheadSchedule:
         is_called = initial.called_until > minute
         for index in range(self.index(minute), len(self)):
             begin = self.start_minute(index)
-            end = begin + self.minutes if index + 1 < len(self) else np.inf
             if is_called.any():
                 stay_on(is_called, initial.called_from, initial.called_until)
-            stay_on(self.online[index], begin, end)
+            stay_on(self.online[index], begin, self.end_minute(index))
             if not self.available[index].all():
                 is_out = ~self.available[index]
                 stop[is_out & (begin > minute) & (stop >= begin)] = np.inf

@@ -15,6 +15,8 @@ from ..parts.commitment import switching_cost_usd
 from ..parts.output_range import OutputRange
 from ..pricing.prices import Prices
 from ..solve.outcome import Outcome
+from .conduct import Conduct
+from .schedule import ScheduledInterval
 
 Status = Literal["cleared", "time_limit", "inexact_losses"]
 
@@ -25,13 +27,15 @@ class Solution:
 
     outcome: Outcome
     prices: Prices
+    own_limit_prices: Floats  # by unit: the duals of its own ramp and storage limits
     gap: float  # between the outcome's cost and the proven lower bound, relative
     reach: OutputRange  # what each unit's limits and ramp allowed
     free: OutputRange  # the range in which it was free to choose, for its lost opportunity cost
     status: Status = "cleared"
     reserve_shares_ramp: bool = False
     elmp: Prices | None = None  # with the commitment relaxed, if there is any to relax
-    day_ahead_mw: Floats | None = None  # in real time: each unit's day-ahead schedule
+    scheduled: ScheduledInterval | None = None  # in real time: what each unit sold day-ahead
+    conduct: Conduct | None = None  # in real time
     switching_usd: Floats | None = None  # by unit: the cost of starting or stopping
     final: InitialConditions | None = None  # for the interval after it
 
@@ -46,6 +50,13 @@ class Solution:
     @property
     def grid(self) -> Grid:
         return self.outcome.interval.grid
+
+    @property
+    def unit_lmp(self) -> Floats:
+        """By unit: its own S-LMP, within the market's bounds."""
+        settings = self.grid.settings
+        price = self.prices.lmp[self.grid.case.units.bus] + self.prices.own_congestion + self.prices.own_outage
+        return price.clip(settings.price_floor, settings.shortage_price)
 
     @property
     def shared_ramp_mw(self) -> Floats:
@@ -72,4 +83,5 @@ class Solution:
         final = initial.after(
             interval.minutes, interval.online, interval.available, self.dispatch.output_mw, self.dispatch.energy_mwh
         )
-        return replace(self, switching_usd=switching_cost_usd(self.grid.case, initial, interval.online), final=final)
+        switching_usd = switching_cost_usd(self.grid.case.units.commitment, initial, interval.online)
+        return replace(self, switching_usd=switching_usd, final=final)

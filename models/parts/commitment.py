@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.arrays import Bools, Floats, Ints
-from ...data.case import Case
+from ...data.case import Case, CommitmentParameters
 from ...data.clock import MINUTES_PER_HOUR
 from ...data.initial_conditions import InitialConditions
 from ..algebra import Linear, shifted
@@ -24,7 +24,8 @@ class CommitmentBounds:
     """Intervals by units: what a market has settled before the commitment is chosen."""
 
     must_be_on: Bools
-    may_be_on: Bools
+    may_start: Bools
+    run_on_usd: Floats  # what a start costs beyond the horizon, for the rest of its minimum run
 
 
 def fix_commitment(problem: Problem, commitment: Commitment) -> None:
@@ -48,13 +49,15 @@ def add_commitment(problem: Problem, bounds: CommitmentBounds | None = None) -> 
     may_be_on = ~(owes_time & ~initial.online)
     must_be_on = parameters.must_run | (owes_time & initial.online)
     if bounds is not None:
-        may_be_on &= bounds.may_be_on | (owes_time & initial.online)
+        may_be_on &= initial.online | np.logical_or.accumulate(bounds.may_start)
         must_be_on |= bounds.must_be_on
     problem.is_choice = committable & horizon.online
     problem.decisions = program.variables(problem.is_choice, low=must_be_on & may_be_on, high=may_be_on)
 
     can_switch = committable & shifted(np.ones_like(committable), 1, initial.known)  # else the first interval is free
-    start = program.variables(can_switch, high=1)
+    start = program.variables(can_switch, high=1 if bounds is None else bounds.may_start)
+    if bounds is not None:
+        problem.steer(bounds.run_on_usd / horizon.hours * start)
     stop = program.variables(can_switch, high=1)
     was_on = problem.decisions.lagged(outside=initial.online)
     program.require((problem.decisions - was_on).equals(start - stop), can_switch)
@@ -84,11 +87,15 @@ def relax_fast_starts(problem: Problem, relaxed: Bools) -> None:
     problem.stop *= ~shifted(problem.is_choice, 1, False)
 
 
-def switching_cost_usd(case: Case, initial: InitialConditions, online: Bools) -> Floats:
-    """By unit: the cost of its start, by how long it was off, or of its stop."""
-    parameters = case.units.commitment
-    coldness = (initial.since_minutes[:, None] >= MINUTES_PER_HOUR * parameters.cools_after_h).sum(axis=1)
-    start_usd = parameters.startup_usd[np.arange(len(online)), coldness]
+def start_cost_usd(parameters: CommitmentParameters, off_minutes: Floats) -> Floats:
+    """By unit: a hot, warm or cold start, by how long it was off."""
+    coldness = (off_minutes[:, None] >= MINUTES_PER_HOUR * parameters.cools_after_h).sum(axis=1)
+    return parameters.startup_usd[np.arange(len(off_minutes)), coldness]
+
+
+def switching_cost_usd(parameters: CommitmentParameters, initial: InitialConditions, online: Bools) -> Floats:
+    """By unit: the cost of its start or its stop."""
+    start_usd = start_cost_usd(parameters, initial.since_minutes)
     cost_usd = start_usd * (online & ~initial.online) + parameters.shutdown_usd * (initial.online & ~online)
     return cost_usd * (initial.known & parameters.committable)
 

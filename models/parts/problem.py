@@ -41,6 +41,7 @@ class Problem:
         # offers and ramping
         self.output = by_unit
         self.output_limits: list[tuple[Linear, Bools]] = []  # on each unit alone: at most zero, where they apply
+        self.coupling_rows: list[tuple[Linear, Ints]] = []  # tie a unit's intervals together: ramps and stored energy
         self.pushed: list[Variables] = []  # binary: a moving limit takes the unit along
 
         # reserves
@@ -77,8 +78,14 @@ class Problem:
 
     def limit_output(self, constraint: Constraint, where: Bools) -> None:
         """Add limits that each concern one unit alone, and so belong to the range in which it is free to choose."""
-        self.program.require(constraint, where)
+        self.couple(constraint, where)
         self.output_limits.append((constraint.expression, where))
+
+    def couple(self, constraint: Constraint, where: Bools | bool = True) -> Ints:
+        """Add rows that tie a unit's intervals together. TLMP puts their duals into its price."""
+        rows = self.program.require(constraint, where)
+        self.coupling_rows.append((constraint.expression, rows))
+        return rows
 
     def steer(self, cost: Linear) -> None:
         """Add a cost that only steers the dispatch, such as the worth of the energy left in stores."""

@@ -39,9 +39,9 @@ def add_storage(problem: Problem) -> None:
     gain = horizon.hours * net_mw - storage.start_mwh * problem.start[:, storage.unit]
     before = problem.energy.lagged(outside=problem.initial.energy_mwh)
     deficit = problem.energy_deficit + horizon.stack("energy_deficit_mwh")
-    problem.energy_rows = program.require(problem.energy.equals(before + gain + deficit))
+    problem.energy_rows = problem.couple(problem.energy.equals(before + gain + deficit))
     if np.isfinite(storage.fill_limit_mw).any():
-        program.require(gain <= horizon.hours * storage.fill_limit_mw, np.isfinite(storage.fill_limit_mw))
+        problem.couple(gain <= horizon.hours * storage.fill_limit_mw, np.isfinite(storage.fill_limit_mw))
 
     # It cannot charge and discharge at once, so the two share the interval's time.
     units = horizon.case.units

@@ -56,10 +56,12 @@ class ReferenceClearer:
         _require_same_cost(optimum.objective - _steering_cost(model, compiled, values), outcomes)
         duals = Duals(model, compiled, optimum)
         free = _free_range(problem, reach, dispatches)
+        own_limits = duals.own_limit_prices(horizon, reach)
         return [
             Solution(
                 outcome=outcome,
                 prices=duals.prices(t, outcome.interval, outcome.dispatch),
+                own_limit_prices=own_limits[t],
                 gap=0.0,
                 reach=reach.in_interval(t),
                 free=free.in_interval(t),

@@ -34,6 +34,7 @@ class Compiled:
         self.program.offset = float(form.c_offset[0])
 
         matrix = sp.csr_array(form.A)
+        self.matrix = matrix
         side = np.array([row.bound_type for row in form.rows])
         rhs = np.array(form.rhs, dtype=float)
         block = RowBlock(np.diff(matrix.indptr), matrix.indices, matrix.data.astype(float))

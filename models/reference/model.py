@@ -43,10 +43,10 @@ def reference_model(
 
 def _add_band(model: Any, horizon: Horizon, reach: OutputRange | None) -> list[Any]:
     band = horizon.band
+    model.band = pyo.ConstraintList()
     if band is None or reach is None:
         return []
     output = model.intervals[0].output
-    model.band = pyo.ConstraintList()
     model.outside_band = pyo.Var(list(output), bounds=(0, None if band.leaving_usd_per_mwh else 0))
     low_mw, high_mw = (band.low_mw, band.high_mw) if band.leaving_usd_per_mwh else reach.in_interval(0)
     for i in np.flatnonzero(horizon.online[0]).tolist():

@@ -68,6 +68,7 @@ def add_storage(model: Any, horizon: Horizon, initial: InitialConditions) -> lis
     model.energy = pyo.Var(index, bounds=lambda _, t, s: (0, storage.capacity_mwh[s]))
     model.spill = pyo.Var(index, bounds=lambda _, t, s: (0, horizon.intervals[t].inflow_mw[s]))
     model.stored = pyo.Constraint(index)
+    model.fill_limits = pyo.ConstraintList()
     model.storage_limits = pyo.ConstraintList()
     for t, s in index:
         block = model.intervals[t]
@@ -80,7 +81,7 @@ def add_storage(model: Any, horizon: Horizon, initial: InitialConditions) -> lis
         gain = horizon.hours * net_mw - float(storage.start_mwh[s]) * block.start[unit]
         model.stored[t, s] = model.energy[t, s] - before - gain == float(interval.energy_deficit_mwh[s])
         if np.isfinite(storage.fill_limit_mw[s]):
-            model.storage_limits.add(gain <= horizon.hours * float(storage.fill_limit_mw[s]))
+            model.fill_limits.add(gain <= horizon.hours * float(storage.fill_limit_mw[s]))
         if charger >= 0 and units.pmax_mw[unit] > 0:
             time_used = block.output[unit] / float(units.pmax_mw[unit]) - charge / float(units.pmin_mw[charger])
             model.storage_limits.add(time_used <= 1)

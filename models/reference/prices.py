@@ -6,14 +6,17 @@ import numpy as np
 
 from ...data.arrays import Floats, sum_by
 from ..intervals.dispatch import Dispatch
+from ..intervals.horizon import Horizon
 from ..intervals.interval import DispatchInterval
 from ..intervals.limit import Limit
 from ..intervals.operating_point import OperatingPoint
 from ..parts.forecast_risk import line_shadow_prices
 from ..parts.interfaces import interface_flows_mw
+from ..parts.output_range import OutputRange
 from ..pricing.components import from_the_reference
 from ..pricing.forecast_errors import policy_prices, scenario_prices
 from ..pricing.lmp import reserve_price
+from ..pricing.own_limits import due_to_ramps
 from ..pricing.prices import SMALLEST_PRICE, Prices, PriceTerm, Rents
 from ..program import Optimum
 from .compile import Compiled
@@ -75,6 +78,17 @@ class Duals:
             risk=risk,
         )
         return from_the_reference(raw, interval, dispatch.link_mw)
+
+    def own_limit_prices(self, horizon: Horizon, reach: OutputRange) -> Floats:
+        """Intervals by units: the duals of each unit's own ramp and storage limits, for TLMP."""
+        model = self.model
+        output = np.array([self.compiled.columns(block.output.values()) for block in model.intervals.values()])
+
+        def on_output(constraints: Any) -> Floats:
+            return (self.of(constraints) @ self.compiled.matrix[self.compiled.rows(constraints.values())])[output]
+
+        of_bounds = due_to_ramps(self.optimum.reduced_costs[output] + on_output(model.band), reach, horizon)
+        return on_output(model.ramp) + on_output(model.stored) + on_output(model.fill_limits) + of_bounds
 
     def _part_of(self, state: Any, interval: DispatchInterval, k: int, stage: int) -> Floats:
         """What one state adds to each bus's price. In stage 1, load that goes dark is priced where the GDFs act."""

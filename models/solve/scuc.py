@@ -17,7 +17,7 @@ from ..parts.balance import allow_imbalance
 from ..parts.ramping import pushes_along
 from ..program import INF, Optimum
 from .highs import Status, deadline_after, milp_values, seconds_left
-from .master import Build, Master
+from .master import Build, Master, WarmStart
 from .subproblem import SubproblemSolver
 
 WHOLE = 1e-6
@@ -40,19 +40,23 @@ class SolvedCommitment:
     relaxed_rows: list[list[Hashable]]  # those that bound in the relaxation
 
 
-def solve_scuc(build: Build, horizon: Horizon, may_branch: bool = True) -> SolvedCommitment:
-    """Search until `mip_gap`, `mip_max_nodes` or `time_limit_s` is reached."""
-    search = _Search(build, horizon)
+def solve_scuc(
+    build: Build, horizon: Horizon, warm_start: WarmStart = (), standing: Bools | None = None
+) -> SolvedCommitment:
+    """Search until `mip_gap`, `mip_max_nodes` or `time_limit_s`. Only a cheaper commitment replaces the `standing`."""
+    search = _Search(build, horizon, warm_start)
     relaxed = search.relaxation()
     bound = relaxed.objective
     best = search.secured(search.dive(relaxed))
+    if standing is not None:
+        best = search.unless_no_better(best, standing)
 
     def is_done() -> bool:
         return _gap(best, bound) <= max(horizon.settings.mip_gap, 1e-9) or not seconds_left(search.deadline)
 
     if not is_done():
         best = _cheaper(best, search.secured(search.probe()))
-    for _ in range(SEARCHES if may_branch and len(search.integers) else 0):
+    for _ in range(SEARCHES if len(search.integers) else 0):
         if is_done():
             break
         on, proven_bound, reached_gap = search.branch(best, bound)
@@ -85,10 +89,10 @@ def _is_fractional(values: Floats) -> Bools:
 class _Search:
     """A commitment is a flat array here, with an entry for each column of `on`."""
 
-    def __init__(self, build: Build, horizon: Horizon) -> None:
+    def __init__(self, build: Build, horizon: Horizon, warm_start: WarmStart) -> None:
         self.settings = horizon.settings
         self.deadline = deadline_after(self.settings.time_limit_s)
-        self.master = Master(build, horizon, SubproblemSolver())
+        self.master = Master(build, horizon, SubproblemSolver(), warm_start)
         self.problem = self.master.problem
         self.program = self.problem.program
         self.solver = self.master.solver
@@ -161,6 +165,16 @@ class _Search:
         self.program.fix(self.pushed, optimum.values[self.pushed].round())
         self._take_gdfs_from(optimum)
         return self._converge()
+
+    def unless_no_better(self, best: Optimum, standing: Bools) -> Optimum:
+        """The standing commitment, if it is feasible and costs no more."""
+        on = standing[self.problem.is_choice].clip(self.least, self.most)
+        if (on == best.values[self.on].round()).all():
+            return best
+        self._bound(on, on)
+        if self.solver.solve_if_feasible(below=best.objective + WHOLE) is None:
+            return best
+        return _cheaper(self.secured(on), best)
 
     def branch(self, best: Optimum, bound: float) -> tuple[Floats, float, bool]:
         """Run the MILP from `best`. Returns its commitment, its bound and whether it reached the gap."""

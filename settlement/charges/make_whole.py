@@ -2,25 +2,17 @@
 
 import polars as pl
 
-from ...data.schema import KEY
-from ..lines import charged_to_load, lump
-from ..money import from_dollars, to_cents
-from ..positions import HOURS
-
-UNIT = ["rule", "resource"]
+from ...data.schema import KEY, Tables
+from ..lines import lump, shared_out
+from ..money import to_cents
 
 
-def make_whole_lines(
-    units: pl.DataFrame, loads: pl.DataFrame, real_time_lines: pl.DataFrame, day_ahead_ledger: pl.DataFrame
-) -> pl.DataFrame:
-    """Posted with the day's last run."""
-    cost = to_cents((pl.col("cost_usd_per_h") * HOURS + pl.col("start_stop_usd")).sum())
-    committed = units.group_by(UNIT).agg(pl.col("committed").any(), pl.col("participant").last(), cost=cost)
-    day_ahead_lines = day_ahead_ledger.select(*UNIT, cents=from_dollars(pl.col("amount_usd")))
-    both_markets = pl.concat([real_time_lines.select(*UNIT, "cents"), day_ahead_lines])
-    income = both_markets.group_by(UNIT).agg(income=pl.col("cents").sum())
-    last_run = units.select(list(KEY))[units["interval_start"].arg_max() or 0]
-    owed = committed.filter("committed").join(income, UNIT, "left").join(last_run, how="cross")
-    paid = lump(owed, "make_whole", (pl.col("cost") - pl.col("income").fill_null(0)).clip(0))
-    daily = loads.group_by("rule", "participant", "resource", maintain_order=True).agg(pl.col("served_mwh").sum())
-    return pl.concat([paid, charged_to_load(paid, daily, "make_whole_share", ["rule"])])
+def make_whole_lines(working: pl.DataFrame, tables: Tables, payers: pl.DataFrame) -> pl.DataFrame:
+    """One market's, posted with its last interval. `working` has that market's rows of the table `make_whole`."""
+    last_key = tables["intervals"].select(list(KEY)).tail(1)
+    owners = tables["dispatch"].group_by(resource="unit").agg(pl.col("participant").last())
+    owed = working.group_by("rule", resource="unit").agg(pl.col("shortfall_usd").sum())
+    owed = owed.join(owners, "resource").join(last_key, how="cross")
+    paid = lump(owed, "make_whole", to_cents(pl.col("shortfall_usd")).clip(0))
+    daily = payers.group_by("rule", "participant", "resource", maintain_order=True).agg(pl.col("served_mwh").sum())
+    return pl.concat([paid, shared_out(paid, daily, "make_whole_share", ["rule"])])

@@ -1,6 +1,7 @@
 """The rows that hold prices."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,31 +10,41 @@ from ...models.intervals.limit import NONE
 from ...models.markets.solution import Solution
 from ...models.pricing.prices import SMALLEST_PRICE
 from ..adequacy import surplus_of
+from ..bounds import with_dead_buses_priced, within_bounds
 from ..prices import SettlementPrices, uncertainty_charges
 from ..rights import active_rights, feasible_share, path_of, weights_of
-from ..rules import RULES, rules_for
+from ..rules import RULES, Rule
 from .rows import Rows, clean, place_of
 
 
-def price_rows(solution: Solution, with_rights: bool) -> Iterator[Rows]:
+class Pricing(NamedTuple):
+    """Which prices to publish."""
+
+    rules: Mapping[str, Rule]
+    is_bounded: bool = True  # a market's are; a single case shows the duals as they are
+    with_rights: bool = False
+
+
+def price_rows(solution: Solution, pricing: Pricing) -> Iterator[Rows]:
     """One interval's prices under each rule, and the limits behind its S-LMP."""
     yield from _price_terms(solution)
     interval = solution.interval
     zones = solution.grid.case.commerce.zones.values()
     zone_weights = np.array([weights_of(zone, interval) for zone in zones]).reshape(len(zones), len(interval.load_mw))
-    rights = active_rights(interval) if with_rights else []
+    rights = active_rights(interval) if pricing.with_rights else []
     share = feasible_share(interval, rights) if rights else 1.0
     margin_mw = solution.cvar_margin_mw
-    for name, settlement_prices in rules_for(solution.grid.settings).items():
-        prices = settlement_prices(solution)
-        rows = [*_at_buses_and_units(solution, prices, margin_mw), _at_zones(prices, zone_weights)]
+    for name, settlement_prices in pricing.rules.items():
+        unclipped = with_dead_buses_priced(settlement_prices(solution), solution)
+        prices = within_bounds(unclipped, solution) if pricing.is_bounded else unclipped
+        rows = [*_at_buses_and_units(solution, prices, unclipped, margin_mw), _at_zones(prices, zone_weights)]
         if rights:
-            congestion = prices.bus - prices.components.energy - prices.components.loss
+            without_losses = prices.bus - prices.components.loss
             held = {
                 "ftr": np.array([right.name for right in rights]),
                 "holder": np.array([right.participant for right in rights]),
                 "mw": np.array([right.mw for right in rights]),
-                "price_usd_per_mwh": clean(np.array([path_of(right, interval) @ congestion for right in rights])),
+                "price_usd_per_mwh": clean(np.array([path_of(right, interval) @ without_losses for right in rights])),
                 "feasible_share": share,
             }
             rows.append(Rows("rights", held))
@@ -67,7 +78,9 @@ def _at_zones(prices: SettlementPrices, zone_weights: Floats) -> Rows:
     return Rows("zone_prices", {"zone": zones, "price_usd_per_mwh": clean(zone_weights @ prices.bus)})
 
 
-def _at_buses_and_units(solution: Solution, prices: SettlementPrices, margin_mw: float) -> Iterator[Rows]:
+def _at_buses_and_units(
+    solution: Solution, prices: SettlementPrices, unclipped: SettlementPrices, margin_mw: float
+) -> Iterator[Rows]:
     energy, congestion, loss = prices.components
     unit_charges, load_charges = uncertainty_charges(solution, prices)
     at_buses = {
@@ -76,7 +89,8 @@ def _at_buses_and_units(solution: Solution, prices: SettlementPrices, margin_mw:
         "energy_usd_per_mwh": clean(energy),
         "congestion_usd_per_mwh": clean(congestion),
         "loss_usd_per_mwh": clean(loss),
-        "security_usd_per_mwh": clean(prices.bus - energy - congestion - loss),
+        "security_usd_per_mwh": clean(unclipped.bus - energy - congestion - loss),
+        "clipped_usd_per_mwh": clean(prices.bus - unclipped.bus),
         "uncertainty_usd_per_h": clean(load_charges),
     }
     yield Rows("prices", at_buses)
@@ -91,6 +105,9 @@ def _at_buses_and_units(solution: Solution, prices: SettlementPrices, margin_mw:
         "lost_opportunity_usd_per_h": clean(surplus.lost_opportunity) if prices.pays_lost_opportunity else np.nan,
         "policy_usd_per_h": 0.0 if prices.policy_usd_per_h is None else clean(prices.policy_usd_per_h),
         "uncertainty_usd_per_h": clean(unit_charges),
+        "clipped_usd_per_mwh": clean(prices.unit_price - unclipped.unit_price),
+        "reserve_up_clipped_usd_per_mwh": clean(prices.reserve_up - unclipped.reserve_up),
+        "reserve_down_clipped_usd_per_mwh": clean(prices.reserve_down - unclipped.reserve_down),
     }
     yield Rows("unit_prices", at_units)
 

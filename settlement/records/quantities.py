@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...data.arrays import Bools
+from ...data.case import Offers
 from ...models.intervals.horizon import DOWN, UP
 from ...models.markets.solution import Solution
 from ...models.network.overloads import TOLERANCE_MW
@@ -20,7 +22,8 @@ def quantity_rows(solution: Solution) -> Iterator[Rows]:
     if solution.grid.case.interfaces.names:
         yield _interface_flows(solution)
     yield _dispatch(solution)
-    yield _offers(solution)
+    yield Rows("offers", _segments(solution, solution.interval.offers, solution.interval.online))
+    yield from _conduct(solution)
     yield _stores(solution)
     yield _risks(solution)
     yield from _fixed_reserves(solution)
@@ -37,7 +40,9 @@ def look_ahead_rows(solution: Solution) -> Iterator[Rows]:
     energy_mwh[storage.unit] = clean(solution.dispatch.energy_mwh)
     value = np.full(len(energy_mwh), np.nan)
     value[storage.unit] = clean(solution.prices.stored_energy)
-    kept = {name: schedule[name] for name in ("unit", "mw", "low_mw", "high_mw", "online", "available")}
+    kept = {
+        name: schedule[name] for name in ("unit", "mw", "low_mw", "high_mw", "online", "available", "lmp_usd_per_mwh")
+    }
     yield Rows("look_ahead", {**kept, "energy_mwh": energy_mwh, "value_usd_per_mwh": value})
 
 
@@ -119,26 +124,50 @@ def _dispatch(solution: Solution) -> Rows:
         "cost_usd_per_h": solution.outcome.unit_cost,
         "start_stop_usd": 0.0 if solution.switching_usd is None else solution.switching_usd,
         "available": interval.available,
+        "min_mw": interval.pmin_mw,
+        "max_mw": interval.pmax_mw,
+        "reserve_offer_usd_per_mwh": interval.reserve_offer,
+        "lmp_usd_per_mwh": clean(solution.unit_lmp),
     }
     return Rows("dispatch", dispatch)
 
 
-def _offers(solution: Solution) -> Rows:
+def _conduct(solution: Solution) -> Iterator[Rows]:
+    conduct = solution.conduct
+    scheduled = solution.scheduled
+    if conduct is None or scheduled is None:
+        return
     interval = solution.interval
-    offers = interval.offers
+    committed = conduct.committed_offers
+    is_committed = (interval.online | scheduled.online) & solution.grid.case.units.commitment.committable
+    units = np.flatnonzero(is_committed | (conduct.hindrance != "") | (conduct.committed_switching_usd != 0))
+    by_unit = {
+        "hindrance": conduct.hindrance,
+        "schedule_cost_usd_per_h": interval.offers.cost_usd_per_h(scheduled.mw) * scheduled.online,
+        "committed_cost_usd_per_h": committed.cost_usd_per_h(solution.dispatch.output_mw) * interval.online,
+        "committed_start_stop_usd": conduct.committed_switching_usd,
+        "committed_reserve_offer_usd_per_mwh": interval.reserve_offer_on(committed),
+    }
+    yield Rows("conduct", {"unit": units, **{name: values[units] for name, values in by_unit.items()}})
+    if committed is not interval.offers:
+        has_changed = committed.differ_from(interval.offers)
+        yield Rows("committed_offers", _segments(solution, committed, interval.online & has_changed))
+
+
+def _segments(solution: Solution, offers: Offers, units: Bools) -> dict[str, np.ndarray]:
+    interval = solution.interval
     low_mw = (interval.pmin_mw + solution.dispatch.held_mw(interval, DOWN))[:, None]
     high_mw = (interval.pmax_mw - solution.dispatch.held_mw(interval, UP))[:, None]
     from_mw = np.clip(offers.edges_mw, low_mw, high_mw)
     to_mw = np.clip(offers.edges_mw + offers.width_mw, low_mw, high_mw)
-    is_offering = interval.online & ~storage_units(solution.grid.case)
+    is_offering = units & ~storage_units(solution.grid.case)
     is_listed = (to_mw > from_mw + 1e-9) & is_offering[:, None]
-    segments = {
+    return {
         "unit": np.nonzero(is_listed)[0],
         "from_mw": clean(from_mw[is_listed]),
         "to_mw": clean(to_mw[is_listed]),
         "price_usd_per_mwh": offers.price_usd_per_mwh[is_listed],
     }
-    return Rows("offers", segments)
 
 
 def _stores(solution: Solution) -> Rows:
@@ -155,17 +184,20 @@ def _fixed_reserves(solution: Solution) -> Iterator[Rows]:
     if not requirements:
         return
     names = np.array([requirement.product.name for requirement in requirements])
+    price = np.minimum(solution.prices.requirements, solution.grid.settings.shortage_price)
     totals = {
         "reserve": names,
         "mw": np.array([requirement.mw for requirement in requirements]),
         "shortage_mw": clean(solution.outcome.reserve_shortage_mw),
-        "price_usd_per_mwh": clean(solution.prices.requirements),
+        "price_usd_per_mwh": clean(price),
+        "clipped_usd_per_mwh": clean(price - solution.prices.requirements),
     }
     yield Rows("requirements", totals)
     awards_mw = clean(solution.dispatch.awards_mw)
     offers = np.array([requirement.product.offer_usd_per_mwh for requirement in requirements])
     number, unit = np.nonzero(awards_mw)
-    awards = {"mw": awards_mw[number, unit], "offer_usd_per_mwh": offers[number, unit]}
+    directions = np.array(["up" if requirement.product.sign == UP else "down" for requirement in requirements])
+    awards = {"mw": awards_mw[number, unit], "offer_usd_per_mwh": offers[number, unit], "direction": directions[number]}
     yield Rows("awards", {"reserve": names[number], "unit": unit, **awards})
 
 

@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...data.case import Units
+from ...data.commitment_terms import STANDING_TERMS, terms_of
 from ...data.schema import KEY, LOAD_PREFIX, SCHEMA, Tables
 from ...data.units import CHARGING
 from ...models.markets.solution import Solution
 from ...models.network.grid import Grid
 from ..rules import RULES
-from .prices import price_rows
+from .prices import Pricing, price_rows
 from .quantities import look_ahead_rows, quantity_rows
-from .rows import Rows
+from .rows import Rows, null_if_unlimited
 
 
-def tabulate(solutions: Sequence[Solution], keys: pl.DataFrame, with_rights: bool = False) -> Tables:
+def tabulate(solutions: Sequence[Solution], keys: pl.DataFrame, pricing: Pricing) -> Tables:
     """Every table of a run, empty where it has no rows. `keys` has the key columns, one row a solution."""
     empty = {name: pl.DataFrame(schema=table.types) for name, table in SCHEMA.items() if table.of_runs}
-    return empty | _gather(solutions, keys, lambda each: chain(quantity_rows(each), price_rows(each, with_rights)))
+    return empty | _gather(solutions, keys, lambda each: chain(quantity_rows(each), price_rows(each, pricing)))
 
 
 def tabulate_look_ahead(solutions: Sequence[Solution], run_key: pl.DataFrame) -> Tables:
@@ -30,6 +32,14 @@ def tabulate_look_ahead(solutions: Sequence[Solution], run_key: pl.DataFrame) ->
         return {}
     starts = pl.DataFrame({"interval_start": [solution.interval.start for solution in solutions]})
     return _gather(solutions, run_key.drop("interval_start").join(starts, how="cross"), look_ahead_rows)
+
+
+def list_terms(units: Units, run_key: pl.DataFrame) -> pl.DataFrame:
+    """The table `commitment_terms`."""
+    terms = terms_of(units, np.nan, units.pmin_mw, units.pmax_mw)
+    columns = {name: null_if_unlimited(terms[name]) for name in STANDING_TERMS}
+    rows = pl.DataFrame({"unit": units.names, **columns}, nan_to_null=True)
+    return SCHEMA["commitment_terms"].conform(run_key.join(rows, how="cross"))
 
 
 def list_contingencies(solutions: Sequence[Solution], keys: pl.DataFrame) -> pl.DataFrame:
@@ -75,6 +85,8 @@ def _frame(table: str, columns: dict[str, list[Any]], keys: pl.DataFrame, labels
         for name, values in arrays.items()
     ]
     frame = key_columns.with_columns(own_columns).rename({"holder": "participant"}, strict=False)
+    if "hindrance" in frame:
+        frame = frame.with_columns(pl.col("hindrance").replace("", None))
     return SCHEMA[table].conform(frame)
 
 

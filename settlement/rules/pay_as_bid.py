@@ -1,31 +1,47 @@
-"""Pay as bid: each unit is paid its offered cost, and all load pays the mean."""
+"""Pay as bid: each unit is paid its offered cost, and all demand, firm or bid, pays the mean."""
 
 import numpy as np
 
+from ...data.arrays import Floats
 from ...models.markets.solution import Solution
 from ..prices import Components, SettlementPrices
 
+NAME = "pay-as-bid"
+LEAST_MW = 1e-6
+
 
 def settlement_prices(solution: Solution) -> SettlementPrices:
-    """In real time a unit's price is the mean of its offer between its day-ahead position and its dispatch."""
+    """Real time pays for what is beyond the day-ahead schedule, and shares that over demand's whole energy."""
     interval = solution.interval
-    offers = interval.offers
-    mw = solution.dispatch.output_mw
-    cost = solution.outcome.unit_cost * (mw != 0)
-    sold_mw = np.zeros(len(mw)) if solution.day_ahead_mw is None else solution.day_ahead_mw
-    extra_cost = cost - offers.cost_usd_per_h(sold_mw) * (sold_mw != 0)
-    has_moved = np.abs(mw - sold_mw) > 1e-6
-    unit_price = np.divide(extra_cost, mw - sold_mw, out=offers.mean_price_usd_per_mwh(), where=has_moved)
-
-    served_mw = (interval.load_mw - interval.unserved_mw.clip(0)).sum()
-    mean_cost = np.full(len(interval.load_mw), cost.sum() / served_mw if served_mw > 0 else 0)
-    nothing = np.zeros(len(mean_cost))
+    dispatch = solution.dispatch
+    is_bid = solution.grid.case.units.is_bid
+    extra_mw = dispatch.output_mw
+    extra_reserve_mw = dispatch.reserve_up_mw + dispatch.reserve_down_mw
+    if scheduled := solution.scheduled:
+        extra_mw = extra_mw - scheduled.mw
+        extra_reserve_mw = extra_reserve_mw - scheduled.contingency_reserve_mw
+    unit_price = offered_prices(solution)
+    paid_usd_per_h = (unit_price * extra_mw)[~is_bid].sum() + interval.reserve_offer @ extra_reserve_mw
+    demand_mw = (interval.load_mw - interval.unserved_mw.clip(0)).sum() - dispatch.output_mw[is_bid].sum()
+    mean_cost = paid_usd_per_h / demand_mw if demand_mw > LEAST_MW else 0.0
+    at_buses = np.full(len(interval.load_mw), mean_cost)
     return SettlementPrices(
-        bus=mean_cost,
-        components=Components(mean_cost, nothing, nothing),
-        unit_energy=unit_price,
-        own_outage=np.zeros(len(mw)),
+        bus=at_buses,
+        components=Components(energy=at_buses, congestion=0 * at_buses, loss=0 * at_buses),
+        unit_energy=np.where(is_bid, mean_cost, unit_price),
+        own_outage=np.zeros(len(is_bid)),
         reserve_up=interval.reserve_offer,
         reserve_down=interval.reserve_offer,
         pays_lost_opportunity=False,
+        pays_offers=True,
     )
+
+
+def offered_prices(solution: Solution) -> Floats:
+    """By unit: the mean of its offer up to its dispatch, from nothing or in real time from its day-ahead schedule."""
+    offers = solution.interval.offers
+    mw = solution.dispatch.output_mw
+    sold_mw = solution.scheduled.mw if solution.scheduled else np.zeros(len(mw))
+    extra_cost = solution.outcome.unit_cost * (mw != 0) - offers.cost_usd_per_h(sold_mw) * (sold_mw != 0)
+    has_moved = np.abs(mw - sold_mw) > LEAST_MW
+    return np.divide(extra_cost, mw - sold_mw, out=offers.mean_price_usd_per_mwh(), where=has_moved)

@@ -94,6 +94,21 @@ def test_a_later_correction_moves_only_its_own_money(carried_on):
     assert flows.sql(posted, carried_on).item() == pytest.approx(due, abs=Decimal("0.12"))
 
 
+def test_each_day_keeps_the_rulebook_that_began_it(carried_on):
+    query = (
+        "SELECT day(operating_day), list(DISTINCT rulebook), count(DISTINCT rule) FROM ledger WHERE market != 'trading'"
+    )
+    assert flows.sql(query + " GROUP BY 1 ORDER BY 1", carried_on).rows() == [(2, [1], 5), (3, [1], 5), (4, [2], 6)]
+
+
+def test_a_correction_to_a_released_day_leaves_its_uplift_alone(carried_on):
+    """Under version 1 the meter has no say in uplift. Today's rules would leave that hour out."""
+    query = (
+        "SELECT DISTINCT charge FROM ledger WHERE posting = 3 AND operating_day = '2026-03-02' AND resource = 'steam'"
+    )
+    assert set(flows.sql(query, carried_on)["charge"]) <= {"energy", "own_outage"}
+
+
 def test_a_table_of_branches_keeps_its_old_reading_until_it_is_sent_again(frozen, store):
     """Its emergency rating equals the normal 100 MW, which the release read as unset: 1.2 times that."""
 

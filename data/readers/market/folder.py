@@ -116,10 +116,10 @@ def _read_case(
         for table in tables["reserves"]:
             products = read_products(table, units, bus_areas)
         for table in tables["reserve_offers"]:
-            products = with_reserve_offers(products, table, units)
+            products = with_reserve_offers(products, table, units, settings, notes)
     timed_offers = ()
     with faults.noting():
-        units, timed_offers = with_offers(units, tables["offers"], settings)
+        units, timed_offers = with_offers(units, tables["offers"], settings, is_market=True)
     return Case(
         name=name,
         buses=list(buses),

@@ -7,9 +7,11 @@ import numpy as np
 
 from ...arrays import Floats
 from ...case import ReserveProduct, Units
-from ...settings import ReserveKind
+from ...offers import clipped_note
+from ...settings import ReserveKind, Settings
 from ...units import CHARGING
 from ..naming import index_of
+from ..offer_tables import prices_within_bounds
 from ..table import Table, first_occurrences
 
 RESERVE_COLUMNS = ("reserve", "kind", "direction", "minutes", "mw", "area", "shortage_mw", "shortage_usd_per_mwh")
@@ -26,13 +28,18 @@ def read_products(table: Table, units: Units, bus_areas: list[str]) -> tuple[Res
     return tuple(_read_product(table.where(names == name), units, bus_areas) for name in dict.fromkeys(names))
 
 
-def with_reserve_offers(products: tuple[ReserveProduct, ...], table: Table, units: Units) -> tuple[ReserveProduct, ...]:
+def with_reserve_offers(
+    products: tuple[ReserveProduct, ...], table: Table, units: Units, settings: Settings, notes: list[str]
+) -> tuple[ReserveProduct, ...]:
     """Add the units' prices. A unit without one holds reserve for nothing; a store's holds while it charges too."""
     table.only(*OFFER_COLUMNS, "issued_at")
     unit_index = index_of(units.names)
     row_units = table.positions("unit", unit_index, "a unit in the table of units")
     row_products = table.positions("reserve", index_of(each.name for each in products), "in the table of reserves")
-    row_prices = table.numbers("price_usd_per_mwh", least=0)
+    asked = table.numbers("price_usd_per_mwh", least=0)
+    row_prices = prices_within_bounds(table, asked, settings)
+    if (row_prices != asked).any():
+        notes.append(clipped_note("reserve offer", [units.names[unit] for unit in row_units[row_prices != asked]]))
     pairs = [f"{unit} {product}" for unit, product in zip(row_units, row_products, strict=True)]
     table.require(first_occurrences(pairs), "unit", "has an offer for this reserve already. Keep one.")
     eligible = np.array([product.eligible for product in products]).reshape(len(products), len(units.names))

@@ -59,7 +59,7 @@ def read_units(table: Table, buses: dict[str, int]) -> tuple[Units, Storage]:
         bus = faults.of(lambda: table.positions("bus", buses, A_BUS))
         kinds = faults.of(lambda: table.choices("kind", KINDS, blank="thermal"))
         numbers["min_mw"] = faults.of(lambda: table.numbers("min_mw", blank=0))
-        no_load_usd_per_h = faults.of(lambda: table.numbers("no_load_usd_per_h", blank=0))
+        numbers["no_load_usd_per_h"] = faults.of(lambda: table.numbers("no_load_usd_per_h", blank=0))
         numbers["max_mw"] = faults.of(lambda: table.numbers("max_mw"))
         for column, blank in OPTIONAL_NUMBERS.items():
             with faults.noting():
@@ -73,7 +73,7 @@ def read_units(table: Table, buses: dict[str, int]) -> tuple[Units, Storage]:
     pmin_mw = np.where(is_bid, -numbers["max_mw"], numbers["min_mw"])  # a bid's output is negative
     pmax_mw = np.where(is_bid, 0, numbers["max_mw"])
     curves = [
-        offers.flat(pmin_mw[unit], pmax_mw[unit], price=0.0, constant_usd_per_h=no_load_usd_per_h[unit])
+        offers.flat(pmin_mw[unit], pmax_mw[unit], price=0.0, constant_usd_per_h=numbers["no_load_usd_per_h"][unit])
         for unit in range(len(table))
     ]
     units = Units(
@@ -135,17 +135,20 @@ def _read_commitment(table: Table, kinds: list[str], numbers: dict[str, Floats])
     cold_after_h = np.maximum(warm_after_h, numbers["cold_after_h"])
     one_cost = hot_usd == cold_usd
     table.require(one_cost | (cold_after_h > 0), "unit", "has a cheaper warm or hot start, but no cold_after_h.")
+    fast_start = table.flags("fast_start", blank=False) & committable
+    needs_no_notice = fast_start & (table.format_version == 1)  # as it was read then
     return CommitmentParameters(
         committable=committable,
         min_up_h=numbers["min_up_h"],
         min_down_h=numbers["min_down_h"],
         shutdown_usd=numbers["stop_usd"],
-        notice_h=numbers["notice_h"],
+        no_load_usd_per_h=numbers["no_load_usd_per_h"],
+        notice_h=np.where(needs_no_notice, 0, numbers["notice_h"]),
         edge_mw=np.full(len(table), np.inf),
         startup_usd=np.column_stack([hot_usd, warm_usd, cold_usd]),
         cools_after_h=np.column_stack([warm_after_h, cold_after_h]),
         must_run=table.flags("must_run", blank=False),
-        fast_start=table.flags("fast_start", blank=False) & committable,
+        fast_start=fast_start,
         initial_h=numbers["initial_h"],
         initial_mw=np.where(np.isin(kinds, ["bid"]), -np.abs(numbers["initial_mw"]), numbers["initial_mw"]),
     )

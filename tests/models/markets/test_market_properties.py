@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from polars.testing import assert_frame_equal
-from random_markets import random_market, shuffled
+from random_markets import random_market, seeds, shuffled
 from small_markets import FIRST, number
 
 from rsced.data.initial_conditions import InitialConditions
@@ -25,10 +25,6 @@ HOURLY_ENERGY = """
         max(ramp_mw) FILTER (market = 'day_ahead') AS hour_of_ramp_mw
     FROM dispatch GROUP BY ALL ORDER BY ALL
 """
-
-
-def seeds(quick, every):
-    return [seed if seed < quick else pytest.param(seed, marks=pytest.mark.slow) for seed in range(every)]
 
 
 @pytest.mark.parametrize("with_store", [False, True])

@@ -1,39 +1,51 @@
-"""Lost opportunity cost over a day: the most that a unit could gain by its own choice of output at its own prices.
+"""Lost opportunity cost over a whole day: the most that a unit could gain by choosing its output at its prices.
 
-It keeps its commitment, limits and ramps. One LP covers all units, in changes from their dispatch.
+It keeps its commitment, limits and ramps. One LP covers all units, in changes from their dispatch. Day-ahead pays
+this. In real time it takes hindsight, so there it is only a measure of the pricing rule.
 """
 
 import numpy as np
 import polars as pl
 
-from ..data.arrays import Bools, Floats, sum_by
-from ..data.clock import MINUTES_PER_HOUR
-from ..data.schema import KEY, Tables
-from ..models.program import LinearProgram
-from ..models.solve.highs import Solver
+from ...data.arrays import Bools, Floats, sum_by
+from ...data.clock import MINUTES_PER_HOUR
+from ...data.schema import KEY, Tables
+from ...models.program import LinearProgram
+from ...models.solve.highs import Solver
+from .counting import UNIT_INTERVAL
+from .opportunity import LEAST_MW, LEAST_USD
 
-NEEDS = ("intervals", "dispatch", "offers", "unit_prices")
-LEAST_USD = 1e-6
-LEAST_MW = 1e-7
-UNIT_INTERVAL = ["interval_start", "unit"]
-
-
-def lost_opportunity(tables: Tables, day_ahead: Tables | None = None) -> pl.DataFrame:
-    """Rows of the table `opportunity`. Real time is due only what exceeds the day-ahead amount."""
-    gains = _gains_usd(tables)
-    paid = day_ahead["opportunity"] if day_ahead else gains.clear().rename({"gain": "usd"})
-    paid = paid.group_by("rule", "unit").agg(paid=pl.col("usd").sum())
-    rows = gains.join(paid, ["rule", "unit"], "left", maintain_order="left")
-    due = (pl.col("gain").sum() - pl.col("paid").fill_null(0)).clip(0)
-    weight = pl.col("gain").clip(0)
-    rows = rows.with_columns(usd=(due * weight / weight.sum().clip(LEAST_USD)).over("rule", "unit").round(9))
-    is_first = pl.int_range(pl.len()) == 0  # one row always stays, so that this posting supersedes the last
-    return rows.filter((pl.col("usd") > LEAST_USD) | is_first).select(*KEY, "rule", "unit", "usd")
+GAIN_USD = pl.col("gain_usd")
 
 
-def _gains_usd(tables: Tables) -> pl.DataFrame:
-    """By rule, unit and interval: what the unit's own best path would gain there, which may be less than nothing."""
-    hours = tables["intervals"]["minutes"][0] / MINUTES_PER_HOUR
+def lost_opportunity(tables: Tables, already_paid: pl.DataFrame | None = None) -> pl.DataFrame:
+    """Rows of the table `opportunity`. A unit's gain over the day is spread over the intervals where it arises."""
+    rows = _best_paths(tables).with_columns(paid_usd=0.0, left_out=pl.lit(None, pl.String))
+    if already_paid is not None:
+        paid = already_paid.group_by("rule", "unit").agg(paid_usd=pl.col("usd").sum())
+        rows = rows.drop("paid_usd").join(paid, ["rule", "unit"], "left", maintain_order="left")
+    due_usd = (GAIN_USD.sum() - pl.col("paid_usd").fill_null(0)).clip(0)
+    weight = GAIN_USD.clip(0)
+    rows = rows.with_columns(usd=(due_usd * weight / weight.sum().clip(LEAST_USD)).over("rule", "unit").round(9))
+    return rows.filter(pl.col("usd") > LEAST_USD).drop("gain_usd", "paid_usd")
+
+
+def hindsight_loc(tables: Tables, day_ahead: Tables) -> pl.DataFrame:
+    """Rows of the table `hindsight_loc`: each unit's total in each market, with that market's last interval."""
+    real_time = _best_paths(tables).group_by("rule", "unit", maintain_order=True).agg(usd=GAIN_USD.sum().clip(0))
+    awarded = day_ahead["opportunity"].group_by("rule", "unit").agg(pl.col("usd").sum())
+    sold = real_time.drop("usd").join(awarded, ["rule", "unit"], "left", maintain_order="left").fill_null(0)
+    by_market = [
+        of_market["intervals"].select(list(KEY)).tail(1).join(totals, how="cross")
+        for of_market, totals in ((day_ahead, sold), (tables, real_time))
+    ]
+    return pl.concat(by_market).with_columns(pl.col("usd").round(6))
+
+
+def _best_paths(tables: Tables) -> pl.DataFrame:
+    """By rule, unit and interval: how the unit's own best path differs there, which may be a loss."""
+    minutes = tables["intervals"]["minutes"][0]
+    hours = minutes / MINUTES_PER_HOUR
     online = pl.col("online")
     dispatch = tables["dispatch"].sort("unit", "interval_start").with_row_index()
     dispatch = dispatch.with_columns(
@@ -42,13 +54,16 @@ def _gains_usd(tables: Tables) -> pl.DataFrame:
     )
     offers = tables["offers"].drop(set(KEY) - {"interval_start"}).join(dispatch, UNIT_INTERVAL).sort("index", "from_mw")
     moves = _Moves(dispatch, offers)
-    gains = [dispatch.clear().select(*KEY, rule=pl.lit(""), unit="unit", gain=0.0)]
+    places = dispatch.select(*KEY, "unit", minutes=minutes)
+    paths = [places.clear().with_columns(rule=pl.lit(""), mw=0.0, cost_usd=0.0, income_usd=0.0)]
     paying_rules = tables["unit_prices"].drop_nulls("lost_opportunity_usd_per_h")
     for (rule,), prices in paying_rules.group_by("rule", maintain_order=True):
         prices = dispatch.select(UNIT_INTERVAL).join(prices, UNIT_INTERVAL, "left", maintain_order="left")
         own_price = (prices["energy_usd_per_mwh"] + prices["own_outage_usd_per_mwh"]).fill_null(0).to_numpy()
-        gains.append(dispatch.select(*KEY, rule=pl.lit(rule), unit="unit", gain=hours * moves.gains(own_price)))
-    return pl.concat(gains)
+        mw, cost_usd_per_h = moves.best(own_price)
+        amounts = {"mw": mw, "cost_usd": hours * cost_usd_per_h, "income_usd": hours * own_price * mw}
+        paths.append(places.with_columns(rule=pl.lit(rule), **amounts))
+    return pl.concat(paths).with_columns(gain_usd=pl.col("income_usd") - pl.col("cost_usd"))
 
 
 class _Moves:
@@ -78,8 +93,11 @@ class _Moves:
         self.rise_mw = (ramp_mw - dispatch["shared_ramp_mw"].to_numpy() - step_mw).clip(0)
         self.fall_mw = ramp_mw + step_mw
 
-    def gains(self, price: Floats) -> Floats:
-        """In $/h, for each row of the dispatch. Only units whose free choice would break a ramp enter the LP."""
+    def best(self, price: Floats) -> tuple[Floats, Floats]:
+        """For each row of the dispatch: the change in output, and in cost per hour.
+
+        Only units whose free choice would break a ramp enter the LP.
+        """
         gain = self.sign * (price[self.row] - self.offer)
         moved_mw = np.where(gain > 1e-7, self.room_mw, 0)
         step_mw = np.diff(sum_by(self.row, self.sign * moved_mw, self.rows), prepend=0)
@@ -87,7 +105,8 @@ class _Moves:
         is_bound = np.isin(self.unit, self.unit[breaks_ramp])
         if is_bound[self.row].any():
             moved_mw[is_bound[self.row]] = self._within_ramps(gain, is_bound)
-        return sum_by(self.row, gain * moved_mw, self.rows)
+        moved_mw *= self.sign
+        return sum_by(self.row, moved_mw, self.rows), sum_by(self.row, self.offer * moved_mw, self.rows)
 
     def _within_ramps(self, gain: Floats, is_bound: Bools) -> Floats:
         """The best moves of the units whose ramps bind."""
