@@ -6,7 +6,7 @@ from pathlib import Path
 from ...data.case import Case
 from ...data.clock import EPOCH, MINUTES_PER_HOUR, as_local, day_starts, parse_day, time_of
 from ...data.errors import Faults
-from ...data.readers.systems import is_system
+from ...data.readers.systems import is_system, settings_for
 from ...data.settings import Settings
 from ...models.intervals.builder import IntervalBuilder
 from ...models.pricing.components import reference_weights
@@ -25,9 +25,9 @@ def validate(
 
     Each table's columns are checked together. What depends on a faulty table is checked once that is sound.
     """
-    settings = settings or Settings()
     if is_system(path):
-        return _validate_system(Inputs.read(path, settings), first, last)
+        return _validate_system(Inputs.read(path, settings or settings_for(path)), first, last)
+    settings = settings or Settings()
     case, _ = read_renewables(read_case(path, settings), renewables, settings)
     builder = IntervalBuilder(case, settings)
     any_interval = builder.interval(EPOCH if case.listed else None)

@@ -15,6 +15,7 @@ from prefect.utilities.annotations import quote
 
 from ...data.clock import Market, as_utc, now
 from ...data.errors import InputError
+from ...data.readers.systems import settings_for
 from ...data.settings import Settings
 from ...data.store.manifest import hash_bytes
 from ...data.store.store import Store
@@ -52,7 +53,7 @@ def sharing(inputs: Inputs) -> AbstractContextManager[None]:
 
 def ingest(system: str, settings: Settings | None) -> Inputs:
     """Read the system."""
-    return _shared_inputs.get() or Inputs.read(system, settings or Settings())
+    return _shared_inputs.get() or Inputs.read(system, settings or settings_for(system))
 
 
 def emit(store: Store, event: Event) -> None:

@@ -103,9 +103,15 @@ def test_no_false_meter_reading_raises_uplift(day):
 
 @pytest.mark.parametrize("raise_usd_per_mwh", [3, 400])
 def test_no_raised_offer_raises_uplift(day, raise_usd_per_mwh):
-    """From some hour on, every committable unit adds to each price of the offer in force."""
+    """From some hour on, committable units add to each price of the offer in force.
+
+    A unit that lowered its offer is left alone: it may go back to the one that it was committed on.
+    """
     stored, tables = stored_tables(day.store)
-    is_raised = pl.col("unit").is_in(COMMITTABLE)
+    offers = frame_of(day.market.tables["offers"]).group_by("unit", "mw").agg("price_usd_per_mwh")
+    price = pl.col("price_usd_per_mwh").list
+    lowered = offers.filter(price.last() < price.first())["unit"]
+    is_raised = pl.col("unit").is_in(set(COMMITTABLE) - set(lowered))
     is_raised &= pl.col("interval_start") >= FIRST + timedelta(hours=int(day.rng.integers(12)))
     extra = raise_usd_per_mwh * is_raised
     place = ["interval_start", "unit"]

@@ -48,7 +48,7 @@ def test_every_rule_sums_to_zero(block_store):
         ),
         block_store,
     )
-    assert dict(found.rows()) == dict.fromkeys(["s-lmp", "n-lmp", "caiso", "elmp", "pay-as-bid"], 0)
+    assert dict(found.rows()) == dict.fromkeys(["s-lmp", "n-lmp", "caiso", "elmp", "pay-as-bid", "tlmp"], 0)
 
 
 def test_owners_gather_their_resources_but_make_whole_stays_by_unit(block_store):
@@ -64,7 +64,7 @@ def test_hubs_have_fixed_weights_and_zones_follow_load(block_store):
     }
 
 
-def test_lost_opportunity_respects_ramps(tmp_path):
+def test_hindsight_loc_respects_ramps_and_is_not_paid(tmp_path):
     """One interval costs $80. B climbs 6 MW an interval, so it ran 6 MW. With foresight it would have run 12:
 
     that gains 6 * 30 there, and loses 6 * (50 - 49) on either side.
@@ -75,7 +75,9 @@ def test_lost_opportunity_respects_ramps(tmp_path):
         tmp_path, 80, actual, units=units, offers="unit,mw,price_usd_per_mwh | A,100,49 | B,100,50 | C,100,80"
     )
     assert output(store, "real_time", "B")[99:102].tolist() == [0, 6, 0]
-    assert amounts(store, "charge = 'lost_opportunity'") == {"B": Decimal(6 * 30 - 12) / 12, "operator": -14}
+    hindsight = sql("SELECT unit, usd FROM hindsight_loc WHERE rule = 's-lmp' AND usd > 0.005", store)
+    assert hindsight.rows() == [("B", pytest.approx((6 * 30 - 12) / 12))]
+    assert amounts(store, "charge = 'lost_opportunity'") == {}
 
 
 @pytest.mark.parametrize(

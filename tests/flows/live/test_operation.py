@@ -155,8 +155,9 @@ def test_an_old_forecast_is_flagged_and_a_very_old_one_is_not_used(store, tmp_pa
 
 def test_shortage_violation_and_deficit_raise_alerts(tmp_path):
     ingest(write_market(tmp_path / "market", 80, [320, 320, 80] * 8), store := tmp_path / "store")
-    assert {"alert.shortage", "alert.violation"} <= set(names(run("real-time", store, at=at("00:00"))))
-    chosen = ["model=rsced", "contingencies=unit", "rules=n-lmp", "outage_probability=0.01", "reserve_price_factor=0.1"]
+    first = run("real-time", store, at=at("00:00"), overrides=["rules=n-lmp"])
+    assert {"alert.shortage", "alert.violation"} <= set(names(first))
+    chosen = ["model=rsced", "contingencies=unit", "outage_probability=0.01", "reserve_price_factor=0.1"]
     assert "alert.revenue-deficit" in names(run("real-time", store, at=at("02:00"), overrides=chosen))
 
 

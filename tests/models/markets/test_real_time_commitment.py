@@ -74,5 +74,6 @@ def test_no_violation_or_shortage_outlasts_a_fast_starts_notice_and_ramp(seed, t
     offers = f"base,{base_mw},20 | ct,100,{rng.integers(30, 300)} | local,100,1"
     store = Market(units, offers, forecasts, actuals, {"rules": ["s-lmp"]}, tables).run(tmp_path)
     troubled_minutes = number(store, "SELECT sum(minutes) FROM intervals WHERE violation_mw + shortage_mw > 0.001")
-    assert troubled_minutes <= notice_minutes + needed_mw / ramp_mw_per_min
+    waiting_minutes = 5 * np.ceil(notice_minutes / 5)  # a unit comes on as an interval begins
+    assert troubled_minutes <= waiting_minutes + needed_mw / ramp_mw_per_min
     assert mwh(store, "ct", RT) > needed_mw / 2
