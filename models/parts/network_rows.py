@@ -49,7 +49,8 @@ class NetworkRows:
         self.interval = interval
         self.injections = injections
         low_mw = program.low[injections.output]
-        self._moves = program.high[injections.output] > low_mw
+        has_range = interval.online & (interval.pmax_mw > interval.pmin_mw)  # if a ramp pins it, TLMP needs its dual
+        self._moves = (program.high[injections.output] > low_mw) | has_range
         self._fixed_mw = np.where(self._moves, 0, low_mw)
         self._dense_columns = np.concatenate([injections.output[self._moves], injections.links])
         self._entries_left = max(DENSE_ENTRIES_A_LINE * interval.grid.network.lines, DENSE_ENTRIES)

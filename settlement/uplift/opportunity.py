@@ -30,8 +30,8 @@ def day_ahead_rows(by_interval: pl.DataFrame) -> pl.DataFrame:
 def real_time_rows(units: pl.DataFrame, tables: Tables, day_ahead: Tables) -> pl.DataFrame:
     """Each interval on its own, within the unit's reach, and only on MW beyond those that it sold day-ahead.
 
-    A changed offer earns nothing: the unit gets the less of what the two offers give. For MW held back that is the
-    higher offer.
+    A changed offer earns nothing: the unit gets the less of what the two offers give, if both would move it the same
+    way. For MW held back that is the higher offer.
     """
     prices = _prices_and_sold_mw(units, tables, day_ahead)
     rows = _gains(tables["offers"], units, prices)
@@ -39,7 +39,7 @@ def real_time_rows(units: pl.DataFrame, tables: Tables, day_ahead: Tables) -> pl
     if len(changed):
         in_force = rows.join(changed, UNIT_INTERVAL, "semi")
         as_committed = _gains(tables["committed_offers"], units, prices)
-        under_both = pl.concat([in_force, as_committed]).filter(pl.len().over(PLACE) == 2)
+        under_both = pl.concat([in_force, as_committed]).filter(pl.len().over(*PLACE, pl.col("mw") > 0) == 2)
         lesser = under_both.sort("gain_usd", maintain_order=True).unique(PLACE, keep="first")
         rows = pl.concat([rows.join(changed, UNIT_INTERVAL, "anti"), lesser])
     rows = rows.join(units.select(*KEY, "unit", "minutes", "left_out"), UNIT_INTERVAL)

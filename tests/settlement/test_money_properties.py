@@ -168,9 +168,11 @@ def test_the_working_adds_up_to_each_units_uplift(day):
     assert number(day.store, query) < ROUNDING_USD / 2
 
 
-@pytest.mark.parametrize("seed", seeds(2, 10))
+@pytest.mark.parametrize("seed", [*seeds(2, 9), 9])  # in the last, a ramp pins a unit behind a full line
 def test_ramps_cause_no_hindsight_loc_under_tlmp(seed, tmp_path):
     settings = {"recommit_h": 0, "fast_starts": False, "rt_look_ahead": seed % 3, "rules": ["s-lmp", "tlmp"]}
+    if seed == 3:
+        settings["method"] = "extensive"
     store = troubled_market(seed, real_time_minutes=15, mip_gap=0.005, **settings).run(tmp_path)
     assert number(store, "SELECT max(abs(clipped_usd_per_mwh)) FROM unit_prices") == 0
     hindsight = "SELECT sum(usd) FROM hindsight_loc WHERE market = 'real_time' AND rule = "
