@@ -401,7 +401,7 @@ SCHEMA: dict[str, Table] = {
             **POSTING,
             **RULE,
             "unit": (TEXT, "The unit."),
-            "item": (TEXT, "`running` (no-load, energy and reserve), `start` or `stop`."),
+            "item": (TEXT, "`running` (no-load, energy and reserve), `start`, `stop`, or a store's `energy_kept`."),
             "minutes": (WHOLE, "How much of the interval the row is about."),
             "cost_usd": (REAL, "On the lower of its offers."),
             "income_usd": (REAL, "At its dispatch, lost opportunity cost included."),

@@ -15,7 +15,7 @@ from .uplift.working import uplift_working
 
 NEEDS = (
     *("intervals", "dispatch", "loads", "offers", "prices", "unit_prices", "requirements", "awards", "rights"),
-    *("conduct", "committed_offers", "opportunity", "meter"),
+    *("conduct", "committed_offers", "stores", "opportunity", "meter"),
 )
 
 

@@ -9,6 +9,7 @@ import polars as pl
 from ...data.schema import KEY, SCHEMA, Tables
 from ..positions import HOURS, day_ahead_start
 from .counting import UNIT_INTERVAL, day_ahead_key
+from .opportunity import LEAST_USD
 from .switching import switching_items
 
 PLACE = ["rule", *UNIT_INTERVAL]
@@ -29,11 +30,12 @@ def make_whole_rows(
     sold = _running(costs.with_columns(cost_usd="sold_cost_usd"), sold_income, pl.col("sold_committed"))
     sold = sold.filter(pl.col("was_sold")).with_columns(day_ahead_key())
     sold = sold.group_by(*KEY, "rule", "unit", "item", "left_out").agg(pl.col(AMOUNTS).sum())
-    switching = switching_items(units).join(rules, how="cross")
-    switching = switching.with_columns(minutes=0, income_usd=0.0).with_columns(shortfall_usd=_shortfall_usd())
+    switching = switching_items(units).with_columns(income_usd=0.0)
+    lump_sums = pl.concat([switching, _energy_kept(units, tables)], how="diagonal_relaxed").join(rules, how="cross")
+    lump_sums = lump_sums.with_columns(minutes=0, shortfall_usd=_shortfall_usd())
 
     columns = [name for name in SCHEMA["make_whole"].columns if name != "posting"]
-    rows = pl.concat([each.select(columns) for each in (sold, real_time, switching)], how="vertical_relaxed")
+    rows = pl.concat([each.select(columns) for each in (sold, real_time, lump_sums)], how="vertical_relaxed")
     return rows.with_columns(pl.col("^.*_usd$").round(9)).sort(
         "market", "rule", "unit", "interval_start", "item", "left_out"
     )
@@ -48,6 +50,15 @@ def _running(costs: pl.DataFrame, income: pl.DataFrame, is_on: pl.Expr) -> pl.Da
     rows = costs.join(income, PLACE, "left").with_columns(pl.col("income_usd").fill_null(0))
     rows = rows.filter(is_on | (pl.col("cost_usd") != 0) | (pl.col("income_usd") != 0))
     return rows.with_columns(item=pl.lit("running"), shortfall_usd=_shortfall_usd())
+
+
+def _energy_kept(units: pl.DataFrame, tables: Tables) -> pl.DataFrame:
+    """A store dispatched below its schedule keeps the energy. Its worth is income, or it would be paid twice."""
+    values = tables["stores"].select(*UNIT_INTERVAL, "value_usd_per_mwh")
+    rows = units.filter(pl.col("left_out").is_null()).join(values, UNIT_INTERVAL, maintain_order="left")
+    worth_usd = pl.col("value_usd_per_mwh").clip(0) * (pl.col("sold_mw") - pl.col("mw")) * HOURS
+    by_unit = rows.group_by("unit").agg(pl.col(*KEY, "left_out").last(), income_usd=worth_usd.sum())
+    return by_unit.filter(pl.col("income_usd") > LEAST_USD).with_columns(item=pl.lit("energy_kept"), cost_usd=0.0)
 
 
 def _running_costs(units: pl.DataFrame, tables: Tables, day_ahead: Tables) -> pl.DataFrame:

@@ -157,3 +157,15 @@ def test_tlmp_pays_a_ramping_unit_its_own_offer(tmp_path):
     assert price_range(store, at_noon, "tlmp") == (1000, 1000)
     own = f"SELECT unit, energy_usd_per_mwh FROM unit_prices WHERE rule = 'tlmp' AND {at_noon}"
     assert dict(sql(own, store).rows()) == {"slow": 20, "peak": 1000}
+
+
+def test_a_store_is_not_made_whole_for_energy_that_it_keeps(tmp_path):
+    """It sold 100 MW at $40 for the last four hours, and at $20 runs at 10. It pays $7,200 and keeps 360 MWh,
+    which are worth the $30 of other hours."""
+    units = "unit,bus,min_mw,max_mw,committable,kind,storage_mwh | base,A,,600,no,, | csp,B,10,100,yes,csp,2000"
+    forecasts = {"load:B": during(20, 24, 550, 350), "inflow:csp": 50}
+    actuals = forecasts | {"load:B": during(20, 24, 150, 350)}
+    store = Market(units, "base,200,20 | base,400,30 | base,600,40", forecasts, actuals).run(tmp_path)
+    assert paid(store, "resource = 'csp' AND market = 'real_time'") == -7200
+    kept = "SELECT income_usd FROM uplift_working WHERE rule = 's-lmp' AND item = 'energy_kept'"
+    assert number(store, kept) == near(360 * 30)
