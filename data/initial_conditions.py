@@ -27,6 +27,7 @@ class InitialConditions:
     called_from: Floats  # a commitment made during the day, in minutes since 1970
     called_until: Floats
     called_on: CommitmentTerms  # of the call that started it, until it stops
+    sold_on: CommitmentTerms  # as a day-ahead run ends: of the auction that committed it
     is_held_back: Bools  # by an outage or a changed limit of its own, from which it may have to ramp back
     energy_mwh: Floats  # by store
 
@@ -43,6 +44,7 @@ class InitialConditions:
             called_from=np.zeros(count),
             called_until=np.zeros(count),
             called_on=no_terms(count),
+            sold_on=no_terms(count),
             is_held_back=np.zeros(count, dtype=bool),
             energy_mwh=case.storage.initial_mwh,
         )
@@ -95,7 +97,8 @@ class InitialConditions:
         state = {
             "units": {name: rows[unit] for unit, name in enumerate(names) if self.known[unit]},
             "stores": dict(zip(case.storage.names, self.energy_mwh.round(6).tolist(), strict=True)),
-            "called_on": {names[unit]: self.called_on[unit].item() for unit in np.flatnonzero(self.has_call_terms)},
+            "called_on": _terms_by_name(self.called_on, names),
+            "sold_on": _terms_by_name(self.sold_on, names),
             "held_back": [names[unit] for unit in np.flatnonzero(self.is_held_back)],
         }
         return json.dumps(state, separators=(",", ":"))
@@ -112,9 +115,6 @@ class InitialConditions:
         for unit in np.flatnonzero(is_named):
             rows[unit] = _in_stored_order(state["units"][case.units.names[unit]])
         columns = dict(zip(BY_UNIT, rows.T, strict=True))
-        called_on = no_terms(len(is_named))
-        for name, terms in state.get("called_on", {}).items():
-            called_on[np.isin(case.units.names, [name])] = tuple(terms)
         storage = case.storage
         energy_mwh = [state["stores"].get(name, storage.initial_mwh[store]) for store, name in enumerate(storage.names)]
         return cls(
@@ -126,9 +126,22 @@ class InitialConditions:
             called_from=columns["called_from"],
             called_until=columns["called_until"],
             energy_mwh=np.minimum(energy_mwh, storage.capacity_mwh),
-            called_on=called_on,
+            called_on=_terms_by_unit(state.get("called_on", {}), case.units.names),
+            sold_on=_terms_by_unit(state.get("sold_on", {}), case.units.names),
             is_held_back=np.isin(case.units.names, state.get("held_back", [])),
         )
+
+
+def _terms_by_name(terms: CommitmentTerms, names: list[str]) -> dict[str, tuple[float, ...]]:
+    return {names[unit]: terms[unit].item() for unit in np.flatnonzero(~np.isnan(terms["known_by"]))}
+
+
+def _terms_by_unit(by_name: dict[str, list[float]], names: list[str]) -> CommitmentTerms:
+    terms = no_terms(len(names))
+    for unit, name in enumerate(names):
+        if name in by_name:
+            terms[unit] = tuple(by_name[name])
+    return terms
 
 
 def _in_stored_order(row: list[float]) -> list[float]:

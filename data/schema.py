@@ -175,6 +175,7 @@ SCHEMA: dict[str, Table] = {
             "hindrance": (TEXT, "What of its own kept it from its schedule: `outage`, `limit` or `ramping_back`."),
             "schedule_cost_usd_per_h": (REAL, "The cost of its day-ahead output, on the offer in force."),
             "committed_cost_usd_per_h": (REAL, "The cost of its dispatch, on the offer that it was committed on."),
+            "committed_schedule_cost_usd_per_h": (REAL, "The same for its day-ahead output."),
             "committed_start_stop_usd": (REAL, "The same for a start or stop."),
             "committed_reserve_offer_usd_per_mwh": (REAL, "The same for contingency reserve."),
         },

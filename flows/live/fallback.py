@@ -43,7 +43,9 @@ def publish_fallback(run: Run, cause: Exception) -> Published:
     tables = _copy(source, source_starts, run.keys)
     tables["dispatch"] = tables["dispatch"].with_columns(start_stop_usd=0.0)
     tables["conduct"] = tables["conduct"].with_columns(
-        schedule_cost_usd_per_h=pl.lit(None, pl.Float64), committed_start_stop_usd=0.0
+        schedule_cost_usd_per_h=pl.lit(None, pl.Float64),
+        committed_schedule_cost_usd_per_h=pl.lit(None, pl.Float64),
+        committed_start_stop_usd=0.0,
     )
     tables["intervals"] = tables["intervals"].with_columns(minutes=pl.lit(run.minutes, pl.Int32))
     tables["states"] = run.keys.tail(1).with_columns(state=pl.lit(_state_after(run)))

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from ...data.clock import Market
+from ...data.commitment_terms import no_terms
 from ...data.initial_conditions import FREE_START, InitialConditions
 from ...data.schema import KEY
 from ...data.store.manifest import Manifest, Recipe
@@ -99,6 +100,7 @@ class Run:
         return replace(
             opening,
             known=np.ones_like(opening.known),
+            sold_on=no_terms(len(opening.known)),
             online=np.where(opening.known, opening.online, as_scheduled),
             mw=np.full_like(opening.mw, np.nan) if before_day_ahead else opening.mw,  # a schedule is no reading
         )

@@ -9,6 +9,8 @@ from ...data.clock import minute_of
 from ...data.commitment_terms import STANDING_TERMS, terms_of
 from ...data.initial_conditions import InitialConditions
 from ...data.schema import Tables
+from ...data.settings import Settings
+from ...models.markets.carry_over import with_carried_terms
 from ...models.markets.schedule import DayAheadSchedule, ScheduledInterval
 from ...settlement.positions import with_fixed_reserves
 from .stored import StoredDay
@@ -37,7 +39,7 @@ def stored_schedule(stored: StoredDay, case: Case) -> DayAheadSchedule:
     price = by_unit("lmp_usd_per_mwh")
     if units["lmp_usd_per_mwh"].has_nulls():  # in format 1
         price = _leading_prices(tables, starts, case.units.names)
-    sold = _sold(tables, case)
+    sold = _sold(tables, case, stored.settings, opening)
     return DayAheadSchedule(
         first_minute=minute_of(starts[0]),
         minutes=intervals["minutes"][0],
@@ -56,7 +58,7 @@ def stored_schedule(stored: StoredDay, case: Case) -> DayAheadSchedule:
     )
 
 
-def _sold(tables: Tables, case: Case) -> list[ScheduledInterval]:
+def _sold(tables: Tables, case: Case, settings: Settings, opening: InitialConditions) -> list[ScheduledInterval]:
     """The day's own intervals. Terms that the run did not keep are taken to be unchanged."""
     starts = tables["intervals"]["interval_start"]
     names = case.units.names
@@ -73,6 +75,7 @@ def _sold(tables: Tables, case: Case) -> list[ScheduledInterval]:
     for name in STANDING_TERMS:
         values = _as_array(kept, name, starts[:1], names, missing=np.nan)
         terms[name] = np.where(np.isnan(values), terms[name], values)
+    terms = with_carried_terms(terms, case, settings, opening)
     return [
         ScheduledInterval(
             start_minute=minute_of(start),

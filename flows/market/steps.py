@@ -1,16 +1,17 @@
 """The steps of a run of either market: clear, check, settle and publish."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import polars as pl
 
 from ...data.case import Case
-from ...data.clock import Market, now
+from ...data.clock import Market, minute_of, now
 from ...data.schema import Tables
 from ...data.store.store import Entry
+from ...models.markets.carry_over import closing_conditions
 from ...models.markets.day_ahead import clear_day_ahead
 from ...models.markets.real_time import RealTime
 from ...models.markets.solution import Solution
@@ -92,7 +93,7 @@ def settle(run: Run, solutions: list[Solution]) -> Tables:
     if run.market == "day_ahead":
         tables |= tabulate_look_ahead(solutions[to_clear.binding :], keys[0])
         tables |= _places(run.inputs.case, keys[0])
-        tables["states"] = _states(run, binding[-1:])
+        tables["states"] = _states(run, [_closing(run, binding[-1])])
         tables["contingencies"] = list_contingencies(binding, keys)
         tables["commitment_terms"] = list_terms(run.inputs.case.units, keys[0])
         tables["opportunity"] = lost_opportunity(tables).with_columns(posting=0)
@@ -151,6 +152,14 @@ def publish(run: Run, tables: Tables, notes: Sequence[str]) -> Published:
         notes=list(notes),
     )
     return Published(entry, tables)
+
+
+def _closing(run: Run, last: Solution) -> Solution:
+    """A day-ahead run's last interval, with all that the next day's run must know."""
+    assert last.final is not None
+    gate_minute = minute_of(run.to_clear.gates[0])
+    day_minutes = run.minutes * len(run.starts)
+    return replace(last, final=closing_conditions(run.inputs.case, run.initial, last.final, gate_minute, day_minutes))
 
 
 def _states(run: Run, last_solutions: Sequence[Solution]) -> pl.DataFrame:

@@ -61,7 +61,7 @@ def conduct_in(
     return Conduct(
         hindrance=hindrance,
         is_held_back=(hindrance != "") | is_at_changed_limit,
-        committed_offers=_committed_offers(interval, scheduled, terms, is_called, outlook),
+        committed_offers=_committed_offers(interval, scheduled, terms, outlook),
         committed_switching_usd=_committed_switching_usd(interval, initial, terms),
     )
 
@@ -120,13 +120,13 @@ def _kept_by_changed_terms(
 
 
 def _committed_offers(
-    interval: DispatchInterval, scheduled: ScheduledInterval, terms: CommitmentTerms, is_called: Bools, outlook: Outlook
+    interval: DispatchInterval, scheduled: ScheduledInterval, terms: CommitmentTerms, outlook: Outlook
 ) -> Offers:
     assert interval.start is not None
     offers = outlook.offers(time_of(scheduled.start_minute), scheduled.minutes, scheduled.gate_minute)
-    for known_by in np.unique(terms["known_by"][is_called]):
-        as_called = outlook.offers(interval.start, interval.minutes, known_by)
-        offers = with_curves_from(offers, as_called, is_called & (terms["known_by"] == known_by))
+    for known_by in np.setdiff1d(terms["known_by"], [scheduled.gate_minute]):  # by a call, or on an earlier day
+        as_known = outlook.offers(interval.start, interval.minutes, known_by)
+        offers = with_curves_from(offers, as_known, terms["known_by"] == known_by)
     raised_usd_per_h = interval.grid.case.units.commitment.no_load_usd_per_h - terms["no_load_usd_per_h"]
     if raised_usd_per_h.any():
         return replace(offers, start_usd_per_h=offers.start_usd_per_h - raised_usd_per_h)

@@ -145,6 +145,7 @@ def _conduct(solution: Solution) -> Iterator[Rows]:
         "hindrance": conduct.hindrance,
         "schedule_cost_usd_per_h": interval.offers.cost_usd_per_h(scheduled.mw) * scheduled.online,
         "committed_cost_usd_per_h": committed.cost_usd_per_h(solution.dispatch.output_mw) * interval.online,
+        "committed_schedule_cost_usd_per_h": committed.cost_usd_per_h(scheduled.mw) * scheduled.online,
         "committed_start_stop_usd": conduct.committed_switching_usd,
         "committed_reserve_offer_usd_per_mwh": interval.reserve_offer_on(committed),
     }

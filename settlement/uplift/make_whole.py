@@ -68,8 +68,9 @@ def _running_costs(units: pl.DataFrame, tables: Tables, day_ahead: Tables) -> pl
     """
     as_committed = pl.coalesce("committed_cost_usd_per_h", "cost_usd_per_h")
     at_dispatch = pl.min_horizontal("cost_usd_per_h", as_committed)
-    at_schedule = pl.min_horizontal("sold_cost_usd_per_h", "schedule_cost_usd_per_h")
-    most_extra = pl.when(pl.col("mw") > pl.col("sold_mw")).then(as_committed - pl.col("sold_cost_usd_per_h"))
+    sold_as_committed = pl.coalesce("committed_schedule_cost_usd_per_h", "sold_cost_usd_per_h")
+    at_schedule = pl.min_horizontal(sold_as_committed, "schedule_cost_usd_per_h")
+    most_extra = pl.when(pl.col("mw") > pl.col("sold_mw")).then(as_committed - sold_as_committed)
     extra = pl.min_horizontal(at_dispatch - at_schedule, most_extra)
 
     reserve_offer = pl.min_horizontal("reserve_offer_usd_per_mwh", "committed_reserve_offer_usd_per_mwh")

@@ -1,7 +1,7 @@
 """Days on which something goes wrong, and what each party is then due. Each answer is worked out in its docstring."""
 
 import pytest
-from small_markets import RT, TURBINE, Market, during, near, number, paid, price_range
+from small_markets import RT, TURBINE, Market, during, mwh, near, number, paid, price_range
 
 from rsced.flows import InputError, sql, statement
 
@@ -169,3 +169,25 @@ def test_a_store_is_not_made_whole_for_energy_that_it_keeps(tmp_path):
     assert paid(store, "resource = 'csp' AND market = 'real_time'") == -7200
     kept = "SELECT income_usd FROM uplift_working WHERE rule = 's-lmp' AND item = 'energy_kept'"
     assert number(store, kept) == near(360 * 30)
+
+
+@pytest.mark.parametrize("min_up_h", [6, 30])
+def test_an_offer_raised_before_the_next_auction_earns_nothing_in_a_minimum_run(min_up_h, tmp_path):
+    """It starts at 22:00 on an offer of $50. Each hour that it must then run loses 500 + 60 MW x $30."""
+    units = "unit,bus,max_mw,min_mw,no_load_usd_per_h,start_usd,committable,min_up_h | base,A,200,,,,no,"
+    units += f" | ct,B,100,60,500,2000,,{min_up_h}"
+    offers = "unit,mw,price_usd_per_mwh,issued_at | base,200,20, | ct,100,50, | ct,100,5000,2026-03-02 06:00"
+    load = {"load:B": during(22, 24, 230, 150)}
+    market = Market(units, "", load, None, {"real_time_minutes": 30}, {"offers": offers}, days=2 + min_up_h // 24)
+    assert paid(market.run(tmp_path), "resource = 'ct' AND charge = 'make_whole'") == near(2000 + min_up_h * 2300)
+
+
+def test_an_offer_raised_before_the_next_auction_earns_nothing_while_ramping_down(tmp_path):
+    """It ends the day at 200 MW and falls by 60 an hour. All that it makes after midnight is paid at its old $10."""
+    units = "unit,bus,max_mw,min_mw,ramp_mw_per_min,committable | base,A,300,,,no | steam,B,200,20,1,yes"
+    offers = "unit,mw,price_usd_per_mwh,issued_at | base,300,5, | steam,200,10, | steam,200,5000,2026-03-02 06:00"
+    load = {"load:B": during(0, 24, 500, 250)}
+    store = Market(units, "", load, None, {"real_time_minutes": 30}, {"offers": offers}, days=2).run(tmp_path)
+    next_day = "operating_day = '2026-03-03'"
+    assert mwh(store, "steam", RT, next_day) > 200
+    assert paid(store, f"resource = 'steam' AND {next_day}") == near(10 * mwh(store, "steam", RT, next_day))
