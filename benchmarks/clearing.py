@@ -14,7 +14,8 @@ from measure import CASES, RSCED, best_of, header, peer, pglib, process, row  # 
 import numpy as np
 
 from rsced.data.settings import Settings, load_settings
-from rsced.flows.cases.clearing import read_case, solve_case
+from rsced.flows.cases.clearing import solve_case
+from rsced.flows.cases.reading import read_case
 from rsced.models.intervals.interval import DispatchInterval
 from rsced.models.intervals.operating_point import OperatingPoint
 from rsced.models.markets.clearing import Clearer, clear_alone

@@ -16,7 +16,7 @@ app = typer.Typer(
 )
 PANELS = {
     "Start": (studying.demo, operating.init, operating.validate),
-    "One interval": (clearing.clear, clearing.explain),
+    "One interval": (clearing.clear, clearing.check, clearing.explain),
     "Operate a market": (operating.ingest, operating.run, operating.serve),
     "Study": (studying.backtest, studying.report),
     "Read and verify a store": (reading.sql, reading.statement, reading.audit, reading.replay),

@@ -103,6 +103,13 @@ SCHEMA: dict[str, Table] = {
             "gate": (TIME, "The run used what was known at this time."),
             "published_at": (TIME, "When it was stored, UTC."),
         },
+        added={
+            "proof": (
+                TEXT,
+                "What the checker proved: `optimal`; `within_gap` at a time limit; for a fallback `feasible`, or "
+                "`none`. NULL for a trade, and in format 1.",
+            )
+        },
     ),
     "intervals": Table(
         "Totals for each interval. Multiply a rate by `minutes / 60` for the interval's amount.",
@@ -229,10 +236,7 @@ SCHEMA: dict[str, Table] = {
         "The S-LMP's congestion and security parts, by the constraint that causes them.",
         {
             **PLACE,
-            "shadow_usd_per_mwh": (
-                REAL,
-                "The constraint's own price. The extensive method leaves it and `branch` NULL.",
-            ),
+            "shadow_usd_per_mwh": (REAL, "The constraint's own price."),
             "bus": (TEXT, "The bus."),
             "usd_per_mwh": (REAL, "What the constraint adds to the bus's price."),
         },
@@ -433,6 +437,19 @@ SCHEMA: dict[str, Table] = {
             "consequential_loss_mw": (REAL, "Load cut off."),
             "overload_mw": (REAL, "Above the drastic-action limits before recourse, and the emergency ones after."),
         },
+    ),
+    "certificates": Table(
+        "The duals, and the unpublished decisions, that prove a run. A value of zero is left out.",
+        {
+            "problem": (TEXT, "`dispatch`; `imbalance`, the least shortage that would do; or `elmp`."),
+            "step": (WHOLE, "How many intervals after `interval_start` the row is about."),
+            "item": (TEXT, "What it is; see the page on proofs."),
+            "contingency": (TEXT, "If it is about one."),
+            "element": (TEXT, "The unit, store, bus, branch, link, interface or site, if any."),
+            "number": (WHOLE, "Tells apart items of one kind; otherwise 0."),
+            "value": (REAL, "A dual is in $/h for each unit of its limit, mostly $/MWh."),
+        },
+        since=2,
     ),
     "buses": Table(
         "Where the buses lie.", {"bus": (TEXT, "The bus."), "x": (REAL, "Or longitude."), "y": (REAL, "Or latitude.")}

@@ -8,6 +8,7 @@ from ..data.arrays import Floats
 from ..models.markets.solution import Solution
 from ..models.pricing.prices import Rents
 from .prices import SettlementPrices
+from .rules import s_lmp
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,21 @@ def surplus_of(solution: Solution, prices: SettlementPrices) -> Surplus:
         paid += prices.policy_usd_per_h.sum()
     lost = lost_opportunity(solution, own_price) if prices.pays_lost_opportunity else np.zeros(len(own_price))
     return Surplus(float(collected - paid), lost, solution.prices.rents)
+
+
+def inadequacy(solution: Solution) -> list[str]:
+    """A fault if the S-LMP surplus does not cover LOC. In a shortage or over-generation, prices are set by rule.
+
+    Under a policy the theory gives only a sufficient condition, which is stored.
+    """
+    interval = solution.interval
+    if solution.dispatch.policy is not None or interval.shortage_mw.any():
+        return []
+    left_usd_per_h = surplus_of(solution, s_lmp.settlement_prices(solution)).after_uplift
+    if left_usd_per_h >= -0.01 - 1e-7 * abs(solution.prices.lmp) @ abs(interval.load_mw):
+        return []
+    label = f"{interval.start:%Y-%m-%d %H:%M}" if interval.start else solution.grid.case.name
+    return [f"{label}: the S-LMP surplus falls short of lost opportunity cost by {-left_usd_per_h:.2f} $/h"]
 
 
 def lost_opportunity(solution: Solution, price: Floats) -> Floats:

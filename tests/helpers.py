@@ -20,8 +20,12 @@ from rsced.data.clock import ROW_MINUTES, day_starts
 from rsced.data.settings import Settings
 from rsced.data.store.store import Store
 from rsced.flows import audit, sql
-from rsced.flows.cases.clearing import read_case, solve_case
+from rsced.flows.cases.checking import check_case
+from rsced.flows.cases.clearing import solve_case
+from rsced.flows.cases.reading import read_case
+from rsced.flows.cases.result import result_of
 from rsced.flows.market import whole_day
+from rsced.flows.market.checking import require_none
 from rsced.flows.market.inputs import Inputs
 from rsced.flows.market.run import Run
 from rsced.flows.market.stored import StoredDay
@@ -47,6 +51,12 @@ def rsced(*arguments, **options):
 def solve(path, **settings):
     settings = Settings(**settings)
     return solve_case(read_case(path, settings), settings)[0]
+
+
+def verify(solution):
+    """Raise CheckError unless one interval's result is proved."""
+    grid = solution.grid
+    require_none(check_case(grid.case, grid.settings, result_of(solution), None, solution.interval.samples).faults)
 
 
 def write_case(path, loads, units, branches, links=()):

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from .options import STORE, AsJson, At, Config, Overrides, Policy, Renewables, Store
+from ...data.errors import CheckError
+from .options import FAULTS_SHOWN, STORE, AsJson, At, Config, Overrides, Policy, Renewables, Store
 
 
 def clear(
@@ -15,7 +16,7 @@ def clear(
     renewables: Renewables = None,
     at: At = None,
     check: Annotated[
-        bool | None, typer.Option(help="Run the independent checker. By default, on all but large cases.")
+        bool | None, typer.Option(help="Run the independent checker. By default, up to 30,000 buses.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -30,6 +31,27 @@ def clear(
         print_json(result)
     else:
         print_case(result)
+
+
+def check(
+    case: Annotated[Path, typer.Argument(metavar="CASE", help="The case that was cleared.")],
+    result: Annotated[Path, typer.Argument(metavar="RESULT.json", help="What `rsced clear --json` printed.")],
+    config: Config = None,
+    overrides: Overrides = None,
+    renewables: Renewables = None,
+    at: At = None,
+) -> None:
+    """Prove a result feasible, optimal and rightly priced for this case and these settings, without solving."""
+    from ... import flows
+    from ..terminal import say
+
+    found = flows.check(case, result, flows.load_settings(config, overrides or []), at, renewables)
+    if found.faults:
+        hint = "It is judged by the case and the settings given here. Give the same --config and --set as to `clear`."
+        raise CheckError("\n  ".join([f"{result} failed its check:", *found.faults[:FAULTS_SHOWN]]) + f"\n{hint}")
+    claim = "optimal" if found.proof == "optimal" else "within its stated gap"
+    say(f"Check passed: {result} is feasible in every contingency, {claim}, and priced by its duals.", "bold")
+    say(f"It costs {found.objective:,.2f} $/h, and no dispatch can cost less than {found.lower_bound:,.2f} $/h.")
 
 
 def explain(

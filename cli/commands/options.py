@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 STORE = Path("rsced-store")
+FAULTS_SHOWN = 50
 Store = Annotated[Path, typer.Option("--store", metavar="DIR", help="The store's folder.")]
 Config = Annotated[Path | None, typer.Option("--config", metavar="FILE.toml", help="A file of settings.")]
 Overrides = Annotated[

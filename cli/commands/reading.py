@@ -5,9 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from ...data.errors import CheckError
-from .options import STORE, First, Last, Policy, Store, Study
-
-FAULTS_SHOWN = 50
+from .options import FAULTS_SHOWN, STORE, First, Last, Policy, Store, Study
 
 
 def sql(

@@ -13,13 +13,26 @@ from ...models.network.grid import BASE, Grid
 from ...models.parts.interfaces import interface_flows_mw
 from ...settlement.adequacy import surplus_of
 from ...settlement.bounds import with_dead_buses_priced
+from ...settlement.records.certificates import certificate_rows
 from ...settlement.records.rows import clean
 from ...settlement.rules import rules_for
 
 
 def result_of(solution: Solution) -> dict[str, Any]:
-    """Its totals, its elements by name, its prices under each rule, and any policy for forecast errors."""
-    return _totals(solution) | _elements(solution) | _money(solution) | _forecast_risk(solution)
+    """Its totals, its elements by name, its prices under each rule, any policy, and its certificate."""
+    published = _totals(solution) | _elements(solution) | _money(solution) | _forecast_risk(solution)
+    return published | {"certificate": _certificate(solution)}
+
+
+def _certificate(solution: Solution) -> dict[str, dict[str, list[list[Any]]]]:
+    """By problem and item: rows of contingency, element, number and value."""
+    rows = certificate_rows([solution], binding=1).select(
+        "problem", "item", "contingency", "element", "number", "value"
+    )
+    certificate: dict[str, dict[str, list[list[Any]]]] = {}
+    for problem, item, *row in rows.iter_rows():
+        certificate.setdefault(problem, {}).setdefault(item, []).append(row)
+    return certificate
 
 
 def _named(names: Iterable[str], values: Floats) -> dict[str, float]:
@@ -37,6 +50,7 @@ def _totals(solution: Solution) -> dict[str, Any]:
     grid = solution.grid
     shed_mw = outcome.recourse.shed_mw
     return {
+        "model": grid.settings.model,
         "status": solution.status,
         "gap": solution.gap,
         "objective": outcome.objective,

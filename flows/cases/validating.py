@@ -11,7 +11,7 @@ from ...data.settings import Settings
 from ...models.intervals.builder import IntervalBuilder
 from ...models.pricing.components import reference_weights
 from ..market.inputs import Inputs
-from .clearing import read_case, read_renewables
+from .reading import read_case, read_renewables
 
 
 def validate(

@@ -9,10 +9,23 @@ from ...data.clock import interval_holding
 from ...data.errors import RscedError, StoreError
 from ...data.schema import KEY, SCHEMA, Tables
 from ...data.store.store import Entry
+from ...models.check.market_run import check_fallback
+from ..market.checking import given_for
 from ..market.run import Run
 from ..market.steps import Published, Verdict, execute, publish, with_books
 
-NOT_COPIED = ("runs", "ledger", "rights", "opportunity", "meter", "states", "look_ahead", "make_whole", "hindsight_loc")
+NOT_COPIED = (
+    "runs",
+    "ledger",
+    "rights",
+    "opportunity",
+    "meter",
+    "states",
+    "look_ahead",
+    "make_whole",
+    "hindsight_loc",
+    "certificates",
+)
 COPIED = [name for name, table in SCHEMA.items() if table.of_runs and name not in NOT_COPIED]
 
 
@@ -50,7 +63,17 @@ def publish_fallback(run: Run, cause: Exception) -> Published:
     tables["intervals"] = tables["intervals"].with_columns(minutes=pl.lit(run.minutes, pl.Int32))
     tables["states"] = run.keys.tail(1).with_columns(state=pl.lit(_state_after(run)))
     verdicts = [Verdict("fallback", gap=None, is_stale=False, gate=run.gate or start) for start in run.starts]
-    return publish(run, with_books(run, tables, verdicts), [f"Fallback: {cause}"])
+    tables = with_books(run, tables, verdicts)
+    faults = _infeasibility(run, tables)
+    tables["runs"] = tables["runs"].with_columns(proof=pl.lit("none" if faults else "feasible"))
+    return publish(run, tables, [f"Fallback: {cause}", *(f"It is not feasible. {fault}." for fault in faults[:1])])
+
+
+def _infeasibility(run: Run, tables: Tables) -> list[str]:
+    try:
+        return check_fallback(given_for(run, with_samples=False), tables)
+    except Exception as error:  # what stopped the run may stop its check too
+        return [f"It could not be checked: {error}"]
 
 
 def _copy(source: Tables, source_starts: list[datetime], keys: pl.DataFrame) -> Tables:

@@ -1,4 +1,4 @@
-"""The steps of a run of either market: clear, check, settle and publish."""
+"""The steps of a run of either market: clear, settle, check and publish."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,12 +15,19 @@ from ...models.markets.carry_over import closing_conditions
 from ...models.markets.day_ahead import clear_day_ahead
 from ...models.markets.real_time import RealTime
 from ...models.markets.solution import Solution
+from ...settlement.adequacy import inadequacy
 from ...settlement.lines import as_ledger
 from ...settlement.records.prices import Pricing
-from ...settlement.records.tabulate import list_contingencies, list_terms, tabulate, tabulate_look_ahead
+from ...settlement.records.tabulate import (
+    list_contingencies,
+    list_terms,
+    tabulate,
+    tabulate_certificates,
+    tabulate_look_ahead,
+)
 from ...settlement.uplift.hindsight import lost_opportunity
 from .assessing import assessments
-from .checking import verify
+from .checking import proved, require_none
 from .methods import clearer_for
 from .outlook import DayOutlook
 from .progress import report, step
@@ -51,8 +58,8 @@ def execute(run: Run) -> Published | None:
     if run.earlier and run.earlier.recipe == run.recipe and "repriced" not in run.flags:
         return None
     solutions = step(clear, run)
-    step(check, run, solutions)
     tables = step(settle, run, solutions)
+    tables = step(check, run, tables)
     return step(publish, run, tables, run.to_clear.notes)
 
 
@@ -76,20 +83,16 @@ def clear(run: Run) -> list[Solution]:
     return solutions
 
 
-def check(run: Run, solutions: list[Solution]) -> None:
-    """Verify the solution independently."""
-    report(f"{TITLES[run.market]}: check every contingency")
-    verify(solutions, run.initial)
-
-
 def settle(run: Run, solutions: list[Solution]) -> Tables:
     """Price it under every rule and write its ledger."""
-    report(f"{TITLES[run.market]}: settle and store")
+    report(f"{TITLES[run.market]}: settle")
+    require_none([fault for solution in solutions for fault in inadequacy(solution)])
     to_clear = run.to_clear
     binding = solutions[: to_clear.binding]
     keys = run.keys
     pricing = Pricing(run.rulebook.rules(run.inputs.settings), with_rights=run.market == "day_ahead")
     tables = tabulate(binding, keys, pricing)
+    tables["certificates"] = tabulate_certificates(binding, keys, len(binding) if run.market == "day_ahead" else 1)
     if run.market == "day_ahead":
         tables |= tabulate_look_ahead(solutions[to_clear.binding :], keys[0])
         tables |= _places(run.inputs.case, keys[0])
@@ -108,6 +111,12 @@ def settle(run: Run, solutions: list[Solution]) -> Tables:
     return with_books(run, tables, verdicts)
 
 
+def check(run: Run, tables: Tables) -> Tables:
+    """Prove all that is about to be published, independently."""
+    report(f"{TITLES[run.market]}: check and store")
+    return proved(run, tables)
+
+
 def with_books(run: Run, tables: Tables, verdicts: Sequence[Verdict]) -> Tables:
     """Add the ledger and the table `runs`. There is a verdict for each binding interval."""
     settings = run.inputs.settings
@@ -123,6 +132,7 @@ def with_books(run: Run, tables: Tables, verdicts: Sequence[Verdict]) -> Tables:
         alpha=settings.alpha,
         gap=pl.Series([verdict.gap for verdict in verdicts], dtype=pl.Float64),
         gate=pl.Series([verdict.gate for verdict in verdicts]),
+        proof=pl.lit("none"),
     )
     ledger = as_ledger(run.rulebook.run_lines(tables, day_ahead, settings), 0, run.rulebook.version)
     return tables | {"runs": runs, "ledger": ledger}

@@ -95,7 +95,8 @@ def _from_case(case: str | Path, settings: Settings, at: str | datetime | None) 
     from ...settlement.records.prices import Pricing
     from ...settlement.records.tabulate import tabulate
     from ...settlement.rules import rules_for
-    from ..cases.clearing import read_case, solve_case
+    from ..cases.clearing import solve_case
+    from ..cases.reading import read_case
 
     solution = solve_case(read_case(case, settings), settings, at)[0]
     blank_key = pl.DataFrame([[None]] * len(KEY), {name: kind for name, (kind, _) in KEY.items()})

@@ -187,7 +187,7 @@ class Book:
         return trade, by_participant("curtailment")[0]
 
     def _publish(self, key: pl.DataFrame, tables: Tables, notes: list[str] | None = None) -> None:
-        run = dict.fromkeys(SCHEMA["runs"].own)
+        run = dict.fromkeys([*SCHEMA["runs"].own, *SCHEMA["runs"].added])
         run |= {"status": pl.lit("cleared"), "flags": pl.lit(""), "version": 1, "published_at": now()}
         tables = tables | {"runs": key.with_columns(**run)}
         latest = self.store.latest(MARKET, self.name)

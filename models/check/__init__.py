@@ -1,5 +1,6 @@
-"""Checks a cleared market against its inputs. It shares no code with the optimiser.
+"""Proves a result feasible, optimal and rightly priced, without solving. It shares no code with the optimiser.
 
-It sees only the case, the settings and a `ReportedSolution` of plain arrays. It builds each contingency's network
-afresh and solves it for bus angles. A limit may be exceeded only by the amount that is reported as a violation.
+It works each interval out again from the inputs (`conditions`), states the units' rules (`unit_rules`) and finds the
+flows after every contingency (`security`). The certificate's duals then give prices (`duals`) and, by weak duality, a
+lower bound that the cost must meet (`proof`). Last, all that is published is compared with that (`tables`, `result`).
 """

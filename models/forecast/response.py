@@ -22,6 +22,8 @@ class Tails:
     sign: int
     cvar_mw: Floats
     error_mw: Floats
+    samples: Ints  # elements by the samples that may be in its tail
+    shares: Floats  # of those in the mean
 
 
 class ForecastErrorResponse:
@@ -83,12 +85,17 @@ class ForecastErrorResponse:
         most_in_a_tail = min(int(np.searchsorted(np.cumsum(np.sort(weights)), tail_weight)) + 1, len(weights))
         block = max(BLOCK_ENTRIES // len(weights), 1)
         means = [np.zeros((0, per_mw.shape[1]))]
+        samples = [np.zeros((0, most_in_a_tail), dtype=np.intp)]
+        shares = [np.zeros((0, most_in_a_tail))]
         for first in range(0, len(per_mw), block):
             relief_mw = -sign * per_mw[first : first + block] @ error_mw.T
             worst = np.argpartition(relief_mw, most_in_a_tail - 1, axis=1)[:, :most_in_a_tail]
             order = np.argsort(np.take_along_axis(relief_mw, worst, axis=1), axis=1)
             worst = np.take_along_axis(worst, order, axis=1)
             taken = np.diff(np.minimum(np.cumsum(weights[worst], axis=1), tail_weight), axis=1, prepend=0)
-            means.append(np.einsum("en,ens->es", taken / tail_weight, error_mw[worst]))
+            samples.append(worst)
+            shares.append(taken / tail_weight)
+            means.append(np.einsum("en,ens->es", shares[-1], error_mw[worst]))
         tail_mw = np.concatenate(means)
-        return Tails(elements, sign, sign * (per_mw * tail_mw).sum(axis=1), tail_mw)
+        cvar_mw = sign * (per_mw * tail_mw).sum(axis=1)
+        return Tails(elements, sign, cvar_mw, tail_mw, np.concatenate(samples), np.concatenate(shares))

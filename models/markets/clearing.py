@@ -6,17 +6,27 @@ from typing import Protocol
 
 import numpy as np
 
+from ...data.certificate import ProblemName
 from ...data.initial_conditions import InitialConditions
+from ..intervals.entry import one_entry
 from ..intervals.horizon import Commitment, Horizon
 from ..intervals.interval import DispatchInterval
 from ..network.grid import Grid
 from ..parts.output_range import free_range
+from ..pricing.certificate import (
+    Certificate,
+    imbalance_certificates,
+    instructions,
+    network_duals,
+    unit_decisions,
+    unit_duals,
+)
 from ..pricing.lmp import price_interval
 from ..pricing.own_limits import own_limit_prices
 from ..pricing.prices import Prices
 from ..problems import build_sced
 from ..solve.master import Build, WarmStart
-from ..solve.sced import solve_relaxation, solve_sced
+from ..solve.sced import SolvedDispatch, solve_relaxation, solve_sced
 from ..solve.subproblem import SubproblemSolver
 from .losses import clear_with_losses
 from .solution import Solution
@@ -51,28 +61,39 @@ class Clearer:
             return clear_with_losses(horizon, partial(self._clear, build))
         return self._clear(build, horizon)
 
-    def relaxed_prices(self, build: Build, horizon: Horizon, count: int) -> list[Prices]:
-        """The prices of the first `count` intervals of a problem that is solved for nothing else."""
-        problem, optimum, binding_rows = solve_relaxation(build, horizon, self._subproblems, self.warm_start(horizon))
-        self._remember(horizon, binding_rows)
-        dispatches = problem.dispatches(optimum.values)
-        return [price_interval(problem, optimum, t, dispatches[t]) for t in range(count)]
+    def relaxed_prices(self, build: Build, horizon: Horizon) -> list[Prices]:
+        """The prices of a problem that is solved for nothing else."""
+        return _prices(self._relax(build, horizon))
+
+    def elmp(self, build: Build, horizon: Horizon) -> tuple[list[Prices], Certificate]:
+        """The same, with their proof."""
+        solved = self._relax(build, horizon)
+        prices = _prices(solved)
+        return prices, _certificate("elmp", solved, prices)
+
+    def _relax(self, build: Build, horizon: Horizon) -> SolvedDispatch:
+        solved = solve_relaxation(build, horizon, self._subproblems, self.warm_start(horizon))
+        self._remember(horizon, solved.binding_rows)
+        return solved
 
     def _clear(self, build: Build, horizon: Horizon) -> list[Solution]:
         solved = solve_sced(build, horizon, self._subproblems, self.warm_start(horizon))
         self._remember(horizon, solved.binding_rows)
         free = free_range(solved.problem, solved.reach, solved.optimum.values)
         own_limits = own_limit_prices(solved.problem, solved.optimum, solved.reach)
+        prices = _prices(solved)
+        certificates = (_certificate("dispatch", solved, prices), *imbalance_certificates(solved.imbalance))
         return [
             Solution(
                 outcome=outcome,
-                prices=price_interval(solved.problem, solved.optimum, t, outcome.dispatch),
+                prices=prices[t],
                 own_limit_prices=own_limits[t],
                 gap=solved.gap,
                 reach=solved.reach.in_interval(t),
                 free=free.in_interval(t),
                 status="cleared" if solved.is_finished else "time_limit",
                 reserve_shares_ramp=horizon.reserve_shares_ramp,
+                certificates=() if t else certificates,
             )
             for t, outcome in enumerate(solved.outcomes)
         ]
@@ -88,3 +109,18 @@ class Clearer:
         else:
             latest_first = reversed(list(zip(horizon.intervals, binding_rows, strict=True)))
             self._by_grid = {interval.grid: rows for interval, rows in latest_first}
+
+
+def _prices(solved: SolvedDispatch) -> list[Prices]:
+    return [price_interval(solved.problem, solved.optimum, t, each.dispatch) for t, each in enumerate(solved.outcomes)]
+
+
+def _certificate(name: ProblemName, solved: SolvedDispatch, prices: list[Prices]) -> Certificate:
+    entries = [
+        *network_duals(solved.problem, solved.optimum, [each.marginal_cost for each in prices]),
+        *unit_duals(solved.problem, solved.optimum, solved.reach),
+        *unit_decisions(solved.problem, solved.optimum.values),
+        *instructions(solved.problem),
+        one_entry("unfinished", not solved.is_finished),
+    ]
+    return Certificate(name, entries, [outcome.recourse for outcome in solved.outcomes])

@@ -13,9 +13,11 @@ import numpy as np
 from ...data.arrays import Floats
 from ...data.case import ReserveProduct
 from ...data.initial_conditions import InitialConditions
+from ..intervals.entry import Entry
 from ..intervals.horizon import DOWN, UP, Horizon, StoragePlan
 from ..intervals.interval import DispatchInterval, ReserveRequirement
 from ..parts.storage import limited_by_energy
+from ..pricing.certificate import Certificate
 from ..pricing.prices import Prices
 from ..problems import build_scuc
 from ..solve.scuc import SolvedCommitment, solve_scuc
@@ -44,7 +46,9 @@ def clear_day_ahead(intervals: Sequence[DispatchInterval], binding: int, initial
 
     elmps: list[Prices | None] = [None] * len(solutions)
     if committed.has_choice and settings.settles_under("elmp"):
-        elmps[:binding] = _elmp(horizon, initial, committed, solutions, exposed)[:binding]
+        prices, certificate = _elmp(horizon, initial, committed, solutions, exposed)
+        elmps[:binding] = prices[:binding]
+        solutions[0] = replace(solutions[0], certificates=(*solutions[0].certificates, certificate))
     finished = []
     for solution, elmp in zip(solutions, elmps, strict=True):
         status = solution.status if committed.is_finished else "time_limit"
@@ -79,11 +83,13 @@ def _elmp(
     committed: SolvedCommitment,
     solutions: Sequence[Solution],
     exposed: Container[int],
-) -> list[Prices]:
+) -> tuple[list[Prices], Certificate]:
     """The prices with the commitment relaxed. The shortage, losses, GDFs and penalties stay those of the dispatch."""
     intervals = [replace(solution.interval, online=solution.interval.available) for solution in solutions]
     relaxed = horizon.with_intervals(_with_policy_as_headroom(intervals, exposed))
-    return Clearer(committed.relaxed_rows).relaxed_prices(partial(build_scuc, initial=initial), relaxed, len(relaxed))
+    prices, certificate = Clearer(committed.relaxed_rows).elmp(partial(build_scuc, initial=initial), relaxed)
+    has_limits = np.array([interval.has_policy for interval in relaxed.intervals], dtype=float)
+    return prices, certificate.with_entries([Entry("exposed", has_limits, step=np.arange(len(relaxed)))])
 
 
 def _with_policy_as_headroom(intervals: Sequence[DispatchInterval], exposed: Container[int]) -> list[DispatchInterval]:

@@ -118,7 +118,7 @@ class Recommitment:
         """At the prices of a dispatch with the standing commitment. A penalty that can be relieved shows in them."""
         horizon = choices.horizon
         build = partial(build_sced, commitment=choices.standing, initial=choices.initial)
-        prices = self._clearer.relaxed_prices(build, horizon, len(horizon))
+        prices = self._clearer.relaxed_prices(build, horizon)
         for_energy, for_reserves = margins_usd_per_h(horizon.intervals, prices)
         hours_after = max(self.settings.recommit_h - len(horizon) * horizon.hours, 0)
         if called_unit_is_losing(choices, for_energy):

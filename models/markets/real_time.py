@@ -15,7 +15,6 @@ from ...data.settings import Settings
 from ..intervals.horizon import Commitment, Horizon
 from ..intervals.interval import DispatchInterval
 from ..parts.storage import limited_by_energy
-from ..pricing.prices import Prices
 from ..problems import build_real_time_elmp
 from .band import ScheduleBands, clear_within_band
 from .clearing import Clearer, Clears
@@ -65,8 +64,8 @@ class RealTime:
                     dispatched = self._dispatch(intervals, minute, initial)
         solution = dispatched.solutions[0]
         conduct = conduct_in(solution.interval, solution.dispatch, solution.reach, initial, self.schedule, self.outlook)
-        elmp = self._elmp(dispatched, initial)
-        solution = replace(solution, elmp=elmp, scheduled=self.schedule.at(minute), conduct=conduct)
+        solution = self._with_elmp(dispatched, initial)
+        solution = replace(solution, scheduled=self.schedule.at(minute), conduct=conduct)
         has_ended = ~solution.interval.online & (initial.called_until <= minute + interval.minutes)
         called_on = np.where(has_ended, no_terms(len(has_ended)), initial.called_on)
         return solution.following(replace(initial, called_on=called_on, is_held_back=conduct.is_held_back))
@@ -82,13 +81,13 @@ class RealTime:
         horizon, solutions = clear_within_band(Horizon(intervals, plan, band), clear)
         return _Dispatched(horizon, commitment, solutions)
 
-    def _elmp(self, dispatched: _Dispatched, initial: InitialConditions) -> Prices | None:
-        """The prices if online fast-start units could run anywhere from 0 MW up to what they can reach."""
+    def _with_elmp(self, dispatched: _Dispatched, initial: InitialConditions) -> Solution:
+        """With the prices if online fast-start units could run anywhere from 0 MW up to what they can reach."""
         horizon, commitment, solutions = dispatched
         first = solutions[0]
         is_relaxed = horizon.case.units.commitment.fast_start & first.interval.online & (first.interval.pmax_mw > 0)
         if not is_relaxed.any() or not self.settings.settles_under("elmp"):
-            return None
+            return first
         assert commitment.ceiling_mw is not None
         ceiling_mw = np.vstack([first.reach.high_mw, commitment.ceiling_mw[1:]])
         band = horizon.band and replace(horizon.band, low_mw=np.where(is_relaxed, -np.inf, horizon.band.low_mw))
@@ -99,4 +98,5 @@ class RealTime:
             fast=is_relaxed,
         )
         horizon = replace(horizon, intervals=[solution.interval for solution in solutions], band=band)
-        return self._elmp_clearer.relaxed_prices(build, horizon, count=1)[0]
+        prices, certificate = self._elmp_clearer.elmp(build, horizon)
+        return replace(first, elmp=prices[0], certificates=(*first.certificates, certificate))

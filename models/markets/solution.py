@@ -13,6 +13,7 @@ from ..intervals.interval import DispatchInterval
 from ..network.grid import Grid
 from ..parts.commitment import switching_cost_usd
 from ..parts.output_range import OutputRange
+from ..pricing.certificate import Certificate
 from ..pricing.prices import Prices
 from ..solve.outcome import Outcome
 from .conduct import Conduct
@@ -34,6 +35,7 @@ class Solution:
     status: Status = "cleared"
     reserve_shares_ramp: bool = False
     elmp: Prices | None = None  # with the commitment relaxed, if there is any to relax
+    certificates: tuple[Certificate, ...] = ()  # of the horizon that begins with it
     scheduled: ScheduledInterval | None = None  # in real time: what each unit sold day-ahead
     conduct: Conduct | None = None  # in real time
     switching_usd: Floats | None = None  # by unit: the cost of starting or stopping

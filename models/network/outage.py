@@ -52,3 +52,11 @@ def outage_of(contingency: Contingency, case: Case, network: Network) -> Outage:
     is_lost[failed_units] = True
     lost_links = np.flatnonzero(is_dark[case.links.from_bus] | is_dark[case.links.to_bus])
     return Outage(diverted, np.flatnonzero(is_dead), dark_buses, np.flatnonzero(is_lost), lost_links)
+
+
+def first_live_buses(network: Network, outage: Outage) -> Ints:
+    """By island. They are the network's own slack buses, unless one of those goes dark."""
+    if not len(outage.dark_buses) or not set(outage.dark_buses.tolist()).intersection(network.slack_buses.tolist()):
+        return network.slack_buses
+    live = np.setdiff1d(np.arange(network.buses), outage.dark_buses)
+    return live[np.unique(network.island[live], return_index=True)[1]]

@@ -60,13 +60,15 @@ def add_commitment(problem: Problem, bounds: CommitmentBounds | None = None) -> 
         problem.steer(bounds.run_on_usd / horizon.hours * start)
     stop = program.variables(can_switch, high=1)
     was_on = problem.decisions.lagged(outside=initial.online)
-    program.require((problem.decisions - was_on).equals(start - stop), can_switch)
+    problem.certify("start", start)
+    problem.certify("stop", stop)
+    problem.require("switching", (problem.decisions - was_on).equals(start - stop), can_switch)
     problem.on += problem.decisions
     problem.start += start
     problem.stop += stop
 
-    program.require(_recent(problem, start, parameters.min_up_h) <= problem.on, committable)
-    program.require(_recent(problem, stop, parameters.min_down_h) <= 1 - problem.on, committable)
+    problem.require("min_up", _recent(problem, start, parameters.min_up_h) <= problem.on, committable)
+    problem.require("min_down", _recent(problem, stop, parameters.min_down_h) <= 1 - problem.on, committable)
     program.add_cost(parameters.shutdown_usd / horizon.hours * stop)
     _add_start_costs(problem, start, stop, can_switch)
     if horizon.intervals[0].requirements:
@@ -168,6 +170,7 @@ def _add_start_costs(problem: Problem, start: Linear, stop: Linear, can_switch: 
             stopped_in_time += stop.lagged(lag) * ((lag * horizon.minutes < within_minutes) & could_restart)
         applies = can_switch & (within_minutes > 0)
         saving = program.variables(applies, cost=(parameters.startup_usd[:, kind] - cold_usd) / horizon.hours)
-        program.require(saving <= stopped_in_time, applies)
+        problem.certify("warm", saving, kind)
+        problem.require("warm_needs_stop", saving <= stopped_in_time, applies, kind)
         savings += saving
-    program.require(savings <= start, can_switch & (parameters.startup_usd[:, 0] < cold_usd))
+    problem.require("warm_needs_start", savings <= start, can_switch & (parameters.startup_usd[:, 0] < cold_usd))

@@ -23,6 +23,8 @@ def add_fixed_reserves(problem: Problem) -> None:
     for number, product in enumerate(products):
         online = _add_awards(problem, product, horizon.online & (range_mw > 0))
         offline = _add_awards(problem, product, can_start & (product.kind == "non_spinning"))
+        problem.certify("award", online, number)
+        problem.certify("offline_award", offline, number)
         problem.awards.append(online)
         problem.offline_awards.append(offline)
         problem.held[product.sign] += online
@@ -31,7 +33,7 @@ def add_fixed_reserves(problem: Problem) -> None:
     for sign in (UP, DOWN):
         _share_ramp(problem, products, sign)
     offline = sum(problem.offline_awards, Linear(np.zeros(range_mw.shape)))
-    problem.program.require(offline <= horizon.pmax_mw * problem.ready, offline.has_variables())
+    problem.require("offline_limit", offline <= horizon.pmax_mw * problem.ready, offline.has_variables())
 
 
 def _add_awards(problem: Problem, product: ReserveProduct, able: Bools) -> Variables:
@@ -64,13 +66,14 @@ def _share_ramp(problem: Problem, products: list[ReserveProduct], sign: int) -> 
     """A unit's awards that are due within m minutes total at most m minutes' ramp."""
     horizon = problem.horizon
     states = (
-        (problem.awards, problem.on, horizon.pmax_mw - horizon.pmin_mw),
-        (problem.offline_awards, problem.ready, horizon.pmax_mw),
+        ("award_ramp", problem.awards, problem.on, horizon.pmax_mw - horizon.pmin_mw),
+        ("offline_ramp", problem.offline_awards, problem.ready, horizon.pmax_mw),
     )
     for minutes in sorted({product.minutes for product in products if product.sign == sign}):
         deliverable_mw = ramp_mw(horizon.case, minutes)
         is_due = [product.sign == sign and product.minutes <= minutes for product in products]
-        for awards, in_that_state, range_mw in states:
+        number = [(product.sign, product.minutes) for product in products].index((sign, minutes))
+        for item, awards, in_that_state, range_mw in states:
             due = sum((each for each, counts in zip(awards, is_due, strict=True) if counts), Linear(0 * range_mw))
             can_bind = due.has_variables() & (deliverable_mw < range_mw)
-            problem.program.require(due <= np.minimum(deliverable_mw, range_mw) * in_that_state, can_bind)
+            problem.require(item, due <= np.minimum(deliverable_mw, range_mw) * in_that_state, can_bind, number)

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.arrays import Floats, Ints
+from ..forecast.response import Tails
+from ..intervals.entry import Entry
 from ..intervals.horizon import DOWN, UP
 from ..intervals.interval import DispatchInterval
 from ..intervals.limit import NONE, Limit
@@ -28,6 +30,12 @@ class Tail(NamedTuple):
 
     limit: Limit
     error_mw: Floats  # each site's mean error in the tail
+    samples: Ints
+    shares: Floats  # of those samples in the mean
+
+    @classmethod
+    def of(cls, limit: Limit, tails: Tails, n: int) -> "Tail":
+        return cls(limit, tails.error_mw[n], tails.samples[n].copy(), tails.shares[n].copy())
 
 
 def add_forecast_risk(problem: Problem) -> None:
@@ -49,14 +57,14 @@ def cvar_excesses(point: OperatingPoint, on: Floats) -> Iterator[tuple[Tail, flo
     for tails in interval.error_response.line_tails(dispatch.policy, point.flow_mw):
         lines = tails.element
         excess_mw = tails.sign * point.flow_mw[lines] + tails.cvar_mw - interval.grid.ratings.base_mw[lines]
-        for n in np.flatnonzero(excess_mw > TOLERANCE_MW):
-            yield Tail(Limit(branch=int(lines[n]), sign=tails.sign), tails.error_mw[n]), float(excess_mw[n])
+        for n in np.flatnonzero(excess_mw > TOLERANCE_MW).tolist():
+            yield Tail.of(Limit(branch=int(lines[n]), sign=tails.sign), tails, n), float(excess_mw[n])
     for tails in interval.error_response.unit_tails(dispatch.policy):
         limit_mw = interval.pmax_mw if tails.sign == UP else interval.pmin_mw
         headroom_mw = tails.sign * (limit_mw * on - dispatch.output_mw) - dispatch.held_mw(interval, tails.sign)
         excess_mw = tails.cvar_mw - headroom_mw[tails.element]
-        for n in np.flatnonzero(excess_mw > TOLERANCE_MW):
-            yield Tail(Limit(unit=int(tails.element[n]), sign=tails.sign), tails.error_mw[n]), float(excess_mw[n])
+        for n in np.flatnonzero(excess_mw > TOLERANCE_MW).tolist():
+            yield Tail.of(Limit(unit=int(tails.element[n]), sign=tails.sign), tails, n), float(excess_mw[n])
 
 
 def line_shadow_prices(interval: DispatchInterval, tails: list[tuple[Tail, float]]) -> list[ShadowPrice]:
@@ -66,6 +74,20 @@ def line_shadow_prices(interval: DispatchInterval, tails: list[tuple[Tail, float
         if tail.limit.branch != NONE:
             prices[tail.limit] += weight
     return [ShadowPrice(limit, price, branch_sensitivity(interval, limit), price) for limit, price in prices.items()]
+
+
+def tail_entries(interval: DispatchInterval, tails: list[tuple[Tail, float]]) -> list[Entry]:
+    """Each limit's multiplier spread over the samples, which gives the duals of the paper's sample LP."""
+    count = len(interval.error_response.samples.weights)
+    by_limit: dict[Limit, Floats] = defaultdict(lambda: np.zeros(count))
+    for tail, weight in tails:
+        by_limit[tail.limit][tail.samples] += weight * tail.shares
+    return [
+        Entry("unit_tail", limit.sign * weights, limit.unit, np.arange(count))
+        if limit.branch == NONE
+        else Entry("branch_tail", limit.sign * weights, limit.branch, np.arange(count))
+        for limit, weights in by_limit.items()
+    ]
 
 
 class CvarLimits(LazyRows):
@@ -100,6 +122,9 @@ class CvarLimits(LazyRows):
 
     def shadow_prices(self, optimum: Optimum) -> list[ShadowPrice]:
         return line_shadow_prices(self.network.interval, self.weighted(optimum))
+
+    def certified(self, optimum: Optimum) -> list[Entry]:
+        return tail_entries(self.network.interval, self.weighted(optimum))
 
     def _add(self, tail: Tail) -> None:
         self._seen.add((tail.limit, tail.error_mw.tobytes()))

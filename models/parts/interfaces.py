@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.arrays import Floats, sum_by
+from ..intervals.interval import DispatchInterval
 from ..intervals.limit import NONE, Limit, Violation
 from ..intervals.operating_point import OperatingPoint
 from ..intervals.sensitivity import Sensitivity, sensitivity_of
@@ -40,6 +41,16 @@ def interface_violations(point: OperatingPoint) -> Iterator[Violation]:
             yield Violation(Limit(interface=interface, sign=sign), float(excess_mw[interface]))
 
 
+def interface_sensitivity(interval: DispatchInterval, limit: Limit) -> Sensitivity:
+    """An interface's sum, signed so that its limit is an upper one."""
+    interfaces = interval.grid.case.interfaces
+    lines, weights = interfaces.branches.of(limit.interface)
+    by_flows = sensitivity_of(interval, lines, limit.sign * weights)
+    on_links = sum_by(*interfaces.links.of(limit.interface), len(by_flows.links))
+    on_units = sum_by(*interfaces.units.of(limit.interface), len(by_flows.units))
+    return replace(by_flows, links=by_flows.links + limit.sign * on_links, units=by_flows.units + limit.sign * on_units)
+
+
 class InterfaceLimits(FlowLimits):
     """The interface rows of one interval."""
 
@@ -47,15 +58,7 @@ class InterfaceLimits(FlowLimits):
         return sum(self.add(violation.limit) for violation in interface_violations(point))
 
     def sensitivity(self, limit: Limit) -> Sensitivity:
-        interval = self.network.interval
-        interfaces = interval.grid.case.interfaces
-        lines, weights = interfaces.branches.of(limit.interface)
-        by_flows = sensitivity_of(interval, lines, limit.sign * weights)
-        on_links = sum_by(*interfaces.links.of(limit.interface), len(by_flows.links))
-        on_units = sum_by(*interfaces.units.of(limit.interface), len(by_flows.units))
-        return replace(
-            by_flows, links=by_flows.links + limit.sign * on_links, units=by_flows.units + limit.sign * on_units
-        )
+        return interface_sensitivity(self.network.interval, limit)
 
     def limit_mw(self, limit: Limit) -> float:
         return self.network.interval.interface_limit_mw(limit.sign)[limit.interface]

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Floats
-from ..intervals.limit import Limit
+from ..intervals.entry import Entry, one_entry
+from ..intervals.limit import NONE, Limit
 from ..intervals.operating_point import OperatingPoint
 from ..intervals.sensitivity import Sensitivity
 from ..program import INF, Optimum
@@ -20,6 +21,13 @@ class ShadowPrice(NamedTuple):
     usd_per_mwh: float
     sensitivity: Sensitivity
     weight: float
+
+
+def limit_entry(limit: Limit, usd_per_mwh: float) -> Entry:
+    """The shadow price of a branch or an interface, as a certificate has it."""
+    if limit.interface != NONE:
+        return one_entry("interface_limit", limit.sign * usd_per_mwh, limit.interface)
+    return one_entry("flow_limit", limit.sign * usd_per_mwh, limit.branch, limit.stage, limit.contingency)
 
 
 class LazyRows:
@@ -37,6 +45,10 @@ class LazyRows:
 
     def shadow_prices(self, optimum: Optimum) -> list[ShadowPrice]:
         """Its part in the prices."""
+        raise NotImplementedError
+
+    def certified(self, optimum: Optimum) -> list[Entry]:
+        """Its part in the certificate."""
         raise NotImplementedError
 
     def binding(self, optimum: Optimum) -> list[Hashable]:
@@ -82,6 +94,9 @@ class FlowLimits(LazyRows):
     def shadow_prices(self, optimum: Optimum) -> list[ShadowPrice]:
         prices = {limit: -optimum.duals[row] for limit, row in self.row_of.items() if optimum.duals[row]}
         return [ShadowPrice(limit, price, self.sensitivity(limit), price) for limit, price in prices.items()]
+
+    def certified(self, optimum: Optimum) -> list[Entry]:
+        return [limit_entry(limit, -optimum.duals[row]) for limit, row in self.row_of.items() if optimum.duals[row]]
 
     def binding(self, optimum: Optimum) -> list[Hashable]:
         return [limit for limit, row in self.row_of.items() if optimum.duals[row]]

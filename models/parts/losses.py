@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.arrays import Floats, sum_by
 from ..algebra import Linear
+from ..intervals.entry import Entry, one_entry
 from ..intervals.interval import DispatchInterval
 from ..intervals.limit import LOSSES
 from ..intervals.sensitivity import Sensitivity, sensitivity_of
@@ -49,28 +50,44 @@ class LossTangents(LazyRows):
         interval = self.network.interval
         assert interval.losses is not None
         self._rows: dict[int, Sensitivity] = {}
+        self._tangents: dict[int, tuple[int, int]] = {}  # by row: its island, and how many points back it was taken
         islands = problem.horizon.islands_of(t)
         self._imbalance = problem.imbalance[islands]
-        *earlier_flows_mw, operating_mw = interval.losses.flows_mw
+        earlier_points = len(interval.losses.flows_mw) - 1
         lossy = np.abs(interval.grid.case.branches.loss_per_mw) > 0
         is_lossy = np.bincount(interval.grid.network.line_island[lossy], minlength=islands.stop - islands.start) > 0
-        underestimate = self.program.variables(is_lossy & bool(earlier_flows_mw))
+        underestimate = self.program.variables(is_lossy & bool(earlier_points))
         problem.steer(underestimate * interval.losses.price_usd_per_mwh)
 
         losses = problem.losses[islands]
         self.program.fix(self.network.injections.losses[~is_lossy], 0)
         for island in np.flatnonzero(is_lossy).tolist():
-            self._add_tangent(island, operating_mw, losses[[island]], is_equality=True)
-            for flow_mw in earlier_flows_mw:
-                self._add_tangent(island, flow_mw, (losses + underestimate)[[island]], is_equality=False)
+            self._add_tangent(island, 0, losses[[island]])
+            for age in range(earlier_points, 0, -1):
+                self._add_tangent(island, age, (losses + underestimate)[[island]])
 
     def shadow_prices(self, optimum: Optimum) -> list[ShadowPrice]:
         weights = {row: -optimum.duals[row] for row in self._rows if optimum.duals[row]}
         return [ShadowPrice(LOSSES, weight, self._rows[row], weight) for row, weight in weights.items()]
 
-    def _add_tangent(self, island: int, at_mw: Floats, losses: Linear, is_equality: bool) -> None:
-        """sum(r * (2 * at * flow - at ** 2)) <= losses"""
+    def certified(self, optimum: Optimum) -> list[Entry]:
         interval = self.network.interval
+        assert interval.losses is not None
+        slack_buses = interval.grid.network.slack_buses
+        entries = [Entry("loss_price", interval.losses.price_usd_per_mwh, slack_buses)]
+        ages = {0}
+        for row, (island, age) in self._tangents.items():
+            if optimum.duals[row]:
+                entries.append(one_entry("loss_tangent", -optimum.duals[row], int(slack_buses[island]), age))
+                ages.add(age)
+        lines = np.arange(interval.grid.network.lines)
+        return entries + [Entry("loss_point", interval.losses.flows_mw[-1 - age], lines, age) for age in sorted(ages)]
+
+    def _add_tangent(self, island: int, age: int, losses: Linear) -> None:
+        """sum(r * (2 * at * flow - at ** 2)) <= losses, with equality at the operating point."""
+        interval = self.network.interval
+        assert interval.losses is not None
+        at_mw = interval.losses.flows_mw[-1 - age]
         per_mw = interval.grid.case.branches.loss_per_mw
         lines = np.flatnonzero((interval.grid.network.line_island == island) & (per_mw != 0))
         sensitivity = sensitivity_of(interval, lines, 2 * per_mw[lines] * at_mw[lines])
@@ -81,6 +98,7 @@ class LossTangents(LazyRows):
         columns = np.concatenate([slope.columns, columns])
         values = np.concatenate([slope.values, values])
         high = np.array([per_mw[lines] @ at_mw[lines] ** 2 - slope.constant])
-        low = high if is_equality else np.array([-INF])
+        low = high if age == 0 else np.array([-INF])
         row = self.program.add_rows([(np.zeros(len(columns), np.intp), columns, values)], low, high)[0]
         self._rows[int(row)] = sensitivity
+        self._tangents[int(row)] = island, age

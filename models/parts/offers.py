@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...data.arrays import Floats
-from ..algebra import in_shape
+from ..algebra import ABSENT, Variables, in_shape
 from ..intervals.horizon import Horizon
-from .problem import Problem
+from .problem import Named, Problem
 from .ramping import limit_to_open_range
 from .tie_rules import ProRata
 
@@ -33,8 +33,13 @@ def add_offers(problem: Problem) -> None:
     if is_stepped.any():
         own_entry = np.arange(is_stepped.size).reshape(is_stepped.shape)
         above_pmin = segments.sum_by(own_entry, is_stepped.shape)
-        program.require(problem.output.equals(pmin_mw * problem.on + above_pmin), is_stepped)
-        limit_to_open_range(problem, segments, edges_mw[:-1], edges_mw[1:], is_offered & problem.is_choice)
+        is_their_sum = problem.output.equals(pmin_mw * problem.on + above_pmin)
+        rows = program.require(is_their_sum, is_stepped)
+        if problem.is_choice.any():  # elsewhere an offer is a plain curve, and a proof needs none of this
+            problem.named_rows.append(Named("offer_sum", 0, np.where(problem.is_choice, rows, ABSENT)))
+            problem.certify("segment", Variables(np.where(problem.is_choice, segments.columns, ABSENT)))
+            is_chosen = is_offered & problem.is_choice
+            limit_to_open_range(problem, segments, edges_mw[:-1], edges_mw[1:], is_chosen, of="segment_")
 
     # Offers at one price share the dispatch in proportion to their MW, and so do bids.
     segment, t, unit = np.nonzero(is_offered)

@@ -1,5 +1,7 @@
 """A market problem in the making: the program, and the variables through which its parts meet."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...data.arrays import NO_INDEX, Bools, Floats, Ints
@@ -11,6 +13,17 @@ from ..program import LinearProgram
 from .lazy_rows import LazyRows
 from .network_rows import NetworkRows
 from .tie_rules import TieRules
+
+
+class Named(NamedTuple):
+    """Rows or columns, as intervals by elements, under their name in `data/certificate.py`.
+
+    A further axis in front counts `number`.
+    """
+
+    item: str
+    number: int
+    places: Ints
 
 
 class Problem:
@@ -25,6 +38,8 @@ class Problem:
         self.program = LinearProgram()
         self.ties = TieRules()
         self.steering_costs: list[Linear] = []  # in the objective, but no part of what a dispatch costs
+        self.named_rows: list[Named] = []  # whose duals go into the certificate
+        self.named_columns: list[Named] = []  # whose values do
         by_unit = Variables.none(horizon.online.shape)
         by_island = Variables.none((horizon.first_island[-1],))
         by_store = Variables.none((len(horizon), 0))
@@ -76,16 +91,26 @@ class Problem:
         """By island: the shortage, or if negative the over-generation, beyond what its interval has already."""
         return self.shortage + self.export_shortage - self.overgeneration
 
-    def limit_output(self, constraint: Constraint, where: Bools) -> None:
+    def require(self, item: str, constraint: Constraint, where: Bools | bool = True, number: int = 0) -> Ints:
+        """Add rows, and keep their duals for the certificate."""
+        rows = self.program.require(constraint, where)
+        self.named_rows.append(Named(item, number, rows))
+        return rows
+
+    def limit_output(self, item: str, constraint: Constraint, where: Bools, number: int = 0) -> None:
         """Add limits that each concern one unit alone, and so belong to the range in which it is free to choose."""
-        self.couple(constraint, where)
+        self.couple(item, constraint, where, number)
         self.output_limits.append((constraint.expression, where))
 
-    def couple(self, constraint: Constraint, where: Bools | bool = True) -> Ints:
+    def couple(self, item: str, constraint: Constraint, where: Bools | bool = True, number: int = 0) -> Ints:
         """Add rows that tie a unit's intervals together. TLMP puts their duals into its price."""
-        rows = self.program.require(constraint, where)
+        rows = self.require(item, constraint, where, number)
         self.coupling_rows.append((constraint.expression, rows))
         return rows
+
+    def certify(self, item: str, variables: Variables, number: int = 0) -> None:
+        """Keep the values of variables that no dispatch shows, for the certificate."""
+        self.named_columns.append(Named(item, number, variables.columns))
 
     def steer(self, cost: Linear) -> None:
         """Add a cost that only steers the dispatch, such as the worth of the energy left in stores."""

@@ -46,7 +46,9 @@ def add_ramping(problem: Problem) -> None:
         problem.program.require(problem.output <= ceiling_mw, ceiling_mw < horizon.pmax_mw)
 
 
-def limit_to_open_range(problem: Problem, amount: Linear, from_mw: Floats, to_mw: Floats, where: Bools) -> None:
+def limit_to_open_range(
+    problem: Problem, amount: Linear, from_mw: Floats, to_mw: Floats, where: Bools, of: str = ""
+) -> None:
     """Limit the output between two levels: none while the unit is off, and less as it starts or is about to stop.
 
     The form is that of Knueven, Ostrowski and Watson. A stop that an outage forces has no such limit.
@@ -59,8 +61,8 @@ def limit_to_open_range(problem: Problem, amount: Linear, from_mw: Floats, to_mw
     starting = barred_mw * problem.start
     stopping = barred_mw * (problem.stop * horizon.available).lagged(-1)
     cannot_do_both = MINUTES_PER_HOUR * horizon.case.units.commitment.min_up_h > horizon.minutes
-    problem.limit_output(amount <= whole - starting - stopping * cannot_do_both, where)
-    problem.limit_output(amount <= whole - stopping, where & ~cannot_do_both & (barred_mw > 0))
+    problem.limit_output(f"{of}start_limit", amount <= whole - starting - stopping * cannot_do_both, where)
+    problem.limit_output(f"{of}stop_limit", amount <= whole - stopping, where & ~cannot_do_both & (barred_mw > 0))
 
 
 def ramp_mw(case: Case, minutes: Floats | float) -> Floats:
@@ -117,9 +119,9 @@ def _limit_moves(problem: Problem, sign: int) -> None:
             allowed += shifted(edge_mw, 1, initial_mw) * problem.stop - horizon.pmin_mw * problem.start
     moved = sign * (problem.output - problem.output.lagged(outside=initial_mw))
     if sign == UP and horizon.reserve_shares_ramp:
-        problem.limit_output(moved[:1] <= allowed[:1], can_bind[:1])  # implied, but it shows in the unit's range
+        problem.limit_output("first_ramp", moved[:1] <= allowed[:1], can_bind[:1])  # implied, but shows in its range
         moved += problem.held[UP]
-    problem.limit_output(moved <= allowed, can_bind)
+    problem.limit_output("ramp", moved <= allowed, can_bind, sign)
 
 
 def _pushed(problem: Problem, sign: int, may_push: Bools) -> Linear:
@@ -133,11 +135,12 @@ def _pushed(problem: Problem, sign: int, may_push: Bools) -> Linear:
     pushed = stays_on * is_certain
     if problem.commitment is None:
         decisions = program.variables(is_open, high=1)
-        program.require(decisions <= stays_on, is_open)
+        problem.require("push_needs_on", decisions <= stays_on, is_open, sign)
+        problem.certify("pushed", decisions, sign)
         problem.pushed.append(decisions)
         pushed += decisions
     elif problem.commitment.pushed is not None:
         pushed += is_open & (problem.commitment.pushed == sign)
     off_the_limit = sign * (problem.output - horizon.limit_mw(-sign) * problem.on)
-    problem.limit_output(off_the_limit <= range_mw * (problem.on - pushed), may_push)
+    problem.limit_output("push", off_the_limit <= range_mw * (problem.on - pushed), may_push, sign)
     return pushed

@@ -6,14 +6,17 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...data.arrays import NO_INDEX, NOTHING, Floats, Ints, sum_by
+from ..intervals.entry import Entry, one_entry
 from ..intervals.horizon import DOWN, UP
 from ..intervals.interval import DispatchInterval
 from ..intervals.limit import Limit
 from ..intervals.sensitivity import Sensitivity, sensitivity_of
+from ..network.outage import first_live_buses
 from ..program import INF, Optimum
 from .lazy_rows import LazyRows, ShadowPrice
 from .problem import Problem
@@ -72,6 +75,57 @@ class BendersCut:
         threshold_price = min(scale * self.threshold_price, interval.shed_price[self.contingency])
         line_prices = scale * self.line_prices
         return BendersCut(self.contingency, self.lines, line_prices, scale * self.balance_prices, threshold_price)
+
+    def reserve_worth(self, interval: DispatchInterval) -> dict[int, Floats]:
+        """Each way, by unit: what a MW of its reserve saves."""
+        at_units = self.worth(interval, self.sensitivity(interval))[interval.grid.case.units.bus]
+        at_units[interval.grid.outages[self.contingency].lost_units] = 0
+        return {sign: np.maximum(sign * at_units, 0) for sign in (UP, DOWN)}
+
+    def shadow_prices(self, interval: DispatchInterval) -> list[ShadowPrice]:
+        """Split by line, and its balance. Lines' parts are measured from each island's first live bus."""
+        k = self.contingency
+        outage = interval.grid.outages[k]
+        first_live, balance_prices = self._at_first_live_buses(interval)
+        is_slack_live = first_live is interval.grid.network.slack_buses
+        prices = []
+        for line, price in zip(self.lines.tolist(), self.line_prices.tolist(), strict=True):
+            sign = 1 if price > 0 else -1
+            flow_if_lost = partial(sensitivity_of, interval, np.array([line]), np.array([float(sign)]), outage)
+            flow = flow_if_lost(np.zeros(len(first_live)))
+            if not is_slack_live:
+                flow = flow_if_lost(flow.intact[first_live])
+            prices.append(ShadowPrice(Limit(k, 2, branch=line, sign=sign), abs(price), flow, abs(price)))
+        if outage.loses_injection and balance_prices.any():
+            lost = sensitivity_of(interval, NO_INDEX, NOTHING, outage, balance_prices)
+            prices.append(ShadowPrice(Limit(k, 2), balance_prices[np.argmax(np.abs(balance_prices))], lost, 1.0))
+        return prices
+
+    def certified(self, interval: DispatchInterval) -> list[Entry]:
+        """Its duals, as a certificate has them."""
+        k = self.contingency
+        first_live, balance_prices = self._at_first_live_buses(interval)
+        return [
+            Entry("flow_limit", self.line_prices, self.lines, number=2, contingency=k),
+            Entry("recourse_balance", balance_prices, first_live, contingency=k),
+            one_entry("recourse_threshold", self.threshold_price, contingency=k),
+        ]
+
+    def _at_first_live_buses(self, interval: DispatchInterval) -> tuple[Ints, Floats]:
+        """By island: that bus, and what recourse is worth there. It is the slack bus, unless that goes dark."""
+        first_live = first_live_buses(interval.grid.network, interval.grid.outages[self.contingency])
+        if first_live is interval.grid.network.slack_buses:
+            return first_live, self.balance_prices
+        return first_live, self.worth(interval, self.sensitivity(interval))[first_live]
+
+
+def _weighted_sum(cuts: list[tuple[BendersCut, float]]) -> BendersCut:
+    """One contingency's cuts as one. These are its duals in the full problem."""
+    lines, position = np.unique(np.concatenate([cut.lines for cut, _ in cuts]), return_inverse=True)
+    line_prices = sum_by(position, np.concatenate([weight * cut.line_prices for cut, weight in cuts]), len(lines))
+    balance_prices = np.sum([weight * cut.balance_prices for cut, weight in cuts], axis=0)
+    threshold_price = sum(weight * cut.threshold_price for cut, weight in cuts)
+    return BendersCut(cuts[0][0].contingency, lines, line_prices, balance_prices, threshold_price)
 
 
 class RecourseCuts(LazyRows):
@@ -142,29 +196,35 @@ class RecourseCuts(LazyRows):
             if isinstance(cut, BendersCut) and interval.can_happen[cut.contingency]:
                 self.add(cut.valid_in(interval))
 
+    def combined(self, optimum: Optimum) -> list[BendersCut]:
+        """For each contingency that binds, the weighted sum of its cuts."""
+        return [_weighted_sum(cuts) for cuts in self._by_contingency(optimum)]
+
     def shadow_prices(self, optimum: Optimum) -> list[ShadowPrice]:
+        return [price for cut in self.combined(optimum) for price in cut.shadow_prices(self.network.interval)]
+
+    def certified(self, optimum: Optimum) -> list[Entry]:
+        return [entry for cut in self.combined(optimum) for entry in cut.certified(self.network.interval)]
+
+    def counted_both_ways(self, optimum: Optimum) -> Floats:
+        """By unit: what the master adds to its reserve's worth where one contingency's cuts would move it both ways.
+
+        In the full problem those cancel.
+        """
+        interval = self.network.interval
+        excess = np.zeros(len(interval.online))
+        for cuts in self._by_contingency(optimum):
+            if len(cuts) > 1:
+                worths = [(cut.reserve_worth(interval), weight) for cut, weight in cuts]
+                up, down = (sum(weight * worth[sign] for worth, weight in worths) for sign in (UP, DOWN))
+                excess += np.minimum(up, down)
+        return excess
+
+    def _by_contingency(self, optimum: Optimum) -> list[list[tuple[BendersCut, float]]]:
         by_contingency = defaultdict(list)
         for cut, weight in self.weighted(optimum):
             by_contingency[cut.contingency].append((cut, weight))
-        return [price for k, cuts in by_contingency.items() for price in self._shadow_prices_of(k, cuts)]
-
-    def _shadow_prices_of(self, k: int, cuts: list[tuple[BendersCut, float]]) -> list[ShadowPrice]:
-        """The weighted sum of one contingency's cuts, split by line, and its balance."""
-        interval = self.network.interval
-        outage = interval.grid.outages[k]
-        no_balance = np.zeros(interval.grid.network.islands)
-        lines, position = np.unique(np.concatenate([cut.lines for cut, _ in cuts]), return_inverse=True)
-        line_prices = sum_by(position, np.concatenate([weight * cut.line_prices for cut, weight in cuts]), len(lines))
-        prices = []
-        for line, price in zip(lines.tolist(), line_prices.tolist(), strict=True):
-            sign = 1 if price > 0 else -1
-            flow = sensitivity_of(interval, np.array([line]), np.array([float(sign)]), outage, no_balance)
-            prices.append(ShadowPrice(Limit(k, 2, branch=line, sign=sign), abs(price), flow, abs(price)))
-        balance_prices = sum((weight * cut.balance_prices for cut, weight in cuts), no_balance)
-        if outage.loses_injection and balance_prices.any():
-            lost = sensitivity_of(interval, NO_INDEX, NOTHING, outage, balance_prices)
-            prices.append(ShadowPrice(Limit(k, 2), balance_prices[np.argmax(np.abs(balance_prices))], lost, 1.0))
-        return prices
+        return list(by_contingency.values())
 
     def _reserve_terms(self, cut: BendersCut, worth: Floats) -> tuple[Ints, Floats]:
         """Each surviving unit's reserve counts in the direction in which it would be used."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..intervals.horizon import DOWN, UP
+from ..program import INF
 from .problem import Problem
 
 
@@ -26,12 +27,12 @@ def add_reserves(problem: Problem) -> None:
     for sign in (UP, DOWN):
         reserve = program.variables(can_hold, cost=offer)
         if is_capped.any():
-            program.require(reserve <= cap_mw * problem.on, is_capped)
+            problem.require("reserve_cap", reserve <= cap_mw * problem.on, is_capped, sign)
         holds_any = can_hold | problem.held[sign].has_variables()
         with_reserves = sign * problem.output + reserve + problem.held[sign]
-        program.require(with_reserves <= sign * horizon.limit_mw(sign) * problem.on, holds_any)
+        problem.require("headroom", with_reserves <= sign * horizon.limit_mw(sign) * problem.on, holds_any, sign)
         problem.reserve[sign] = reserve
 
         if needs_totals:
-            problem.island_reserve[sign] = program.variables(islands)
+            problem.island_reserve[sign] = program.variables(islands, low=-INF)  # a bound would take part of its price
             program.require(problem.island_reserve[sign].equals(reserve.sum_by(unit_island, islands.shape)))

@@ -15,5 +15,5 @@ def add_schedule_band(problem: Problem) -> None:
     has_ceiling = online & np.isfinite(band.high_mw)
     outside = problem.program.variables((has_floor | has_ceiling) & (band.leaving_usd_per_mwh is not None))
     problem.steer(outside * (band.leaving_usd_per_mwh or 0.0))
-    problem.limit_output(problem.output[0] + outside >= band.low_mw, has_floor)
-    problem.limit_output(problem.output[0] - outside <= band.high_mw, has_ceiling)
+    problem.limit_output("reach", problem.output[0] + outside >= band.low_mw, has_floor)
+    problem.limit_output("reach", problem.output[0] - outside <= band.high_mw, has_ceiling)

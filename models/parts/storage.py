@@ -39,14 +39,14 @@ def add_storage(problem: Problem) -> None:
     gain = horizon.hours * net_mw - storage.start_mwh * problem.start[:, storage.unit]
     before = problem.energy.lagged(outside=problem.initial.energy_mwh)
     deficit = problem.energy_deficit + horizon.stack("energy_deficit_mwh")
-    problem.energy_rows = problem.couple(problem.energy.equals(before + gain + deficit))
+    problem.energy_rows = problem.couple("stored_energy", problem.energy.equals(before + gain + deficit))
     if np.isfinite(storage.fill_limit_mw).any():
-        problem.couple(gain <= horizon.hours * storage.fill_limit_mw, np.isfinite(storage.fill_limit_mw))
+        problem.couple("fill_limit", gain <= horizon.hours * storage.fill_limit_mw, np.isfinite(storage.fill_limit_mw))
 
     # It cannot charge and discharge at once, so the two share the interval's time.
     units = horizon.case.units
     time_used = discharge * _inverse(units.pmax_mw[storage.unit]) + charge * _inverse(-units.pmin_mw[storage.charge])
-    program.require(time_used <= 1, can_charge)
+    problem.require("time_share", time_used <= 1, can_charge)
 
     _back_reserves(problem, before)
     if horizon.storage_plan is not None:
@@ -123,9 +123,9 @@ def _back_reserves(problem: Problem, before: Linear) -> None:
             needed += awards_mwh[:, storage.unit]
         else:
             room += awards_mwh[:, storage.charge] * (storage.efficiency * (storage.charge >= 0))
-    for energy in (before, problem.energy) if requirements else ():
-        problem.program.require(needed <= energy, needed.has_variables())
-        problem.program.require(room + energy <= storage.capacity_mwh, room.has_variables())
+    for number, energy in enumerate((before, problem.energy) if requirements else ()):
+        problem.require("energy_for_awards", needed <= energy, needed.has_variables(), number)
+        problem.require("room_for_awards", room + energy <= storage.capacity_mwh, room.has_variables(), number)
 
 
 def _value_final_energy(problem: Problem, plan: StoragePlan) -> None:

@@ -20,7 +20,7 @@ def policy_prices(interval: DispatchInterval, policy: Floats, tails: list[tuple[
     mix = interval.error_response.mix
     reference = reference_weights(interval, usual=network.shares(np.ones(network.buses)))
     nu = np.zeros(mix.shape)  # factors by sites
-    for (limit, error_mw), weight in tails:
+    for (limit, error_mw, *_), weight in tails:
         if limit.branch == NONE:
             moved = policy[limit.unit]
         else:
@@ -31,11 +31,11 @@ def policy_prices(interval: DispatchInterval, policy: Floats, tails: list[tuple[
     return RiskPrices(nu.sum(axis=0), policy @ nu.sum(axis=1))
 
 
-def scenario_prices(interval: DispatchInterval, worths: list[tuple[int, Floats, float]]) -> RiskPrices:
+def scenario_prices(interval: DispatchInterval, worths: list[tuple[int, Floats]]) -> RiskPrices:
     """Each site pays its error in each scenario at that scenario's price.
 
-    `worths` has contingencies, each with the worth of power by bus in it and the weight of that.
+    `worths` has contingencies, each with the worth of power by bus in it.
     """
     assert interval.samples is not None
-    costs = [weight * interval.error_cost(k, worth) for k, worth, weight in worths]
+    costs = [interval.error_cost(k, worth) for k, worth in worths]
     return RiskPrices(sum(costs, np.zeros(len(interval.samples.sites.names))), np.zeros(len(interval.online)))

@@ -49,16 +49,19 @@ def price_interval(problem: Problem, optimum: Optimum, t: int, dispatch: Dispatc
         supply_mw = grid.at_buses(dispatch.output_mw) + grid.links_at_buses(dispatch.link_mw)
         loss_rent = float(loss @ (interval.served_mw + dispatch.loss_mw - supply_mw) - lmp @ dispatch.loss_mw)
     transfer_rent = 0.0 - float(optimum.reduced_costs[problem.transfers.columns[t]] @ dispatch.link_mw)
+    cuts = [lazy_rows for lazy_rows in problem.lazy_rows[t] if isinstance(lazy_rows, RecourseCuts)]
+    reserve_offer = interval.reserve_offer - sum(each.counted_both_ways(optimum) for each in cuts)
     raw = Prices(
         lmp=lmp,
+        marginal_cost=lmp[grid.network.slack_buses],
         energy=lmp,
         congestion=np.zeros(len(lmp)),
         loss=loss,
         terms=terms,
         own_congestion=own_congestion,
         own_outage=own_outage,
-        reserve_up=reserve_price(interval.reserve_offer, optimum, problem.reserve[UP].columns[t]),
-        reserve_down=reserve_price(interval.reserve_offer, optimum, problem.reserve[DOWN].columns[t]),
+        reserve_up=reserve_price(reserve_offer, optimum, problem.reserve[UP].columns[t]),
+        reserve_down=reserve_price(reserve_offer, optimum, problem.reserve[DOWN].columns[t]),
         requirements=np.array([max(optimum.duals[rows[t]], 0.0) for rows in problem.requirement_rows]),
         stored_energy=-optimum.duals[problem.energy_rows[t]] * interval.hours,
         rents=Rents(phase_shift_rent, transfer_rent, loss_rent, interface_rent),
@@ -84,7 +87,7 @@ def _risk_prices(problem: Problem, optimum: Optimum, t: int, dispatch: Dispatch)
         if isinstance(lazy_rows, CvarLimits) and dispatch.policy is not None:
             return policy_prices(interval, dispatch.policy, lazy_rows.weighted(optimum))
         if isinstance(lazy_rows, RecourseCuts):
-            for cut, weight in lazy_rows.weighted(optimum):
+            for cut in lazy_rows.combined(optimum):
                 if interval.grid.is_forecast[cut.contingency]:
-                    worths.append((cut.contingency, cut.worth(interval, cut.sensitivity(interval)), weight))
+                    worths.append((cut.contingency, cut.worth(interval, cut.sensitivity(interval))))
     return scenario_prices(interval, worths)

@@ -44,6 +44,7 @@ class Prices:
     """All in $/MWh. `lmp` is the S-LMP: `energy` and `loss`, plus all the terms."""
 
     lmp: Floats
+    marginal_cost: Floats  # at each island's first bus, before any rule for a shortage or a dead bus
     energy: Floats
     congestion: Floats
     loss: Floats

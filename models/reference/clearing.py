@@ -16,11 +16,17 @@ from ..intervals.horizon import DOWN, UP, Commitment, Horizon
 from ..intervals.interval import DispatchInterval
 from ..intervals.operating_point import OperatingPoint
 from ..markets.solution import Solution
-from ..parts.output_range import OutputRange, free_range, reach_of
+from ..parts.output_range import free_range, reach_of
 from ..parts.problem import Problem
 from ..parts.storage import keep_to_plan
 from ..parts.tie_rules import ProRata, TieRules
+from ..pricing.certificate import Certificate, imbalance_certificates, instructions, unit_decisions, unit_duals
+from ..pricing.components import from_the_reference
+from ..pricing.lmp import reserve_price
+from ..pricing.own_limits import own_limit_prices
+from ..pricing.prices import SMALLEST_PRICE, Prices
 from ..problems import build_sced
+from ..program import Optimum
 from ..solve.highs import Solver, Status, deadline_after
 from ..solve.master import Master
 from ..solve.outcome import Outcome
@@ -29,16 +35,17 @@ from ..solve.subproblem import SubproblemSolver
 from ..solve.ties import Nudge, share_pro_rata
 from .compile import Compiled, pyo
 from .model import reference_model
-from .prices import Duals
+from .prices import NetworkDuals
 
 
 class ReferenceClearer:
-    """Clears by the full LP. It takes any shortage, and the ranges for lost opportunity cost, from the parts."""
+    """Clears by the full LP. It takes any shortage, the ranges for LOC and the units' own duals from the parts."""
 
     def clear(self, horizon: Horizon, commitment: Commitment, initial: InitialConditions) -> list[Solution]:
         """Each dispatch's outcome is worked out again by screening, and must cost what the LP says."""
         subproblems = SubproblemSolver()
-        problem = Master(partial(build_sced, commitment=commitment, initial=initial), horizon, subproblems).problem
+        master = Master(partial(build_sced, commitment=commitment, initial=initial), horizon, subproblems)
+        problem = master.problem
         horizon = problem.horizon
         reach = reach_of(problem)
         model = reference_model(horizon, initial, commitment, reach)
@@ -54,18 +61,25 @@ class ReferenceClearer:
         points = map(OperatingPoint, horizon.intervals, dispatches)
         outcomes = [Outcome(shed_least(least_cost_recourse(point, subproblems), subproblems)) for point in points]
         _require_same_cost(optimum.objective - _steering_cost(model, compiled, values), outcomes)
-        duals = Duals(model, compiled, optimum)
-        free = _free_range(problem, reach, dispatches)
-        own_limits = duals.own_limit_prices(horizon, reach)
+        blocks = zip(model.intervals.values(), horizon.intervals, strict=True)
+        networks = [NetworkDuals(block, interval, compiled, optimum) for block, interval in blocks]
+        own = _at_network_prices(master, networks)
+        values = _as_columns(problem, dispatches)
+        entries = [entry._replace(step=t) for t, duals in enumerate(networks) for entry in duals.certified()]
+        entries += [*unit_duals(problem, own, reach), *unit_decisions(problem, values), *instructions(problem)]
+        certificate = Certificate("dispatch", entries, [outcome.recourse for outcome in outcomes])
+        free = free_range(problem, reach, values)
+        own_limits = own_limit_prices(problem, own, reach)
         return [
             Solution(
                 outcome=outcome,
-                prices=duals.prices(t, outcome.interval, outcome.dispatch),
+                prices=_prices(problem, own, t, networks[t], outcome.dispatch),
                 own_limit_prices=own_limits[t],
                 gap=0.0,
                 reach=reach.in_interval(t),
                 free=free.in_interval(t),
                 reserve_shares_ramp=horizon.reserve_shares_ramp,
+                certificates=() if t else (certificate, *imbalance_certificates(master.imbalance)),
             )
             for t, outcome in enumerate(outcomes)
         ]
@@ -150,9 +164,52 @@ def _require_same_cost(lp_cost: float, outcomes: list[Outcome]) -> None:
         raise SolverError(f"The full LP costs {lp_cost:.4f} $/h, but its dispatch {cost:.4f} $/h.")
 
 
-def _free_range(problem: Problem, reach: OutputRange, dispatches: list[Dispatch]) -> OutputRange:
+def _as_columns(problem: Problem, dispatches: list[Dispatch]) -> Floats:
+    """The outputs and awards, as values of the parts' columns."""
     values = np.zeros(problem.program.columns + 1)  # the last stands for the columns that are absent
     values[problem.output.columns] = [dispatch.output_mw for dispatch in dispatches]
-    for number, awards in enumerate(problem.awards):
-        values[awards.columns] = [dispatch.awards_mw[number] for dispatch in dispatches]
-    return free_range(problem, reach, values)
+    for number, both in enumerate(zip(problem.awards, problem.offline_awards, strict=True)):
+        for awards in both:
+            values[awards.columns] = [dispatch.awards_mw[number] for dispatch in dispatches]
+    return values
+
+
+def _at_network_prices(master: Master, networks: list[NetworkDuals]) -> Optimum:
+    """The units' own optimum when the full LP's prices stand in for the network.
+
+    Its duals complete the full LP's, in the form that a certificate has.
+    """
+    problem = master.problem
+    master.nudge.with_true_duals(master.solver, master.first_optimum)
+    problem.program.lift_rows(problem.balance_rows)
+    for t, duals in enumerate(networks):
+        problem.program.add_cost(-duals.unit_price * problem.output[t])
+        for cut in duals.cuts:
+            for sign, worth in cut.reserve_worth(duals.interval).items():
+                problem.program.add_cost(-worth * problem.reserve[sign][t])
+        for (limit, *_), weight in duals.tails:
+            with_awards = limit.sign * problem.output[t] + problem.held[limit.sign][t]
+            problem.program.add_cost(with_awards * weight * (np.arange(len(duals.unit_price)) == limit.unit))
+    return master.solver.solve()
+
+
+def _prices(problem: Problem, own: Optimum, t: int, duals: NetworkDuals, dispatch: Dispatch) -> Prices:
+    interval = duals.interval
+    own_outage = duals.unit_price - duals.own_congestion - duals.lmp[interval.grid.case.units.bus]
+    raw = Prices(
+        lmp=duals.lmp,
+        marginal_cost=duals.lmp[interval.grid.network.slack_buses],
+        energy=duals.lmp,
+        congestion=np.zeros(len(duals.lmp)),
+        loss=np.zeros(len(duals.lmp)),
+        terms=duals.terms(),
+        own_congestion=duals.own_congestion,
+        own_outage=np.where(np.abs(own_outage) < SMALLEST_PRICE, 0, own_outage),
+        reserve_up=reserve_price(interval.reserve_offer, own, problem.reserve[UP].columns[t]),
+        reserve_down=reserve_price(interval.reserve_offer, own, problem.reserve[DOWN].columns[t]),
+        requirements=np.array([max(own.duals[rows[t]], 0.0) for rows in problem.requirement_rows]),
+        stored_energy=-own.duals[problem.energy_rows[t]] * interval.hours,
+        rents=duals.rents(dispatch),
+        risk=duals.risk_prices(dispatch),
+    )
+    return from_the_reference(raw, interval, dispatch.link_mw)

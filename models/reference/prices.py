@@ -6,110 +6,121 @@ import numpy as np
 
 from ...data.arrays import Floats, sum_by
 from ..intervals.dispatch import Dispatch
-from ..intervals.horizon import Horizon
+from ..intervals.entry import Entry
 from ..intervals.interval import DispatchInterval
 from ..intervals.limit import Limit
 from ..intervals.operating_point import OperatingPoint
-from ..parts.forecast_risk import line_shadow_prices
-from ..parts.interfaces import interface_flows_mw
-from ..parts.output_range import OutputRange
-from ..pricing.components import from_the_reference
+from ..intervals.sensitivity import branch_sensitivity, sensitivity_of
+from ..network.outage import first_live_buses
+from ..parts.forecast_risk import line_shadow_prices, tail_entries
+from ..parts.interfaces import interface_flows_mw, interface_sensitivity
+from ..parts.lazy_rows import ShadowPrice, limit_entry
+from ..parts.recourse import BendersCut
 from ..pricing.forecast_errors import policy_prices, scenario_prices
-from ..pricing.lmp import reserve_price
-from ..pricing.own_limits import due_to_ramps
-from ..pricing.prices import SMALLEST_PRICE, Prices, PriceTerm, Rents
+from ..pricing.prices import SMALLEST_PRICE, PriceTerm, Rents, RiskPrices
 from ..program import Optimum
 from .compile import Compiled
 from .samples import binding_tails
 
 
-class Duals:
-    """Reads a solved model's duals."""
+class NetworkDuals:
+    """The duals of one interval's network, in a solved model."""
 
-    def __init__(self, model: Any, compiled: Compiled, optimum: Optimum) -> None:
-        self.model = model
+    def __init__(self, block: Any, interval: DispatchInterval, compiled: Compiled, optimum: Optimum) -> None:
+        self.block = block
+        self.interval = interval
         self.compiled = compiled
         self.optimum = optimum
+        self.lmp = self._of(block.demand_is)
+        self.unit_price = self._of(block.delivered_is) + self.own_congestion
+        self.tails = binding_tails(block, interval, compiled, optimum) if interval.has_policy else []
+        self.cuts = [self._cut(k, state) for (k, stage), state in block.states.items() if stage == 2]
+        self.cuts = [cut for cut in self.cuts if cut.size > SMALLEST_PRICE]
 
-    def of(self, constraints: Any) -> Floats:
+    @property
+    def own_congestion(self) -> Floats:
+        """What the interfaces add to each unit's own price."""
+        terms = self.interval.grid.case.interfaces.units
+        by_term = -self._interface_prices()[terms.interface] * terms.weight
+        return sum_by(terms.element, by_term, len(self.interval.online))
+
+    def terms(self) -> list[PriceTerm]:
+        """Each binding limit's part in the prices."""
+        interval = self.interval
+        prices = line_shadow_prices(interval, self.tails)
+        for limit, price in self._limits().items():
+            sensitivity = (branch_sensitivity if limit.branch >= 0 else interface_sensitivity)(interval, limit)
+            prices.append(ShadowPrice(limit, price, sensitivity, price))
+        prices += [price for cut in self.cuts for price in cut.shadow_prices(interval)]
+        return [PriceTerm(each.limit, each.usd_per_mwh, -each.weight * each.sensitivity.buses) for each in prices]
+
+    def certified(self) -> list[Entry]:
+        """As a certificate has them."""
+        slack_buses = self.interval.grid.network.slack_buses
+        entries = [Entry("balance", self.lmp[slack_buses], slack_buses)]
+        entries += [limit_entry(limit, price) for limit, price in self._limits().items()]
+        entries += [entry for cut in self.cuts for entry in cut.certified(self.interval)]
+        return entries + (tail_entries(self.interval, self.tails) if self.tails else [])
+
+    def rents(self, dispatch: Dispatch) -> Rents:
+        """Those of phase shifters, links and interfaces."""
+        branches = self.interval.grid.case.branches
+        pushed_mw = branches.susceptance_mw_per_rad * branches.shift_rad
+        shift = -sum(self._of(state.flow_law) @ pushed_mw[list(state.flow_law)] for state in self.block.states.values())
+        transfer = -self._reduced_costs(self.block.link) @ dispatch.link_mw
+        interface = self._interface_prices() @ interface_flows_mw(OperatingPoint(self.interval, dispatch))
+        return Rents(float(shift), float(transfer) + 0.0, loss=0.0, interface=float(interface))
+
+    def risk_prices(self, dispatch: Dispatch) -> RiskPrices | None:
+        """The money that goes with forecast errors, if there are any."""
+        if dispatch.policy is not None:
+            return policy_prices(self.interval, dispatch.policy, self.tails)
+        if self.interval.samples is None:
+            return None
+        worths = [(k, self._worth(state)) for (k, stage), state in self.block.states.items() if stage == 2]
+        return scenario_prices(self.interval, worths)
+
+    def _of(self, constraints: Any) -> Floats:
         return self.optimum.duals[self.compiled.rows(constraints.values())]
 
-    def prices(self, t: int, interval: DispatchInterval, dispatch: Dispatch) -> Prices:
-        """Interval t's. Each state of the network gives one term, for all its lines together."""
-        block = self.model.intervals[t]
-        grid = interval.grid
-        branches = grid.case.branches
-        pushed_mw = branches.susceptance_mw_per_rad * branches.shift_rad
-        parts = {place: self._part_of(state, interval, *place) for place, state in block.states.items()}
-        terms = [
-            PriceTerm(Limit(*place), np.nan, part) for place, part in parts.items() if np.ptp(part) > SMALLEST_PRICE
-        ]
-        shift_rent = -sum(self.of(state.flow_law) @ pushed_mw[list(state.flow_law)] for state in block.states.values())
+    def _reduced_costs(self, variables: Any) -> Floats:
+        return self.optimum.reduced_costs[self.compiled.columns(variables.values())]
 
-        risk = None
-        if dispatch.policy is not None:
-            tails = binding_tails(block, interval, self.compiled, self.optimum)
-            shadow_prices = line_shadow_prices(interval, tails)
-            terms = [
-                PriceTerm(each.limit, each.usd_per_mwh, -each.weight * each.sensitivity.buses) for each in shadow_prices
-            ]
-            risk = policy_prices(interval, dispatch.policy, tails)
-        elif interval.samples is not None:
-            risk = scenario_prices(interval, [(k, part, 1.0) for (k, stage), part in parts.items() if stage == 2])
+    def _worth(self, state: Any) -> Floats:
+        worth = np.zeros(len(self.lmp))
+        worth[list(state.balance)] = self._of(state.balance)
+        return worth
 
-        lmp = self.of(block.demand_is)
-        own_outage = self.of(block.delivered_is) - lmp[grid.case.units.bus]
-        transfer_rent = -self.optimum.reduced_costs[self.compiled.columns(block.link.values())] @ dispatch.link_mw
-        stored = self.compiled.rows(self.model.stored[t, s] for s in range(len(grid.case.storage.names)))
-        own_congestion, interface_rent = self._interface_prices(block, interval, dispatch)
-        raw = Prices(
-            lmp=lmp,
-            energy=lmp,
-            congestion=np.zeros(len(lmp)),
-            loss=np.zeros(len(lmp)),
-            terms=terms,
-            own_congestion=own_congestion,
-            own_outage=np.where(np.abs(own_outage) < SMALLEST_PRICE, 0, own_outage),
-            reserve_up=self._reserve_price(block, interval, 1),
-            reserve_down=self._reserve_price(block, interval, -1),
-            requirements=np.maximum(self.of(block.requirement), 0),
-            stored_energy=-self.optimum.duals[stored] * interval.hours,
-            rents=Rents(float(shift_rent), float(transfer_rent) + 0.0, loss=0.0, interface=interface_rent),
-            risk=risk,
-        )
-        return from_the_reference(raw, interval, dispatch.link_mw)
+    def _line_prices(self, state: Any) -> dict[int, float]:
+        """Of the lines that bind in one state; negative against a line's direction."""
+        prices = zip(state.within, (-self._reduced_costs(state.within)).tolist(), strict=True)
+        return {line: price for line, price in prices if abs(price) > SMALLEST_PRICE}
 
-    def own_limit_prices(self, horizon: Horizon, reach: OutputRange) -> Floats:
-        """Intervals by units: the duals of each unit's own ramp and storage limits, for TLMP."""
-        model = self.model
-        output = np.array([self.compiled.columns(block.output.values()) for block in model.intervals.values()])
+    def _interface_prices(self) -> Floats:
+        sides = np.array(list(self.block.interface_limit), dtype=np.intp).reshape(-1, 2)
+        count = len(self.interval.interface_max_mw)
+        return sum_by(sides[:, 0], -sides[:, 1] * self._of(self.block.interface_limit), count)
 
-        def on_output(constraints: Any) -> Floats:
-            return (self.of(constraints) @ self.compiled.matrix[self.compiled.rows(constraints.values())])[output]
+    def _limits(self) -> dict[Limit, float]:
+        """The shadow prices of the base case and of stage 1."""
+        prices = {}
+        for (k, stage), state in self.block.states.items():
+            for line, price in self._line_prices(state).items() if stage < 2 else ():
+                prices[Limit(k, stage, branch=line, sign=1 if price > 0 else -1)] = abs(price)
+        for (interface, sign), dual in zip(
+            self.block.interface_limit, self._of(self.block.interface_limit), strict=True
+        ):
+            if dual:
+                prices[Limit(interface=interface, sign=sign)] = -dual
+        return prices
 
-        of_bounds = due_to_ramps(self.optimum.reduced_costs[output] + on_output(model.band), reach, horizon)
-        return on_output(model.ramp) + on_output(model.stored) + on_output(model.fill_limits) + of_bounds
-
-    def _part_of(self, state: Any, interval: DispatchInterval, k: int, stage: int) -> Floats:
-        """What one state adds to each bus's price. In stage 1, load that goes dark is priced where the GDFs act."""
-        network = interval.grid.network
-        part = np.zeros(network.buses)
-        part[list(state.balance)] = self.of(state.balance)
-        if stage == 1:
-            outage = interval.grid.outage(k)
-            picked_up = network.by_island(part * interval.gdf(outage))
-            part[outage.dark_buses] = picked_up[network.island[outage.dark_buses]]
-        return part
-
-    def _interface_prices(self, block: Any, interval: DispatchInterval, dispatch: Dispatch) -> tuple[Floats, float]:
-        """What the interfaces add to each unit's own price, and their rent."""
-        interfaces = interval.grid.case.interfaces
-        sides = np.array(list(block.interface_limit), dtype=np.intp).reshape(-1, 2)
-        price = sum_by(sides[:, 0], -sides[:, 1] * self.of(block.interface_limit), len(interfaces.names))
-        terms = interfaces.units
-        own_congestion = sum_by(terms.element, -price[terms.interface] * terms.weight, len(interval.online))
-        return own_congestion, float(price @ interface_flows_mw(OperatingPoint(interval, dispatch)))
-
-    def _reserve_price(self, block: Any, interval: DispatchInterval, sign: int) -> Floats:
-        columns = self.compiled.columns(block.reserve[sign, :])
-        return reserve_price(interval.reserve_offer, self.optimum, np.where(interval.reserve_cap_mw > 0, columns, -1))
+    def _cut(self, k: int, state: Any) -> BendersCut:
+        """Stage 2's duals, in the form that the decomposition has."""
+        by_line = self._line_prices(state)
+        lines = np.array(list(by_line), dtype=np.intp)
+        line_prices = np.array(list(by_line.values()))
+        outage = self.interval.grid.outages[k]
+        first_live = first_live_buses(self.interval.grid.network, outage)
+        on_flows = sensitivity_of(self.interval, lines, line_prices, outage).intact
+        threshold_price = -float(self._of(state.tail)[0])
+        return BendersCut(k, lines, line_prices, (self._worth(state) + on_flows)[first_live], threshold_price)

@@ -71,7 +71,8 @@ def binding_tails(
         duals = -optimum.duals[compiled.rows(tail.sample.values())]
         weight = duals.sum()
         if weight > 1e-10:
-            binding.append((Tail(limit, duals @ interval.error_response.samples.error_mw / weight), weight))
+            error_mw = duals @ interval.error_response.samples.error_mw / weight
+            binding.append((Tail(limit, error_mw, np.arange(len(duals)), duals / weight), weight))
     return binding
 
 

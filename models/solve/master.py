@@ -11,7 +11,7 @@ from ..parts.recourse import RecourseCuts
 from ..program import INF, Optimum
 from .benders import Benders
 from .highs import OutOfTime, Solver, seconds_left
-from .imbalance import with_least_imbalance
+from .imbalance import LeastImbalance, least_imbalance
 from .outcome import Outcome
 from .recourse import Recourse, least_cost_recourse
 from .subproblem import SubproblemSolver
@@ -36,7 +36,7 @@ class Converged:
 
     optimum: Optimum
     recourses: list[Recourse]
-    bound: float  # on the cost of the whole problem
+    bound: float  # on the cost of the whole problem: the one that this optimum's duals prove
     is_finished: bool
 
     @property
@@ -53,8 +53,10 @@ class Master:
         self.subproblems = subproblems
         self._load(build(horizon), warm_start, options)
         first = self.solver.solve_if_feasible()
+        self.imbalance: LeastImbalance | None = None
         if first is None:
-            self._load(build(with_least_imbalance(horizon, self.problem, self.solver)), warm_start, options)
+            self.imbalance = least_imbalance(horizon, self.problem, self.solver)
+            self._load(build(self.imbalance.horizon), warm_start, options)
         self.first_optimum = first or self.solver.solve()
 
     def _load(self, problem: Problem, warm_start: WarmStart, options: dict[str, str]) -> None:
@@ -85,9 +87,7 @@ class Master:
             following = self._solve_before(deadline)
             if following is None:
                 cheapest = _cheaper(cheapest, self._evaluated(optimum, screened))
-                return replace(
-                    cheapest, optimum=cheapest.optimum.grown_to(self.problem.program), bound=optimum.objective
-                )
+                return replace(cheapest, optimum=cheapest.optimum.grown_to(self.problem.program))
             optimum = following
 
     def screen(self, values: Floats) -> Pass:

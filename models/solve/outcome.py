@@ -61,7 +61,7 @@ class Outcome:
         if self.dispatch.policy is None:
             return []
         violations = []
-        for (limit, _), excess_mw in cvar_excesses(self.point, self.interval.online.astype(float)):
+        for (limit, *_), excess_mw in cvar_excesses(self.point, self.interval.online.astype(float)):
             if limit.branch != NONE:
                 flow_mw = limit.sign * self.point.flow_mw[limit.branch]
                 excess_mw -= max(flow_mw - self.point.grid.ratings.base_mw[limit.branch], 0)

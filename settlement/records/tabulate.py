@@ -15,6 +15,7 @@ from ...data.units import CHARGING
 from ...models.markets.solution import Solution
 from ...models.network.grid import Grid
 from ..rules import RULES
+from .certificates import certificate_rows
 from .prices import Pricing, price_rows
 from .quantities import look_ahead_rows, quantity_rows
 from .rows import Rows, null_if_unlimited
@@ -32,6 +33,12 @@ def tabulate_look_ahead(solutions: Sequence[Solution], run_key: pl.DataFrame) ->
         return {}
     starts = pl.DataFrame({"interval_start": [solution.interval.start for solution in solutions]})
     return _gather(solutions, run_key.drop("interval_start").join(starts, how="cross"), look_ahead_rows)
+
+
+def tabulate_certificates(solutions: Sequence[Solution], keys: pl.DataFrame, binding: int) -> pl.DataFrame:
+    """The table `certificates`. `binding` is how many intervals of each horizon are published."""
+    rows = certificate_rows(solutions, binding)
+    return SCHEMA["certificates"].conform(keys.select(list(KEY))[rows["t"]].hstack(rows.drop("t")))
 
 
 def list_terms(units: Units, run_key: pl.DataFrame) -> pl.DataFrame:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
-from helpers import CASES, pglib, random_case, reference_rows, rsced, write_case
+from helpers import CASES, pglib, random_case, reference_rows, rsced, verify, write_case
 from marginal_costs import assert_marginal
 
 from rsced.flows import CheckError, InputError, Settings, clear
-from rsced.flows.cases.clearing import read_case, read_renewables, solve_case
-from rsced.flows.market.checking import verify
+from rsced.flows.cases.clearing import solve_case
+from rsced.flows.cases.reading import read_case, read_renewables
 from rsced.models.check.forecast_risk import cvar
 from rsced.settlement.adequacy import surplus_of
 from rsced.settlement.rules import RULES
@@ -136,7 +136,7 @@ def test_random_grids_with_forecast_errors(tmp_path, seed):
     fast, full = (solve(path, wind, method=method, **settings) for method in ("decomposed", "extensive"))
     assert fast.outcome.objective == pytest.approx(full.outcome.objective, rel=1e-7)
     for solution in (fast, full):
-        verify([solution])
+        verify(solution)
         assert_marginal(solution, range(0, 7, 2))
         if settings["model"] == "rsced":
             assert surplus_of(solution, RULES["s-lmp"](solution)).after_uplift >= -0.01
@@ -153,7 +153,7 @@ def test_forecast_scenarios_on_paper(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("scale", "expected"), [(np.full((8, 1), 0.9), "unbalanced"), (None, "CVaR limits are exceeded")]
+    ("scale", "expected"), [(np.full((8, 1), 0.9), "sum of shares"), (None, "`violations.mw` of .* in stage 3")]
 )
 def test_the_checker_catches_a_wrong_policy(scale, expected):
     solution = solve(FIVE_BUS, WIND)
@@ -161,7 +161,7 @@ def test_the_checker_catches_a_wrong_policy(scale, expected):
     policy = solution.dispatch.policy
     policy[:] = np.roll(policy, 1, axis=0) if scale is None else policy * scale
     with pytest.raises(CheckError, match=expected):
-        verify([replace(solution)])
+        verify(replace(solution))
 
 
 @pytest.mark.parametrize(

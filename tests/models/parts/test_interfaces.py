@@ -1,15 +1,13 @@
 """Interfaces and nomograms: on paper, and against the full LP and finite differences on random grids."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from helpers import random_case, rsced, solve, write_case, write_rows
+from helpers import random_case, rsced, solve, verify, write_case, write_rows
 from marginal_costs import assert_marginal
 from small_markets import DA, RT, Market, during, mwh, near, number, paid, price_range
 
-from rsced.flows import CheckError, InputError, Settings, clear, explain, sql
-from rsced.flows.market.checking import verify
+from rsced.flows import InputError, Settings, check, clear, explain, sql
+from rsced.flows.cases.result import result_of
 from rsced.models.parts import network_rows
 from rsced.models.parts.interfaces import interface_flows_mw
 
@@ -111,7 +109,7 @@ def test_random_interfaces_match_the_full_lp(seed, tmp_path, monkeypatch):
     assert fast.outcome.objective == pytest.approx(full.outcome.objective, rel=1e-7)
     assert fast.outcome.objective > free.outcome.objective + 0.1
     for solution in (fast, full):
-        verify([solution])
+        verify(solution)
         assert_marginal(solution, range(3))
 
 
@@ -121,9 +119,9 @@ def test_the_checker_catches_an_unreported_overload(tmp_path):
     solution = solve(path, model="ed", interface_file=interfaces)
     assert interface_flows_mw(solution.outcome.point) == pytest.approx([120])
     assert solution.outcome.violations == []
-    solution.outcome.point.interval = replace(solution.interval, interface_max_mw=np.array([110.0]))
-    with pytest.raises(CheckError, match="interface export differs from that reported by 10 MW"):
-        verify([solution])
+    tighter = write_rows(tmp_path / "j.csv", "interface,branch,weight,max_mw | export,1,1,110")
+    found = check(path, result_of(solution), Settings(model="ed", interface_file=tighter))
+    assert any("interface export in the base case is 0, and should be 10" in fault for fault in found.faults)
 
 
 def test_clear_names_a_violated_interface(tmp_path):

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import CASES, pglib, random_case, solve, write_case
+from helpers import CASES, pglib, random_case, solve, verify, write_case
 from marginal_costs import assert_marginal
 
 from rsced.flows import Settings, clear, load_settings
-from rsced.flows.market.checking import verify
 from rsced.settlement.adequacy import surplus_of
 from rsced.settlement.rules import RULES
 
@@ -32,7 +31,7 @@ def test_random_grid(tmp_path, seed):
     fast, full = (solve(path, method=method, **settings) for method in ("decomposed", "extensive"))
     assert fast.outcome.objective == pytest.approx(full.outcome.objective, rel=1e-7)
     for solution in (fast, full):
-        verify([solution])
+        verify(solution)
         prices = solution.prices
         surplus = surplus_of(solution, RULES["s-lmp"](solution))
         assert_marginal(solution, range(len(prices.lmp)))
@@ -128,5 +127,5 @@ def test_the_methods_for_large_grids_agree_with_those_for_small(tmp_path, monkey
         monkeypatch.setattr(f"rsced.models.{name}", value)
     large = solve(path, **settings)
     assert large.outcome.objective == pytest.approx(small.outcome.objective, rel=1e-7)
-    verify([large])
+    verify(large)
     assert_marginal(large, range(0, 14, 4))
