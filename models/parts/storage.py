@@ -118,6 +118,8 @@ def _back_reserves(problem: Problem, before: Linear) -> None:
     room = needed
     requirements = problem.horizon.intervals[0].requirements
     for requirement, online, offline in zip(requirements, problem.awards, problem.offline_awards, strict=True):
+        if np.isinf(requirement.product.minutes):  # the room kept for forecast errors, which no energy backs
+            continue
         awards_mwh = (online + offline) * (requirement.product.minutes / MINUTES_PER_HOUR)
         if requirement.product.sign == UP:
             needed += awards_mwh[:, storage.unit]

@@ -1,11 +1,12 @@
 """Scenarios learned from RTS-GMLC's history, and the markets that clear on them."""
 
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
 from helpers import DAY, run_day, write_csv, write_system
+from small_markets import FIRST, Market
 
 from rsced.data.clock import day_starts, minute_of
 from rsced.data.readers.systems import read_system
@@ -120,3 +121,18 @@ def test_cvar_dispatch_commits_for_the_tail(tmp_path, limited):
     assert sql("SELECT count(*) FROM violations", store).item() == 0
     assert "risk-lmp" in sql("SELECT DISTINCT rule FROM ledger", store)["rule"]
     assert audit(store).faults == []
+
+
+def test_cvar_dispatch_clears_with_a_store_that_holds_fixed_reserve(tmp_path):
+    """Only the store can hold the 10 MW, since the load of 60 MW, give or take 10, needs all of gas."""
+    units = "unit,bus,max_mw,committable,kind,storage_mwh,initial_mwh | gas,A,70,no,,, | battery,A,10,,storage,50,50"
+    samples = [
+        f"{market},{FIRST + timedelta(minutes=minute):%F %H:%M},{mw}"
+        for market in ("day_ahead", "real_time")
+        for minute in range(0, 1440, 5 if market == "real_time" else 60)
+        for mw in (50, 70)
+    ]
+    tables = {"reserves": "reserve,mw | spin,10", "samples": "|".join(["market,time,load:B", *samples])}
+    settings = {"model": "cvar-ed", "real_time_minutes": 30, "look_ahead_h": 0}
+    store = Market(units, "gas,70,20", {"load:B": 60}, None, settings, tables).run(tmp_path)
+    assert sql("SELECT max(shortage_mw) FROM requirements", store).item() == 0
