@@ -1,4 +1,4 @@
-"""Today's rulebook: what each run and day owes, from stored tables alone, so that an audit can repeat it."""
+"""Today's rulebook: what each run and day owes, from stored tables alone, so that an audit can check it."""
 
 import polars as pl
 

@@ -31,12 +31,16 @@ def priced(frame: pl.DataFrame, charge: str, mwh: pl.Expr, price_column: str) ->
 
 
 def shared_out(lines: pl.DataFrame, payers: pl.DataFrame, charge: str, on: list[str]) -> pl.DataFrame:
-    """Pass the operator's side of these lines on to the payers, in proportion to their `served_mwh`."""
+    """Pass the operator's side of these lines on to the payers, in proportion to their energy.
+
+    They are taken in order of name, so that the order of rows never decides who gets an odd cent.
+    """
     mwh = pl.col("served_mwh")
     totals = lines.group_by(BOOK).agg(total=-pl.col("cents").sum())
-    shares = payers.select(*on, "participant", "resource", "served_mwh").join(totals, on, maintain_order="left")
+    shares = payers.select(*on, "participant", "resource", "served_mwh", "weight").join(totals, on)
+    shares = shares.sort("resource", "participant")
     price = -pl.col("total") / 100 / mwh.sum().over(on)
-    return lump(shares, charge, share_out(pl.col("total"), mwh, on), -mwh, price)
+    return lump(shares, charge, share_out(pl.col("total"), pl.col("weight"), on), -mwh, price)
 
 
 def balanced(lines: pl.DataFrame) -> pl.DataFrame:

@@ -4,10 +4,11 @@ import polars as pl
 
 from ..data.clock import MINUTES_PER_HOUR
 from ..data.schema import KEY, LOAD_PREFIX, Tables
+from .money import to_weight
 
 RUN = ["run_id", "interval_start"]
 OTHER_KEYS = [name for name in KEY if name not in RUN]
-PAYER = ["run_id", "interval_start", "rule", "participant", "resource", "served_mwh"]
+PAYER = ["run_id", "interval_start", "rule", "participant", "resource"]
 HOURS = pl.col("minutes") / MINUTES_PER_HOUR
 
 
@@ -44,12 +45,17 @@ def payers_of(loads: pl.DataFrame, units: pl.DataFrame) -> pl.DataFrame:
     """
     mwh = pl.col("served_mwh")
     wanted_mwh = mwh - pl.col("net_served_mwh") + pl.col("unserved_mw") * HOURS
-    payers = loads.filter(mwh > 0).select(PAYER)
-    for others in (units.with_columns(served_mwh=-pl.col("mwh")), loads.with_columns(served_mwh=wanted_mwh)):
-        payers = pl.concat(
-            [payers, others.filter(mwh > 0).select(PAYER).join(payers, [*RUN, "rule"], "anti", maintain_order="left")]
-        )
+    takes_power = pl.col("weight") > 0
+    payers = as_payers(loads, mwh).filter(takes_power)
+    for others in (as_payers(units, -pl.col("mwh")), as_payers(loads, wanted_mwh)):
+        where_none = others.filter(takes_power).join(payers, [*RUN, "rule"], "anti")
+        payers = pl.concat([payers, where_none])
     return payers
+
+
+def as_payers(positions: pl.DataFrame, mwh: pl.Expr) -> pl.DataFrame:
+    """These positions as sharers of a cost: with that energy as `served_mwh`, and as an exact `weight`."""
+    return positions.select(*PAYER, served_mwh=mwh, weight=to_weight(mwh))
 
 
 def with_fixed_reserves(tables: Tables) -> pl.DataFrame:

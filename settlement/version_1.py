@@ -1,8 +1,9 @@
 """Version 1 of the rulebook, for the days that it began. Closed books must not change, so neither may this.
 
-It differs from today's in four ways. Real-time lost opportunity cost is that of hindsight, less the day-ahead amount.
+It differs from today's in five ways. Real-time lost opportunity cost is that of hindsight, less the day-ahead amount.
 Make-whole is one sum over both markets, in which every interval counts. Pay-as-bid charges load a mean price, pays
 fixed reserve its market price, and leaves the difference to the operator. Only load that is served shares any cost.
+Shares are rounded in the order of their rows, in floating point.
 """
 
 from dataclasses import replace
@@ -14,10 +15,10 @@ from ..data.schema import KEY, Tables
 from ..data.settings import Settings
 from ..models.markets.solution import Solution
 from .charges.energy import load_lines, unit_lines
-from .charges.fixed_reserves import award_lines, fixed_reserve_lines
+from .charges.fixed_reserves import award_lines
 from .charges.lost_opportunity import lost_opportunity_lines
 from .charges.rights import right_lines
-from .lines import WHEN, balanced, lump, shared_out
+from .lines import BOOK, WHEN, balanced, lump
 from .money import from_dollars, to_cents
 from .positions import HOURS, load_positions, unit_positions
 from .prices import Components, SettlementPrices
@@ -62,10 +63,11 @@ def _lines(tables: Tables, day_ahead: Tables | None, settings: Settings) -> pl.D
     loads = load_positions(tables, day_ahead)
     payers = loads.filter(IS_SERVED)
     lines = pl.concat([load_lines(loads), unit_lines(units), lost_opportunity_lines(units, tables["opportunity"])])
-    lines = pl.concat([lines, right_lines(tables, lines)])
+    lines = pl.concat([lines, right_lines(tables, lines, _share_out)])
     if settings.surplus_to == "load":
-        lines = pl.concat([lines, shared_out(lines, payers, "surplus_share", WHEN)])
-    return pl.concat([lines, fixed_reserve_lines(award_lines(tables, day_ahead, pays_offers=False), payers)])
+        lines = pl.concat([lines, _shared_out(lines, payers, "surplus_share", WHEN)])
+    awards = award_lines(tables, day_ahead, pays_offers=False)
+    return pl.concat([lines, awards, _shared_out(awards, payers, "fixed_reserve_share", WHEN)])
 
 
 def _make_whole_lines(tables: Tables, day_ahead: Tables, real_time_lines: pl.DataFrame) -> pl.DataFrame:
@@ -80,4 +82,18 @@ def _make_whole_lines(tables: Tables, day_ahead: Tables, real_time_lines: pl.Dat
     paid = lump(owed, "make_whole", (pl.col("cost") - pl.col("income").fill_null(0)).clip(0))
     daily = load_positions(tables, day_ahead).group_by("rule", "participant", "resource", maintain_order=True)
     payers = daily.agg(pl.col("served_mwh").sum()).filter(IS_SERVED)
-    return pl.concat([paid, shared_out(paid, payers, "make_whole_share", ["rule"])])
+    return pl.concat([paid, _shared_out(paid, payers, "make_whole_share", ["rule"])])
+
+
+def _shared_out(lines: pl.DataFrame, payers: pl.DataFrame, charge: str, on: list[str]) -> pl.DataFrame:
+    mwh = pl.col("served_mwh")
+    totals = lines.group_by(BOOK).agg(total=-pl.col("cents").sum())
+    shares = payers.select(*on, "participant", "resource", "served_mwh").join(totals, on, maintain_order="left")
+    price = -pl.col("total") / 100 / mwh.sum().over(on)
+    return lump(shares, charge, _share_out(pl.col("total"), mwh, on), -mwh, price)
+
+
+def _share_out(cents: pl.Expr, weight: pl.Expr, group: list[str]) -> pl.Expr:
+    running = weight.cum_sum()
+    taken = (cents * (running / running.last())).round().cast(pl.Int64)
+    return (taken - taken.shift(fill_value=0)).over(group)

@@ -4,7 +4,7 @@ import polars as pl
 
 from ..lines import WHEN, lump, priced, shared_out
 from ..money import to_cents
-from ..positions import HOURS, PAYER
+from ..positions import HOURS, as_payers
 from ..rules import pay_as_bid
 
 UNIT_CHARGES = {
@@ -21,9 +21,10 @@ def energy_lines(units: pl.DataFrame, loads: pl.DataFrame, payers: pl.DataFrame)
     is_as_bid = pl.col("rule") == pay_as_bid.NAME
     is_bid = pl.col("kind") == "bid"
     paid = unit_lines(units.filter(~(is_as_bid & is_bid)))
-    bids = units.filter(is_as_bid, is_bid).with_columns(served_mwh=-pl.col("mwh"))
-    demand = pl.concat([loads.filter(is_as_bid).select(PAYER), bids.select(PAYER)])
-    demand = demand.filter(pl.col("served_mwh") != 0).filter(pl.col("served_mwh").sum().over(WHEN) > 0)
+    firm = as_payers(loads.filter(is_as_bid), pl.col("served_mwh"))
+    bids = as_payers(units.filter(is_as_bid, is_bid), -pl.col("mwh"))
+    weight = pl.col("weight")
+    demand = pl.concat([firm, bids]).filter(weight != 0, weight.sum().over(WHEN) > 0)
     demand = pl.concat([demand, payers.filter(is_as_bid).join(demand, WHEN, "anti")])
     return pl.concat(
         [load_lines(loads.filter(~is_as_bid)), paid, shared_out(paid.filter(is_as_bid), demand, "energy", WHEN)]

@@ -6,6 +6,7 @@ from ...data.schema import KEY, Tables
 from ...data.settings import Settings
 from ..positions import HOURS, RUN, day_ahead_start, with_fixed_reserves, with_minutes
 
+ROUNDING_MW = 1e-6  # so that binary noise never decides a reading that is just at a tolerance
 UNIT_INTERVAL = ["interval_start", "unit"]
 SOLD = (
     *("run_id", "minutes", "mw", "online", "committed", "cost_usd_per_h", "start_stop_usd"),
@@ -59,6 +60,6 @@ def _with_meter(rows: pl.DataFrame, meter: pl.DataFrame, settings: Settings) -> 
     read_mw = mean_mw(pl.col("read_mwh"))
     dispatched_mw = mean_mw(pl.col("mw") * HOURS)
     allowed_mw = pl.max_horizontal(settings.meter_tolerance * dispatched_mw.abs(), settings.meter_tolerance_mw)
-    is_off_dispatch = has_reading & ((read_mw - dispatched_mw).abs() > allowed_mw + 1e-6)
-    shows_nothing = is_off_dispatch & (read_mw <= settings.meter_tolerance_mw)
+    is_off_dispatch = has_reading & ((read_mw - dispatched_mw).abs() > allowed_mw + ROUNDING_MW)
+    shows_nothing = is_off_dispatch & (read_mw <= settings.meter_tolerance_mw + ROUNDING_MW)
     return rows.with_columns(is_off_dispatch=is_off_dispatch, is_running=pl.col("online") & ~shows_nothing)

@@ -191,3 +191,22 @@ def test_an_offer_raised_before_the_next_auction_earns_nothing_while_ramping_dow
     next_day = "operating_day = '2026-03-03'"
     assert mwh(store, "steam", RT, next_day) > 200
     assert paid(store, f"resource = 'steam' AND {next_day}") == near(10 * mwh(store, "steam", RT, next_day))
+
+
+def test_the_order_of_buses_does_not_decide_who_bears_an_odd_cent(tmp_path):
+    """Two equal loads share a make-whole of $11,200.01."""
+    units = TURBINE.replace("2000", "2000.01")
+    loads = {"load:A": during(12, 16, 115, 75), "load:B": during(12, 16, 115, 75)}
+    for order in ("AB", "BA"):
+        tables = {"buses": "|".join(["bus", *order])}
+        market = Market(units, "base,200,20 | ct,100,50", loads, None, {"real_time_minutes": 30}, tables)
+        store = market.run(tmp_path / order)
+        shares = [paid(store, f"resource = 'load:{bus}' AND charge = 'make_whole_share'") for bus in "AB"]
+        assert shares == [-5600.01, -5600.00]
+
+
+def test_a_reading_just_at_the_tolerance_shows_no_start(tmp_path):
+    """The turbine's meter shows 1 MW, which is `meter_tolerance_mw`."""
+    meter = {"meter": "time,unit,mwh,minutes | 2026-03-02 12:00,ct,4,240"}
+    store = Market(TURBINE, "base,200,20 | ct,100,50", NOON_PEAK, None, {"real_time_minutes": 10}, meter).run(tmp_path)
+    assert paid(store, "resource = 'ct' AND charge = 'make_whole'") == 0

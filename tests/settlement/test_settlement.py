@@ -8,7 +8,7 @@ import pytest
 from helpers import amounts, paper_system, run_day, thermal, write_system
 
 from rsced.flows import audit, sql
-from rsced.settlement.money import share_out, to_cents
+from rsced.settlement.money import share_out, to_cents, to_weight
 
 
 def test_a_congested_day_ahead_hour(paper_store):
@@ -78,7 +78,7 @@ def test_shares_add_up_to_the_cent(seed):
     total = int(rng.integers(-(10**9), 10**9))
     weights = rng.uniform(0.01, 50, 40)
     frame = pl.DataFrame({"weight": weights, "total": total, "group": 0})
-    shares = frame.select(share_out(pl.col("total"), pl.col("weight"), ["group"])).to_series().to_numpy()
+    shares = frame.select(share_out(pl.col("total"), to_weight(pl.col("weight")), ["group"])).to_series().to_numpy()
     assert shares.sum() == total
     assert np.abs(shares - total * weights / weights.sum()).max() <= 1
 
