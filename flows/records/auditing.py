@@ -1,7 +1,7 @@
 """Verifies a store: the journal's chain, every hash, and the books."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
@@ -12,7 +12,8 @@ from ...data.store.journal import read_journal
 from ...data.store.manifest import NAME, Manifest, hash_file, hash_json
 from ...data.store.store import DEFAULT_STORE, INPUTS, Store
 from ...data.store.views import EMPTY, RECORD, STUDIES
-from .ledger_audit import check_ledgers
+from .day_record import DAY_MARKETS
+from .ledger_audit import MarketDay, check_books
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,39 @@ class Audit:
     head: str | None  # the hash of the journal's last line
 
 
+@dataclass
+class _Contents:
+    """What the audit keeps of the manifests. A live year's are too many to hold at once."""
+
+    folders: set[Path] = field(default_factory=set)
+    files: set[Path] = field(default_factory=set)
+    digests: set[str] = field(default_factory=set)
+    links: list[tuple[Path, str, str]] = field(default_factory=list)  # who names what, by which digest; if not yet seen
+    input_names: dict[str, str] = field(default_factory=dict)  # by hash
+    market_days: set[MarketDay] = field(default_factory=set)
+    trading_books: set[str] = field(default_factory=set)
+
+    def add(self, store: Store, folder: Path, manifest: Manifest) -> None:
+        """Take in a folder's manifest, and those that it holds if it is a pack's."""
+        self.folders.add(folder)
+        self.files |= {folder / name for name in (NAME, *manifest.outputs)}
+        if manifest.market in DAY_MARKETS:
+            self.market_days.add(MarketDay(manifest.study or "", manifest.policy or "", manifest.operating_day))
+        elif manifest.market == "trading":
+            self.trading_books.add(manifest.operating_day)
+        for member in (*manifest.packed, manifest):
+            self.digests.add(member.digest)
+            links = {"publication before it": member.previous}
+            if member.recipe:
+                links["day-ahead run"] = member.recipe.day_ahead
+                self.input_names |= {digest: name for name, digest in member.recipe.inputs.items()}
+            for what, digest in links.items():
+                if digest and digest not in self.digests:
+                    self.links.append((store.folder_of(member), what, digest))
+
+
 def audit(store: str | Path = DEFAULT_STORE, head: str | None = None) -> Audit:
-    """Verify that a store is as it was published, and that its books follow from its prices.
+    """Verify that a store is as it was published, that its books follow from its prices, and that its runs join up.
 
     A `head` from an earlier audit, kept elsewhere, also proves that nothing before it was cut off or rewritten.
     """
@@ -38,26 +70,26 @@ def audit(store: str | Path = DEFAULT_STORE, head: str | None = None) -> Audit:
     if head and head not in chain:
         faults.append(f"The journal no longer holds the head {head}.")
 
-    by_folder = _read_manifests(opened, journal, faults)
-    manifests = list(by_folder.values())
-    faults += _missing_publications(opened, journal, manifests)
-    for folder, manifest in by_folder.items():
+    contents = _Contents()
+    for folder, manifest in _read_manifests(opened, journal, faults):
         faults += file_faults(folder, manifest)
+        contents.add(opened, folder, manifest)
+    faults += _missing_publications(opened, journal, contents)
 
-    published = {folder / name for folder, manifest in by_folder.items() for name in (NAME, *manifest.outputs)}
     placeholders = {root / empty / f"{name}.parquet" for empty in EMPTY for name in SCHEMA}
-    unreadable_folders = {root / path for path in journal} - by_folder.keys()  # reported already
-    for path in sorted(on_disk - published - placeholders):
+    unreadable_folders = {root / path for path in journal} - contents.folders  # reported already
+    for path in sorted(on_disk - contents.files - placeholders):
         if path.parent not in unreadable_folders:
             faults.append(f"{path}: added after publication.")
-    faults += _input_faults(opened, manifests)
+    faults += _input_faults(opened, contents)
     is_due = {name: table.since <= opened.format_version for name, table in SCHEMA.items()}
     faults += _placeholder_faults({path for path in placeholders if is_due[path.stem] or path.exists()})
 
-    ledger_lines = check_ledgers(opened, manifests, faults)
+    journal_line = {digest: line for line, digest in enumerate(journal.values())}
+    ledger_lines = check_books(opened, contents.market_days, contents.trading_books, journal_line, faults)
     return Audit(
         publications=len(journal),
-        files=len(published - placeholders),
+        files=len(contents.files - placeholders),
         ledger_lines=ledger_lines,
         faults=faults,
         head=chain[-1] if chain else None,
@@ -72,54 +104,39 @@ def file_faults(folder: Path, manifest: Manifest) -> Iterator[str]:
         yield from _hash_faults(folder / name, digest)
 
 
-def _read_manifests(store: Store, journal: dict[str, str], faults: list[str]) -> dict[Path, Manifest]:
+def _read_manifests(store: Store, journal: dict[str, str], faults: list[str]) -> Iterator[tuple[Path, Manifest]]:
     """The manifest in each folder that the journal lists. Adds a fault for each that is unreadable or changed."""
-    manifests = {}
     for path, digest in journal.items():
         folder = store.root / path
         if not folder.exists():
             continue
         try:
-            manifests[folder] = Manifest.read(folder)
+            manifest = Manifest.read(folder)
         except CheckError as error:
             faults.append(str(error))
             continue
-        if manifests[folder].digest != digest:
+        if manifest.digest != digest:
             faults.append(f"{folder}: its manifest is not the one in the journal.")
-    return manifests
+        yield folder, manifest
 
 
-def _with_packed(manifests: list[Manifest]) -> list[Manifest]:
-    """Each manifest, followed by those that it holds if it is a pack's."""
-    return [member for manifest in manifests for member in (manifest, *manifest.packed)]
-
-
-def _missing_publications(store: Store, journal: dict[str, str], manifests: list[Manifest]) -> Iterator[str]:
+def _missing_publications(store: Store, journal: dict[str, str], contents: _Contents) -> Iterator[str]:
     """Faults for publications that the journal or another publication names, but no folder or pack holds."""
-    manifests = _with_packed(manifests)
-    digests = {manifest.digest for manifest in manifests}
     for path, digest in journal.items():
-        if digest not in digests and not (store.root / path).exists():
+        if digest not in contents.digests and not (store.root / path).exists():
             yield f"{store.root / path}: missing."
-    for manifest in manifests:
-        links = {
-            "publication before it": manifest.previous,
-            "day-ahead run": manifest.recipe.day_ahead if manifest.recipe else None,
-        }
-        for what, digest in links.items():
-            if digest and digest not in digests:
-                yield f"{store.folder_of(manifest)}: its {what} is missing or changed."
+    for folder, what, digest in contents.links:
+        if digest not in contents.digests:
+            yield f"{folder}: its {what} is missing or changed."
 
 
-def _input_faults(store: Store, manifests: list[Manifest]) -> Iterator[str]:
+def _input_faults(store: Store, contents: _Contents) -> Iterator[str]:
     """Faults in the stored copies of inputs.
 
     A copy that no run names is what an interrupted run left, and harmless if it is what its name says.
     """
     labels = {path.name: "" for path in (store.root / INPUTS).glob("*")}
-    for manifest in _with_packed(manifests):
-        if manifest.recipe:
-            labels |= {digest: f" (the copy of {name})" for name, digest in manifest.recipe.inputs.items()}
+    labels |= {digest: f" (the copy of {name})" for digest, name in contents.input_names.items()}
     for digest, label in labels.items():
         yield from _hash_faults(store.input_path(digest), digest, label)
 

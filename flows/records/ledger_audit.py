@@ -1,123 +1,113 @@
-"""Works every stored ledger out again from the stored quantities and prices, and compares."""
+"""Audits the books of a store, one market day or trading book at a time."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import closing, contextmanager
+from datetime import date, timedelta
+from typing import NamedTuple
 
+import duckdb
 import polars as pl
 
 from ...data.errors import RscedError
-from ...data.schema import KEY
-from ...data.settings import Settings
-from ...data.store.manifest import Manifest
-from ...data.store.store import Entry, Store
-from ...settlement.contracts import settle_trades
-from ...settlement.lines import ITEM, as_ledger
-from ..market.settling import NEEDS, posting_due
-from ..market.stored import StoredDay, gather
+from ...data.store.store import Store
+from .day_record import DayRecord, joined
+from .interval_audit import interval_faults
+from .label_audit import label_faults
+from .postings_audit import RUN_TABLES, day_faults, trading_faults
+from .sql_session import SqlSession
+from .state_audit import state_faults
+from .version_1_audit import version_1_faults
 
-DayVersions = dict[str, StoredDay]  # by the digest of each day-ahead run that the day has had
-
-
-@dataclass(frozen=True)
-class Posting:
-    """The ledger lines that a publication holds, and those that it should hold."""
-
-    entry: Entry
-    stored: pl.DataFrame
-    recomputed: pl.DataFrame
-
-    def faults(self) -> Iterator[str]:
-        """A fault for each run and rule whose lines do not sum to zero, and one if the two ledgers differ."""
-        sums = self.stored.group_by("run_id", "rule").agg(pl.col("amount_usd").sum())
-        unbalanced = sums.filter(pl.col("amount_usd") != 0).sort("run_id", "rule")
-        for run_id, rule, usd in unbalanced.rows():
-            yield f"{self.entry.folder}: run {run_id} sums to {usd} under {rule}, not zero."
-        if (self.stored["rulebook"] != self.entry.manifest.rulebook).any():
-            yield f"{self.entry.folder}: its lines name another rulebook than its manifest."
-        if not _amounts(self.recomputed).equals(_amounts(self.stored)):
-            yield f"{self.entry.folder.parent}: the ledger does not follow from the stored quantities and prices."
+SQL_RULEBOOK = 2  # the version that rulebook/ states
+# What tables that are damaged, or that do not fit together, can raise.
+MISFITS = (RscedError, LookupError, ValueError, TypeError, pl.exceptions.PolarsError, duckdb.Error)
 
 
-def check_ledgers(store: Store, manifests: list[Manifest], faults: list[str]) -> int:
-    """Check the ledger of every market day and trading book, add to `faults`, and return the number of lines."""
-    day_ahead_runs = [manifest for manifest in manifests if manifest.market == "day_ahead"]
-    market_days = {(run.study or "", run.policy or "", run.operating_day) for run in day_ahead_runs}
-    trading_books = {manifest.operating_day for manifest in manifests if manifest.market == "trading"}
+class MarketDay(NamedTuple):
+    """An operating day of the live books, whose study and policy are empty, or of a backtest's."""
 
+    study: str
+    policy: str
+    day: str
+
+
+def check_books(
+    store: Store,
+    market_days: Collection[MarketDay],
+    trading_books: Collection[str],
+    journal_line: Mapping[str, int],
+    faults: list[str],
+) -> int:
+    """Add to `faults`, and return the number of ledger lines. `journal_line` has each publication's, by digest."""
     lines = 0
-    for study, policy, day in sorted(market_days):
-        try:
-            stored = StoredDay(store.book(study or None, policy or None), date.fromisoformat(day))
-            lines += _check(_postings_of_day(stored), faults)
-        except (RscedError, KeyError, pl.exceptions.PolarsError) as error:
-            if not faults:  # an earlier fault would explain it
-                faults.append(f"The books of {day} cannot be worked out again: {error}")
-    for name in sorted(trading_books):
-        if not faults:
-            lines += _check(_postings_of_trades(store, name), faults)
+    is_intact = not faults
+    with closing(SqlSession()) as session:
+        previous = None
+        for study, policy, day in sorted(market_days):
+            prefix = f"{study}/{policy}, {day}" if study else day
+            with _reporting(prefix, faults, is_intact) as found:
+                record = DayRecord(store.book(study or None, policy or None), date.fromisoformat(day), journal_line)
+                eve = previous if previous and _is_day_before(previous, record) else None
+                previous = record
+                lines += _check_day(session, record, eve, found)
+        for book in sorted(trading_books):
+            with _reporting(f"Trading book '{book}'", faults, is_intact) as found:
+                lines += _check_trading_book(session, store, book, journal_line, found)
     return lines
 
 
-def _check(postings: list[Posting], faults: list[str]) -> int:
-    for posting in postings:
-        faults += posting.faults()
-    return sum(len(posting.stored) for posting in postings)
+@contextmanager
+def _reporting(prefix: str, faults: list[str], is_intact: bool) -> Iterator[list[str]]:
+    """Gathers the faults of one day or book, and says whose they are."""
+    found: list[str] = []
+    try:
+        yield found
+    except MISFITS as error:
+        if is_intact:  # or else a damaged file, reported already, would explain it
+            found.append(f"the books cannot be worked out again ({type(error).__name__}: {error}).")
+    faults += [f"{prefix}: {fault}" for fault in found]
 
 
-def _postings_of_day(stored: StoredDay) -> list[Posting]:
-    """Every posting of a market day, superseded ones too, each by the rulebook that it names."""
-    store = stored.store
-    day_ahead_runs = store.entries("day_ahead", stored.day)
-    versions = {entry.manifest.digest: StoredDay(store, stored.day, entry) for entry in day_ahead_runs}
-    real_time = list(store.entries("real_time", stored.day))
-    return [
-        *map(_day_ahead_posting, versions.values()),
-        *_real_time_postings(real_time, versions),
-        *(_settlement_posting(entry, real_time, versions) for entry in store.entries("settlement", stored.day)),
-    ]
+def _is_day_before(previous: DayRecord, record: DayRecord) -> bool:
+    is_same_book = (previous.store.study, previous.store.policy) == (record.store.study, record.store.policy)
+    return is_same_book and previous.day + timedelta(days=1) == record.day
 
 
-def _day_ahead_posting(stored: StoredDay) -> Posting:
-    tables = stored.day_ahead_tables
-    due = stored.rulebook.run_lines(tables, None, stored.settings)
-    return Posting(stored.day_ahead, tables["ledger"], as_ledger(due, 0, stored.rulebook.version))
+def _check_day(session: SqlSession, record: DayRecord, eve: DayRecord | None, faults: list[str]) -> int:
+    """Every version of a day, each by the rulebook of its day-ahead run."""
+    tables = record.read([*RUN_TABLES, "ledger"])
+    ledger = joined("ledger", [tables["ledger"], *(entry.read(["ledger"])["ledger"] for entry in record.settlements)])
+    faults += _unbalanced(ledger)
+    faults += label_faults(record, tables)
+    faults += interval_faults(record, eve, tables["intervals"])
+    for day_ahead in record.day_ahead:
+        if day_ahead.manifest.rulebook == SQL_RULEBOOK:
+            faults += day_faults(session, record, day_ahead, tables)
+        elif day_ahead.manifest.rulebook == 1:
+            faults += version_1_faults(record, day_ahead)
+        else:
+            faults.append(f"{day_ahead.folder} names rulebook {day_ahead.manifest.rulebook}, which is not known.")
+    faults += state_faults(record, eve, tables)
+    return len(ledger)
 
 
-def _real_time_postings(real_time: list[Entry], versions: DayVersions) -> Iterator[Posting]:
-    """One posting for all the runs that settle against the same day-ahead run on the same terms."""
-    groups = defaultdict(list)
-    for entry in real_time:
-        recipe = entry.manifest.made_by
-        groups[recipe.day_ahead or "", recipe.settings["surplus_to"]].append(entry)
-    for (digest, _), entries in groups.items():
-        tables = gather(entries, NEEDS)
-        stored = versions[digest]
-        settings = Settings(**entries[0].manifest.made_by.settings)  # under version 1, surplus_to could change
-        due = stored.rulebook.run_lines(tables, stored.day_ahead_tables, settings)
-        yield Posting(entries[0], tables["ledger"], as_ledger(due, 0, stored.rulebook.version))
+def _check_trading_book(
+    session: SqlSession, store: Store, book: str, journal_line: Mapping[str, int], faults: list[str]
+) -> int:
+    entries = [entry for entry in store.entries("trading", book) if entry.manifest.digest in journal_line]
+    names = ("runs", "trades", "ledger")
+    parts = [entry.read(names) for entry in entries]
+    tables = {name: joined(name, (part[name] for part in parts)) for name in names}
+    newest = entries[0].manifest
+    if (tables["ledger"]["rulebook"] != newest.rulebook).any():
+        faults.append("its lines name another rulebook than its manifest.")
+    faults += _unbalanced(tables["ledger"])
+    faults += trading_faults(session, newest, tables)
+    return len(tables["ledger"])
 
 
-def _settlement_posting(entry: Entry, real_time: list[Entry], versions: DayVersions) -> Posting:
-    posted = entry.read(["ledger", "meter", "opportunity"])
-    recipe = entry.manifest.made_by
-    tables = gather(real_time, NEEDS, recipe.runs) | {name: posted[name] for name in ("meter", "opportunity")}
-    due = posting_due(versions[recipe.day_ahead or ""], tables, entry.manifest.number)
-    return Posting(entry, posted["ledger"], due["ledger"])
-
-
-def _postings_of_trades(store: Store, book: str) -> list[Posting]:
-    """The one posting of a settled trading book, whose last publication names the scenario that occurred."""
-    entries = list(store.entries("trading", book))
-    last = entries[0]
-    if not last.manifest.notes:
-        return []
-    scenario = last.manifest.notes[0]
-    tables = gather(entries, ["trades", "ledger"])
-    key = last.read(["runs"])["runs"].select(list(KEY))
-    return [Posting(last, tables["ledger"], settle_trades(tables["trades"], scenario, key))]
-
-
-def _amounts(lines: pl.DataFrame) -> pl.DataFrame:
-    return lines.select(*ITEM, "amount_usd").sort(ITEM)
+def _unbalanced(ledger: pl.DataFrame) -> Iterator[str]:
+    """Each run must sum to zero under each rule, in each posting."""
+    sums = ledger.group_by("posting", "run_id", "rule").agg(pl.col("amount_usd").sum())
+    for posting, run_id, rule, usd in sorted(sums.filter(pl.col("amount_usd") != 0).rows()):
+        yield f"posting {posting}: run {run_id} sums to {usd} under {rule}, not zero."
