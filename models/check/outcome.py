@@ -11,7 +11,7 @@ from .decisions import Decisions
 from .faults import Faults
 from .forecast_risk import Policy
 from .losses import loss_shares
-from .screening import DUST_MW, Overloads
+from .screening import DUST_MW, Overloads, joined_by_field
 from .security import OperatingPoints, Security
 
 CVAR_STAGE = 3
@@ -96,7 +96,7 @@ class Outcome:
 
     @property
     def violations(self) -> Violations:
-        return Violations(*map(np.concatenate, zip(*self._violations, strict=True)))
+        return Violations(*joined_by_field(self._violations))
 
     @property
     def violation_mw(self) -> Floats:

@@ -9,8 +9,10 @@ from scipy.sparse.linalg import splu
 
 from ...data.arrays import Bools, Floats, Ints
 from ...data.case import Case
+from .block_solver import BlockSolver
 
 DENSE_UP_TO_BUSES = 150
+ONE_BY_ONE_UP_TO_BUSES = 1000
 
 
 class PowerFlow:
@@ -53,6 +55,20 @@ class PowerFlow:
         angles = self.angles(injection_mw)
         return self.susceptance * (angles[:, self.case.branches.from_bus] - angles[:, self.case.branches.to_bus])
 
+    def transfers_between(self, from_bus: Ints, to_bus: Ints) -> Floats:
+        """Lines by pairs of buses: the flows of a MW sent from the one to the other."""
+        each = np.arange(len(from_bus))
+        if self.buses <= ONE_BY_ONE_UP_TO_BUSES:
+            injection_mw = np.zeros((len(each), self.buses))
+            injection_mw[each, from_bus] += 1
+            injection_mw[each, to_bus] -= 1
+            return self.transfers(injection_mw).T
+        solver, flow_per_angle = self.block_solver
+        block = np.zeros((self.buses, len(each)))
+        block[solver.injection_row[from_bus], each] += self._has_angle[from_bus]
+        block[solver.injection_row[to_bus], each] -= self._has_angle[to_bus]
+        return flow_per_angle @ solver.solve(block)
+
     def flows(self, injection_mw: Floats) -> Floats:
         """With those that phase shifters drive."""
         return self.transfers(injection_mw) + self.shift_flow_mw
@@ -73,6 +89,15 @@ class PowerFlow:
         """Weights that sum to one in each island. An island without any takes the fallback's."""
         weights = np.where((self.by_island(weights) > 0)[..., self.island], weights, fallback)
         return weights / self.by_island(weights)[..., self.island]
+
+    @cached_property
+    def block_solver(self) -> tuple[BlockSolver, sp.csr_array]:
+        """With the matrix that turns its angles into flows."""
+        solver = BlockSolver(self.factors)
+        branches = self.case.branches
+        ends = solver.angle_row[np.column_stack([branches.from_bus, branches.to_bus])]
+        entries = (np.outer(self.susceptance, [1, -1]).ravel(), ends.ravel(), 2 * np.arange(len(ends) + 1))
+        return solver, sp.csr_array(entries, shape=(len(ends), self.buses))
 
     @cached_property
     def _reactances(self) -> Floats:

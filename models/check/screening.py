@@ -1,11 +1,12 @@
 """Every overload after a family of outages, for many intervals at once.
 
-After outage k, line l carries `flow[l] + amount[k] * factor[k, l]`, plus what the responses add. Each term is bounded
+After outage k, line l carries `flow[l] + amount[k] * factor[l, k]`, plus what the responses add. Each term is bounded
 by its largest size in any interval, and only the pairs that could then exceed a limit are worked out.
 """
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from multiprocessing import cpu_count
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from ...data.arrays import NO_INDEX, NOTHING, Bools, Floats, Ints
 from .topology import Topology
 
 DUST_MW = 1e-6
-BLOCK_ENTRIES = 400_000
+BLOCK_ENTRIES = 100_000  # small enough to stay in the cache
 
 
 class Overloads(NamedTuple):
@@ -36,11 +37,15 @@ class Overloads(NamedTuple):
     @classmethod
     def join(cls, parts: Sequence["Overloads"]) -> "Overloads":
         none = cls(NO_INDEX, NO_INDEX, NO_INDEX, NO_INDEX, NOTHING)
-        by_field: Any = zip(none, *parts, strict=True)
-        return cls(*map(np.concatenate, by_field))
+        return cls(*joined_by_field([none, *parts]))
 
     def where(self, is_kept: Bools) -> "Overloads":
         return Overloads(*(each[is_kept] for each in self))
+
+
+def joined_by_field(records: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """Records of arrays, end to end."""
+    return [np.concatenate(arrays) for arrays in zip(*records, strict=True)]
 
 
 class Response(NamedTuple):
@@ -66,12 +71,9 @@ def screen_line_outages(topology: Topology, flow_mw: Floats, lines: Ints, stages
     def lodf(block: slice) -> Floats:
         failed = lines[block]
         each = np.arange(len(failed))
-        across = np.zeros((len(failed), topology.buses))
-        across[each, branches.from_bus[failed]] += 1
-        across[each, branches.to_bus[failed]] -= 1
-        factors = topology.transfers(across)
-        factors /= 1 - factors[each, failed, None]
-        factors[each, failed] = -1
+        factors = topology.transfers_between(branches.from_bus[failed], branches.to_bus[failed])
+        factors *= 1 / (1 - factors[failed, each])
+        factors[failed, each] = -1
         return factors
 
     return _screen(topology, flow_mw, lines, topology.line_island[lines], lodf, stages)
@@ -81,12 +83,10 @@ def screen_lost_injections(
     topology: Topology, flow_mw: Floats, ks: Ints, bus: Ints, sink: Floats, stages: Sequence[Stage]
 ) -> Overloads:
     """Each outage injects its amount at one bus, and takes it out at the `sink`, as its responses do."""
-    sink_flow = topology.transfers(sink[None])
+    sink_flow = topology.transfers(sink[None]).T
 
     def ptdf(block: slice) -> Floats:
-        at_bus = np.zeros((len(bus[block]), topology.buses))
-        at_bus[np.arange(len(at_bus)), bus[block]] = 1
-        factors = topology.transfers(at_bus)
+        factors = topology.transfers_between(bus[block], topology.first_bus[topology.island[bus[block]]])
         factors -= sink_flow
         return factors
 
@@ -108,16 +108,16 @@ def _screen(
     responses = [response for stage in stages for response in stage.responses]
     most_used_mw = np.array([np.abs(each.used_mw).max(axis=0) for each in responses])
     most_per_mw = np.array([np.abs(each.flow_per_mw).max(axis=0) for each in responses])
-    size = max(BLOCK_ENTRIES // len(room_mw), 16)
+    size = max(BLOCK_ENTRIES // len(room_mw), 32)
 
     def in_block(first: int) -> list[Overloads]:
         block = slice(first, first + size)
         factors = factors_of(block)
         reach_mw = np.abs(factors)
-        reach_mw *= most_mw[block, None]
+        reach_mw *= most_mw[block]
         if responses:
-            reach_mw += most_used_mw[:, block].T @ most_per_mw
-        own, lines = np.divmod(np.flatnonzero(~(reach_mw <= room_mw)), len(room_mw))
+            reach_mw += most_per_mw.T @ most_used_mw[:, block]
+        lines, own = np.divmod(np.flatnonzero(~(reach_mw <= room_mw[:, None])), factors.shape[1])
         found = []
         pairs = max(BLOCK_ENTRIES // len(flow_mw), 1)
         for at in range(0, len(own), pairs):
@@ -125,7 +125,7 @@ def _screen(
             line = lines[at : at + pairs]
             is_in_island = topology.line_island[line] == island[k]
             for stage in stages:
-                added_mw = stage.amount_mw[:, k] * factors[k - first, line]
+                added_mw = stage.amount_mw[:, k] * factors[line, k - first]
                 for response in stage.responses:
                     added_mw += response.used_mw[:, k] * response.flow_per_mw[:, line]
                 excess_mw = np.abs(flow_mw[:, line] + added_mw * is_in_island) - topology.rating_mw[stage.number, line]
@@ -136,7 +136,7 @@ def _screen(
         return found
 
     firsts = range(0, len(ks), size)
-    if len(firsts) < 4:
-        return Overloads.join([each for first in firsts for each in in_block(first)])
+    found = in_block(0)  # which also prepares the solver that the threads share
     with ThreadPoolExecutor(min(cpu_count(), 8)) as pool:
-        return Overloads.join([each for found in pool.map(in_block, firsts) for each in found])
+        found += chain.from_iterable((pool.map if len(firsts) > 3 else map)(in_block, firsts[1:]))
+    return Overloads.join(found)

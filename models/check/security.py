@@ -43,7 +43,7 @@ class Security:
         self.sheddable_mw = at.served_mw.clip(0) * conditions.settings.sheds
         self.is_listed = ~np.isnan(conditions.probability)
         self.counts: Bools = self.is_listed & conditions.contingencies.can_happen(topology, at.online)
-        self._left = np.zeros((3, *self.is_listed.shape), dtype=bool)
+        self._left: Bools = np.zeros((3, *self.is_listed.shape), dtype=bool)
         self.shed_mw = np.zeros(self.counts.shape)
         self.cut_off_mw = np.zeros(self.counts.shape)
 
@@ -79,7 +79,7 @@ class Security:
         return taken
 
     def _line_outages(self, acts: Bools) -> Overloads:
-        is_whole = self.counts[:, : len(self.topology.closed)].any(axis=0)
+        is_whole = np.count_nonzero(self.counts[:, : len(self.topology.closed)], axis=0) > 0
         is_whole[list(self.topology.bridges)] = False
         lines = np.flatnonzero(is_whole)
         stages = [Stage(1, self._take(1, lines), self.flow_mw[:, lines])]
@@ -135,7 +135,7 @@ class Security:
         """Those outages, the live bus of each, and as matrices the buses that go dark and the units that are lost."""
         case = self.topology.case
         first_unit = self.conditions.contingencies.first_unit
-        is_listed = self.is_listed.any(axis=0)
+        is_listed = np.count_nonzero(self.is_listed, axis=0) > 0
         terminals = {*case.links.from_bus.tolist(), *case.links.to_bus.tolist()}
         splits = {
             line: buses
