@@ -45,17 +45,27 @@ def audit(
     head: Annotated[
         str | None, typer.Option(metavar="HASH", help="From an earlier audit; it must still be there.")
     ] = None,
+    deep: Annotated[bool, typer.Option("--deep", help="Prove each stored dispatch and its prices again.")] = False,
+    first: First = None,
+    last: Last = None,
 ) -> None:
-    """Verify a store's hashes, and that its books follow from its prices and balance."""
+    """Verify a store's hashes, that its books follow from its prices, and that its runs join up."""
     from ... import flows
+    from ..progress import step_display
 
-    result = flows.audit(store, head)
+    with step_display() as progress:
+        result = flows.audit(store, head, deep, first, last, progress)
     if result.faults:
         raise CheckError("\n  ".join(["The audit failed:", *result.faults[:FAULTS_SHOWN]]))
     print(
         f"Audit passed: {result.publications:,} publications and {result.files:,} files match their hashes; "
-        f"{result.ledger_lines:,} ledger lines follow from the stored prices and sum to zero.\nHead: {result.head}"
+        f"{result.ledger_lines:,} ledger lines follow from the stored prices and sum to zero."
     )
+    if deep:
+        print(f"Proved again from their inputs: {result.proved_runs:,} runs.")
+    if result.unprovable_runs:
+        print(f"Not provable: {result.unprovable_runs:,} runs, of format 1 without duals, or infeasible fallbacks.")
+    print(f"Head: {result.head}")
 
 
 def replay(

@@ -1,17 +1,20 @@
 """Verifies a store: the journal's chain, every hash, and the books."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
-from ...data.errors import CheckError
+from ...data.clock import parse_day
+from ...data.errors import CheckError, InputError
 from ...data.schema import SCHEMA
 from ...data.store.journal import read_journal
 from ...data.store.manifest import NAME, Manifest, hash_file, hash_json
 from ...data.store.store import DEFAULT_STORE, INPUTS, Store
 from ...data.store.views import EMPTY, RECORD, STUDIES
+from ..market.progress import Watcher, watched_by
 from .day_record import DAY_MARKETS
 from .ledger_audit import MarketDay, check_books
 
@@ -25,6 +28,8 @@ class Audit:
     ledger_lines: int
     faults: list[str]  # empty if the store is sound
     head: str | None  # the hash of the journal's last line
+    proved_runs: int = 0  # by a deep audit
+    unprovable_runs: int = 0  # those of format 1, which have no duals, and fallbacks that were not feasible
 
 
 @dataclass
@@ -58,11 +63,20 @@ class _Contents:
                     self.links.append((store.folder_of(member), what, digest))
 
 
-def audit(store: str | Path = DEFAULT_STORE, head: str | None = None) -> Audit:
+def audit(
+    store: str | Path = DEFAULT_STORE,
+    head: str | None = None,
+    deep: bool = False,
+    first: date | str | None = None,
+    last: date | str | None = None,
+    progress: Watcher | None = None,
+) -> Audit:
     """Verify that a store is as it was published, that its books follow from its prices, and that its runs join up.
 
     A `head` from an earlier audit, kept elsewhere, also proves that nothing before it was cut off or rewritten.
+    With `deep`, the checker proves every stored run again, or those of the days from `first` to `last`.
     """
+    period = _period(deep, first, last)
     opened = Store(store)
     root = opened.root
     on_disk = {path for top in (RECORD, STUDIES) for path in (root / top).rglob("*") if not path.is_dir()}
@@ -87,13 +101,38 @@ def audit(store: str | Path = DEFAULT_STORE, head: str | None = None) -> Audit:
 
     journal_line = {digest: line for line, digest in enumerate(journal.values())}
     ledger_lines = check_books(opened, contents.market_days, contents.trading_books, journal_line, faults)
-    return Audit(
+    found = Audit(
         publications=len(journal),
         files=len(contents.files - placeholders),
         ledger_lines=ledger_lines,
         faults=faults,
         head=chain[-1] if chain else None,
     )
+    if not deep or faults:  # the checker needs files that can be trusted
+        return found
+    days = sorted(each for each in contents.market_days if period[0] <= each.day <= period[1])
+    if (first or last) and not days:
+        raise InputError(f"{root}: it has no market day in that range. Choose other days.")
+    return _deepened(found, opened, days, progress)
+
+
+def _period(deep: bool, first: date | str | None, last: date | str | None) -> tuple[str, str]:
+    if (first or last) and not deep:
+        raise InputError("--from and --to choose the days of a deep audit. Add --deep, or leave them out.")
+    period = str(parse_day(first) if first else date.min), str(parse_day(last) if last else date.max)
+    if period[0] > period[1]:
+        raise InputError(f"--from {period[0]} is after --to {period[1]}. Swap them.")
+    return period
+
+
+def _deepened(shallow: Audit, store: Store, days: list[MarketDay], progress: Watcher | None) -> Audit:
+    """With the checker's findings."""
+    from .deep_audit import prove_again  # only this needs the readers and the checker
+
+    with watched_by(progress):
+        proofs = prove_again(store, days)
+    faults = shallow.faults + proofs.faults
+    return replace(shallow, faults=faults, proved_runs=proofs.proved, unprovable_runs=proofs.not_provable)
 
 
 def file_faults(folder: Path, manifest: Manifest) -> Iterator[str]:

@@ -51,7 +51,7 @@ def replay(run_id: str, store: str | Path = DEFAULT_STORE) -> Replay:
     if entry.read(["runs"])["runs"].filter(run_id=run_id)["status"][0] == "fallback":
         raise InputError(f"{run_id} is a fallback: a copy of the dispatch before it, with nothing to solve again.")
 
-    run = _rebuild_run(book, manifest, run_id)
+    run = rebuild_run(book, manifest, run_id)
     new_tables = steps.settle(run, steps.clear(run))
     new_id = run.keys["run_id"][-1]
     differences = []
@@ -90,7 +90,7 @@ def _verified_copy(store: Store, name: str, digest: str) -> bytes:
     raise CheckError(f"{path} (the copy of {name}): missing or changed. Run `rsced audit`.")
 
 
-def _rebuild_run(book: Store, manifest: Manifest, run_id: str) -> Run:
+def rebuild_run(book: Store, manifest: Manifest, run_id: str) -> Run:
     """The run that made a publication, ending with `run_id`, against the day-ahead result of that time."""
     recipe = manifest.made_by
     market: Market = "day_ahead" if manifest.market == "day_ahead" else "real_time"

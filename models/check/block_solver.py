@@ -16,7 +16,7 @@ class BlockSolver:
         lower = sp.csr_array(sp.tril(factors.L, -1))
         upper = sp.csr_array(factors.U)
         depends = sp.csr_array(abs(lower) + abs(sp.triu(upper, 1).T) > 0, dtype=float)
-        is_left = np.ones(lower.shape[0], dtype=bool)
+        is_left = np.ones(len(factors.perm_r), dtype=bool)
         levels = []
         while is_left.sum() > DENSE_CORE:
             levels.append(np.flatnonzero(is_left & (depends @ is_left == 0)))

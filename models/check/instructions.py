@@ -27,13 +27,13 @@ class Schedule:
         self.index: Ints = ((conditions.timeline.start - self.edges[0]) // self.minutes).astype(np.intp)
         self.index = self.index.clip(max=len(self.starts) - 1)  # the last interval is taken to go on
 
-    def array(self, column: str, names: list[str], *tables: pl.DataFrame) -> Floats:
-        """Day-ahead intervals by these units. What the run did not have is zero."""
-        values = np.zeros((len(self.starts), len(names) + 1))
+    def array(self, column: str, names: list[str], *tables: pl.DataFrame, missing: float = 0.0) -> Floats:
+        """Day-ahead intervals by these units. `missing` stands for what the run did not have."""
+        values = np.full((len(self.starts), len(names) + 1), float(missing))
         for rows in tables or (self.tables["dispatch"], self.tables["look_ahead"]):
             t = self.starts.search_sorted(rows["interval_start"]).to_numpy()
-            values[t, positions(rows["unit"], names)] = np.nan_to_num(numbers_of(rows[column]))
-        return values[:, :-1]
+            values[t, positions(rows["unit"], names)] = numbers_of(rows[column])
+        return np.where(np.isnan(values), missing, values)[:, :-1]
 
 
 def read_instructions(conditions: Conditions, certificate: Certificate, faults: Faults) -> Instructions:

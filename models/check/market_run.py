@@ -12,6 +12,7 @@ from ...data.schema import Tables
 from .bound import state_units
 from .certificate import Certificate, numbers_of, read_certificates
 from .conditions import Conditions
+from .conduct import compare_conduct
 from .decisions import Decisions
 from .faults import Faults, Unreadable
 from .given import Given, Timeline
@@ -22,8 +23,9 @@ from .outcome import Outcome
 from .price_tables import compare_prices, stored_energy_price, unit_lmp
 from .proof import Claims, Proof, prove
 from .published import MICROSECONDS_PER_MINUTE, Published, null_if_unlimited
-from .quantity_tables import compare_quantities, compare_states, read_decisions
+from .quantity_tables import compare_quantities, read_decisions
 from .statement import Statement
+from .states import compare_states
 
 ProofKind = Literal["optimal", "within_gap", "feasible", "none"]
 
@@ -49,7 +51,9 @@ def check_run(given: Given, tables: Tables) -> Verdict:
         compare_quantities(published, proof)
         compare_prices(published, proof)
         if not tables["runs"]["flags"].str.contains("repriced").any():  # such a run hands on what really followed
-            compare_states(published, proof)
+            calls = compare_states(published, proof)
+            if given.market == "real_time" and not given.other_rules:  # an older rulebook has no use for conduct
+                compare_conduct(published, proof, calls)
         if given.market == "day_ahead":
             _compare_look_ahead(published, proof, faults)
             _compare_terms(published, conditions)

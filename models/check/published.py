@@ -113,13 +113,19 @@ class Rows:
     def compare_names(self, **columns: Sequence[str]) -> "Rows":
         """Each column with the right text for the last key."""
         for column, names in columns.items():
-            right = pl.Series(names, dtype=pl.String).gather(self.place % self.shape[-1])
-            for row in self.frame[column].ne_missing(right).arg_true()[:FAULTS_OF_A_KIND]:
-                place = int(self.place[row])
-                self._add(
-                    place, f"`{self.table}.{column}`{self._about(place)} is {self.frame[column][row]}, not {right[row]}"
-                )
+            self._compare_text(column, pl.Series(names, dtype=pl.String).gather(self.place % self.shape[-1]))
         return self
+
+    def compare_kinds(self, column: str, kinds: Sequence[str], right: Ints) -> "Rows":
+        """A column of text with the right one of these kinds, by its place among them. -1 stands for NULL."""
+        self._compare_text(column, pl.Series([*kinds, None], dtype=pl.String).gather(right.ravel()[self.place]))
+        return self
+
+    def _compare_text(self, column: str, right: pl.Series) -> None:
+        stated = self.frame[column]
+        for row in stated.ne_missing(right).arg_true()[:FAULTS_OF_A_KIND]:
+            place = int(self.place[row])
+            self._add(place, f"`{self.table}.{column}`{self._about(place)} is {stated[row]}, not {right[row]}")
 
     def _about(self, place: int, word: str = "of") -> str:
         _, *position = map(int, np.unravel_index(place, self.shape))

@@ -1,7 +1,5 @@
 """Compares the tables that say what was dispatched, and at what risk, with the checker's own figures."""
 
-import json
-
 import numpy as np
 import polars as pl
 
@@ -12,7 +10,7 @@ from ...data.units import CHARGING
 from .certificate import numbers_of, positions
 from .conditions import Conditions, take_rows
 from .decisions import Decisions
-from .faults import ROUNDING, Unreadable
+from .faults import ROUNDING
 from .limit_keys import LimitKeys
 from .offers import Curves
 from .opening import States
@@ -77,27 +75,6 @@ def compare_segments(published: Published, table: str, proof: Proof, offers: Cur
     is_listed = (units & ~storage_units(statement))[..., None]
     segments.require(is_listed & (np.diff(edges_mw) > ROUNDING), is_listed)
     segments.compare(from_mw=edges_mw[..., :-1], to_mw=edges_mw[..., 1:], price_usd_per_mwh=offers.price)
-
-
-def compare_states(published: Published, proof: Proof) -> None:
-    """What each run hands to the next: day-ahead only as the day ends."""
-    conditions = proof.conditions
-    timeline = conditions.timeline
-    case = conditions.case
-    is_last = np.arange(1, len(timeline.binding_rows) + 1) % timeline.binding == 0
-    rows = published.rows("states").require(is_last, is_last)
-    faults = published.faults.of_rows(rows.place)
-    right = take_rows(proof.states, rows.place + 1)
-    try:
-        states = [json.loads(text) for text in rows.frame["state"]]
-        by_unit = np.array([[each["units"][name] for name in case.units.names] for each in states], dtype=float)
-        energy_mwh = np.array([[each["stores"][name] for name in case.storage.names] for each in states], dtype=float)
-        online, mw, since_minutes, _, _, forced_off = np.moveaxis(by_unit.reshape(len(states), -1, 6), 2, 0)
-    except (ValueError, KeyError, TypeError) as error:
-        raise Unreadable(f"`states` does not hold the state of every unit and store ({error!r})") from None
-    for what, stated in (("online", online), ("mw", mw), ("since_minutes", since_minutes), ("forced_off", forced_off)):
-        faults.differ(stated, 1.0 * getattr(right, what), case.units.names, f"`{what}` of unit {{}} in `states`")
-    faults.differ(energy_mwh, right.energy_mwh, case.storage.names, "the energy of store {} in `states`")
 
 
 def switching_usd(before: States, online: Bools, conditions: Conditions, start_usd: Floats, stop_usd: Floats) -> Floats:
@@ -231,9 +208,7 @@ def _compare_risks(published: Published, proof: Proof) -> None:
     by_topology = [
         [kinds.index(kind) for kind in conditions.contingencies.kinds(each)] for each in conditions.topologies
     ]
-    stated = listed.frame.with_columns(kind=pl.Series(positions(listed.frame["kind"], kinds)))
-    as_numbers = Rows(listed.table, stated, listed.keys, listed.shape, listed.place, listed.faults)
-    as_numbers.compare(kind=np.array(by_topology)[conditions.topology[rows]])
+    listed.compare_kinds("kind", kinds, np.array(by_topology)[conditions.topology[rows]])
 
 
 def _compare_forecast_errors(published: Published, proof: Proof) -> None:

@@ -40,7 +40,7 @@ class Overloads(NamedTuple):
         return cls(*joined_by_field([none, *parts]))
 
     def where(self, is_kept: Bools) -> "Overloads":
-        return Overloads(*(each[is_kept] for each in self))
+        return Overloads._make(each[is_kept] for each in self)
 
 
 def joined_by_field(records: Sequence[tuple[Any, ...]]) -> list[Any]:
