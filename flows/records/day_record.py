@@ -56,7 +56,8 @@ class DayRecord:
         """Every row that the day's runs hold of these tables, as the `history` views show them."""
         parts = [whole.read(names) for whole in self._whole_folders]
         tables = {name: joined(name, (part[name] for part in parts)) for name in names}
-        return {name: rows.filter(~pl.col("run_id").is_in(self._later_runs)) for name, rows in tables.items()}
+        came_later = pl.col("run_id").is_in(self._later_runs)
+        return {name: rows.remove(came_later) for name, rows in tables.items()}
 
     def _entries(self, market: str) -> list[Entry]:
         entries = [
