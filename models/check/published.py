@@ -93,7 +93,7 @@ class Rows:
             place = int(self.place[np.isfinite(stated).argmin()])
             label = self.faults.labels[place // prod(self.shape[1:])]
             raise Unreadable(f"{label}: `{self.table}.{column}`{self._about(place)} is no finite number")
-        values = np.full(prod(self.shape), missing)
+        values = np.full(prod(self.shape), missing, dtype=float)
         values[self.place] = stated
         return values.reshape(self.shape)
 
