@@ -36,7 +36,9 @@ FROM funded;
 
 -- Uplift is the sum of its stored working, every row of which files 5 to 9 work out again.
 INSERT INTO due BY NAME
-SELECT run_id, interval_start, rule, participant, unit AS resource, 'lost_opportunity' AS charge, cents(sum(usd)) AS cents
+SELECT
+    run_id, interval_start, rule, participant, unit AS resource, 'lost_opportunity' AS charge,
+    cents(sum(usd)) AS cents
 FROM opportunity
 JOIN unit_positions USING (run_id, interval_start, unit)
 GROUP BY ALL;
@@ -60,7 +62,9 @@ shortfalls AS (
     SEMI JOIN settled_intervals USING (run_id, interval_start)
     GROUP BY ALL
 )
-SELECT run_id, interval_start, rule, participant, unit AS resource, 'make_whole' AS charge, cents(shortfall_usd) AS cents
+SELECT
+    run_id, interval_start, rule, participant, unit AS resource, 'make_whole' AS charge,
+    cents(shortfall_usd) AS cents
 FROM shortfalls
 JOIN owners USING (market, unit)
 JOIN last_intervals USING (market)

@@ -49,7 +49,8 @@ WITH within_range AS (
 )
 SELECT
     run_id, interval_start, unit, offer_usd_per_mwh,
-    sum(size_mw) OVER (of_offer ORDER BY offer_usd_per_mwh, bottom_mw) - sum(scheduled_mw) OVER of_offer AS to_change_mw,
+    sum(size_mw) OVER (of_offer ORDER BY offer_usd_per_mwh, bottom_mw) AS running_mw,
+    running_mw - sum(scheduled_mw) OVER of_offer AS to_change_mw,
     to_change_mw - size_mw AS from_change_mw
 FROM within_range
 WINDOW of_offer AS (PARTITION BY interval_start, unit);

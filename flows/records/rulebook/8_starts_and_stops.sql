@@ -1,4 +1,4 @@
--- The cost of starts and stops in each market's make-whole. A spell is a stretch of intervals in which a unit is online.
+-- The cost of starts and stops in each market's make-whole. A spell is a stretch in which a unit is online.
 
 -- Each market's spells are numbered; one that was under way at midnight is 0. A stop belongs to the spell that it ends.
 -- In the first interval, only the cost of a start or stop shows that the unit was otherwise before.

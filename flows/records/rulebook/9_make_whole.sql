@@ -2,7 +2,7 @@
 -- Real time has the cost and income beyond the day-ahead schedule's. Both are taken at the dispatch.
 
 -- Energy, no-load and reserve, on the lower of the offer in force and the one that the unit was committed on.
--- Here least() passes over a NULL.
+-- In DuckDB, least() and greatest() pass over a NULL.
 CREATE OR REPLACE TEMP TABLE running_costs AS
 WITH committed_units AS (
     SELECT unit, bool_or(sold_committed) AS was_committed_day_ahead
