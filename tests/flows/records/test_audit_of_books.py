@@ -64,7 +64,8 @@ def test_a_true_day_with_every_kind_of_line_passes(store):
 def test_true_markets_pass(seed, tmp_path):
     """The first is under cvar-ed."""
     market = full_market(seed, real_time_minutes=(15, 10, 30)[seed % 3], days=1 + (seed % 5 == 0))
-    assert audit(run_with_corrections(shuffled(market, seed), tmp_path, seed)).faults == []
+    store = run_with_corrections(shuffled(market, seed), tmp_path, seed, corrections=1 + seed % 2)
+    assert audit(store).faults == []
 
 
 def test_the_rulebook_runs_on_the_stores_own_views(store):
@@ -91,7 +92,7 @@ def test_only_version_1_is_audited_with_settlements_code():
     ("market", "charge"),
     [
         ("real_time", "energy"),
-        ("settlement", "make_whole_share"),
+        slow("settlement", "make_whole_share"),
         slow("day_ahead", "ftr"),
         slow("day_ahead", "surplus_share"),
         slow("real_time", "fixed_reserve"),
@@ -135,8 +136,8 @@ WRONG_ROWS = {
 }
 MORE_WRONG_ROWS = {
     "a reason in make-whole's working": (
-        *("settlement", "make_whole", with_first(pl.col("left_out") == "limit", left_out=pl.lit("meter"))),
-        "left out for meter has 1 rows for 0 due",
+        *("settlement", "make_whole", with_first(pl.col("left_out") == "meter", left_out=pl.lit("limit"))),
+        "left out for limit has 1 rows for 0 due",
     ),
     "the MW of lost opportunity": (
         *("settlement", "opportunity", with_first(pl.col("usd") > 0, mw=pl.col("mw") + 1)),
@@ -171,6 +172,7 @@ def test_wrong_rows_are_caught(store, tmp_path, name):
     assert expected in faults_after(store, tmp_path, market, table, change)
 
 
+@pytest.mark.slow
 def test_a_cent_moved_within_a_trade_is_caught(tmp_path):
     trade_demo(store=tmp_path / "store")
     (name,) = sql("SELECT DISTINCT book FROM trades", tmp_path / "store")["book"]
@@ -187,6 +189,7 @@ def test_a_cent_moved_within_a_trade_is_caught(tmp_path):
     assert ["but is due $" in fault for fault in faults] == [True, True]
 
 
+@pytest.mark.slow
 def test_a_start_that_did_not_happen_is_left_out_by_both_statements(tmp_path):
     """Real time starts the turbine at 22:00 for six hours. The next day's auction, not knowing, starts it at 02:00."""
     units = "unit,bus,max_mw,min_mw,start_usd,committable,min_up_h | base,A,200,,,no, | ct,B,100,60,2000,,6"
