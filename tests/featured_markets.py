@@ -28,16 +28,23 @@ VARIANTS = [
 def featured_market(seed, **settings):
     """A full market with a spur, an island behind a link, an interface, a phase shifter and a contingency of its own.
 
-    The island is short at its peak, the spur is out for a while, and one line is derated. The model goes by the seed.
+    The island is short at its peak, the spur is out for a while, and for an hour the ring cannot carry what the
+    shifter drives. The model goes by the seed.
     """
     rng = np.random.default_rng([seed, 4])
     variant = VARIANTS[seed % len(VARIANTS)] | settings
     market = _with_samples(seed, variant)
-    ring = [f"{row},0.01,{shift}" for row, shift in zip(market.tables["branches"].split("|")[1:], (0, 0, 1), strict=True)]
+    ring = [
+        f"{row},0.01,{shift}" for row, shift in zip(market.tables["branches"].split("|")[1:], (0, 0, 1), strict=True)
+    ]
     header, *outages = market.tables["outages"].split("|")
     out_h = rng.integers(2, 18)
     outages = [f"{row}," for row in outages]
-    outages += [f",{clock(out_h)},{clock(out_h + 2)},0,,AD", f",{clock(out_h + 1.5)},{clock(out_h + 5)},50,{clock(out_h)},BC"]
+    outages += [
+        f",{clock(out_h)},{clock(out_h + 2)},0,,AD",
+        f",{clock(out_h + 1.5)},{clock(out_h + 5)},50,{clock(out_h)},BC",
+    ]
+    outages += [f",{clock(21)},{clock(22)},1,,{line}" for line in ("AB", "BC", "CA")]
     tables = {
         "buses": "bus,area | A,west | B,west | C,east | D,east | E,isle",
         "branches": "|".join(
