@@ -443,7 +443,7 @@ SCHEMA: dict[str, Table] = {
         {
             "problem": (TEXT, "`dispatch`; `imbalance`, the least shortage that would do; or `elmp`."),
             "step": (WHOLE, "How many intervals after `interval_start` the row is about."),
-            "item": (TEXT, "What it is; see the page on proofs."),
+            "item": (TEXT, "What it is; see the items of a certificate."),
             "contingency": (TEXT, "If it is about one."),
             "element": (TEXT, "The unit, store, bus, branch, link, interface or site, if any."),
             "number": (WHOLE, "Tells apart items of one kind; otherwise 0."),

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from rsced.data.certificate import DECISIONS, DUALS, INSTRUCTIONS
 from rsced.data.schema import KEY, SCHEMA, Columns
 from rsced.data.settings import Settings
 from rsced.data.store.ready_views import READY
@@ -17,6 +18,7 @@ def pages() -> dict[Path, str]:
     """The text that each generated file should have."""
     return {
         DOCS / "data-dictionary.md": "\n".join(data_dictionary()) + "\n",
+        DOCS / "certificate.md": "\n".join(certificate()) + "\n",
         DOCS / "settings.md": "\n".join(settings()) + "\n",
         DOCS / "../prefect.yaml": prefect_yaml("rsced-store", Settings()),
     }
@@ -30,6 +32,18 @@ def data_dictionary() -> list[str]:
         lines += ["", f"## {name}", "", table.about, "", *_column_table({**table.own, **table.added})]
     lines += ["", "## Ready-made views", "", "| View | Holds |", "|---|---|"]
     lines += [f"| `{name}` | {view.about} |" for name, view in READY.items()]
+    return lines
+
+
+def certificate() -> list[str]:
+    """The lines of the page that describes every item of a certificate."""
+    lines = ["# Items of a certificate", "", NOTICE.format("data/certificate.py"), ""]
+    lines += ["These are the rows of the view `certificates`, by which runs are [proved](proofs.md). `rsced clear --json`"]
+    lines += ["has them by problem and item, each as contingency, element, number and value. Zeros are left out, and so"]
+    lines += ["are the decisions that the other tables publish."]
+    for title, items in (("Decisions", DECISIONS), ("Instructions", INSTRUCTIONS), ("Duals", DUALS)):
+        lines += ["", f"## {title}", "", "| Item | Element | Meaning |", "|---|---|---|"]
+        lines += [f"| `{name}` | {item.element} | {item.about} |" for name, item in items.items()]
     return lines
 
 

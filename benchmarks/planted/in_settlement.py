@@ -1,0 +1,118 @@
+"""Faults for the audit alone to catch."""
+
+from . import Fault
+
+FAULTS = [
+    Fault(
+        "load's energy has the wrong sign",
+        "settlement/charges/energy.py",
+        '-pl.col("net_served_mwh")',
+        'pl.col("net_served_mwh")',
+        "turbine",
+    ),
+    Fault(
+        "a five-minute interval is billed as an hour",
+        "settlement/positions.py",
+        'pl.coalesce("read_mwh", scheduled_mw * HOURS)',
+        'pl.coalesce("read_mwh", scheduled_mw)',
+        "turbine",
+    ),
+    Fault(
+        "real time nets against the next day-ahead interval",
+        "settlement/positions.py",
+        "scheduled = day_ahead.select(index,",
+        "scheduled = day_ahead.select(index - 1,",
+        "turbine",
+    ),
+    Fault(
+        "the meter is ignored",
+        "settlement/positions.py",
+        'pl.coalesce("read_mwh", scheduled_mw * HOURS)',
+        "(scheduled_mw * HOURS)",
+        "turbine",
+    ),
+    Fault(
+        "an interval off the dispatch still counts",
+        "settlement/uplift/counting.py",
+        'pl.coalesce("hindrance", pl.when("is_off_dispatch").then(pl.lit("meter")))',
+        'pl.col("hindrance")',
+        "turbine",
+    ),
+    Fault(
+        "make-whole leaves out day-ahead starts",
+        "settlement/uplift/switching.py",
+        "pl.concat([day_ahead, real_time])",
+        "pl.concat([real_time])",
+        "turbine",
+    ),
+    Fault(
+        "make-whole takes the higher of two offers",
+        "settlement/uplift/make_whole.py",
+        'pl.min_horizontal("cost_usd_per_h", as_committed)',
+        'pl.max_horizontal("cost_usd_per_h", as_committed)',
+        "turbine",
+    ),
+    Fault(
+        "amounts are rounded down",
+        "settlement/money.py",
+        '.round(6).round(0, mode="half_away_from_zero")',
+        ".round(6).floor()",
+        "turbine",
+    ),
+    Fault(
+        "the own-outage line is missing",
+        "settlement/charges/energy.py",
+        '    "own_outage": "net_mwh",\n',
+        "",
+        "every feature",
+    ),
+    Fault(
+        "make-whole is shared by intervals, not by energy",
+        "settlement/charges/make_whole.py",
+        'pl.col("served_mwh", "weight").sum()',
+        'pl.col("served_mwh").sum(), weight=pl.len()',
+        "every feature",
+    ),
+    Fault(
+        "rights are never cut",
+        "settlement/charges/rights.py",
+        "pl.min_horizontal(fund, target.clip(0).sum().over(WHEN))",
+        "target.clip(0).sum().over(WHEN)",
+        "every feature",
+    ),
+    Fault(
+        "pay-as-bid pays fixed reserve its market price",
+        "settlement/charges/fixed_reserves.py",
+        "pays_offers: bool = True",
+        "pays_offers: bool = False",
+        "every feature",
+    ),
+    Fault(
+        "real-time LOC pays again for MW sold day-ahead",
+        "settlement/uplift/opportunity.py",
+        'pl.col("size_mw").sum().over(PLACE) - sold_mw',
+        'pl.col("size_mw").sum().over(PLACE)',
+        "every feature",
+    ),
+    Fault(
+        "day-ahead LOC ignores ramps",
+        "settlement/uplift/hindsight.py",
+        "if is_bound[self.row].any():",
+        "if False:",
+        "ramp",
+    ),
+    Fault(
+        "a correction is posted on top of the one before",
+        "flows/market/settling.py",
+        "if entry.manifest.number < posting]",
+        "if entry.manifest.number < posting - 1]",
+        "every feature",
+    ),
+    Fault(
+        "a trade is paid without its curtailment",
+        "settlement/contracts.py",
+        '(pl.col("payment_usd") * pl.col("curtailment")).cum_sum()',
+        'pl.col("payment_usd").cum_sum()',
+        "trades",
+    ),
+]
