@@ -1,4 +1,4 @@
-"""Short names for array types, and a sum by group."""
+"""Short names for array types, a sum by group, and the rounding of published values."""
 
 from typing import Any
 
@@ -11,6 +11,11 @@ Bools = NDArray[np.bool_]
 
 NO_INDEX: Ints = np.zeros(0, dtype=np.intp)
 NOTHING: Floats = np.zeros(0)
+
+
+def as_published(values: Floats) -> Floats:
+    """Without the solver's dust, and without negative zero."""
+    return np.round(values, 9) + 0.0
 
 
 def sum_by(group: Ints, values: Floats, groups: int) -> Floats:

@@ -92,6 +92,9 @@ DUALS = {
     "warm_needs_start": Item("unit", "ELMP: only a start can be hot or warm."),
 }
 ITEMS = DECISIONS | INSTRUCTIONS | DUALS
+OF_CONTINGENCIES = frozenset(
+    {"recourse", "move", "shed", "spill", "flow_limit", "recourse_balance", "recourse_threshold"}
+)
 # Of a binding interval's dispatch, the tables hold these already.
 PUBLISHED = frozenset({"output", "on", "reserve", "award", "offline_award", "energy", "transfer"})
 

@@ -38,8 +38,12 @@ def data_dictionary() -> list[str]:
 def certificate() -> list[str]:
     """The lines of the page that describes every item of a certificate."""
     lines = ["# Items of a certificate", "", NOTICE.format("data/certificate.py"), ""]
-    lines += ["These are the rows of the view `certificates`, by which runs are [proved](proofs.md). `rsced clear --json`"]
-    lines += ["has them by problem and item, each as contingency, element, number and value. Zeros are left out, and so"]
+    lines += [
+        "These are the rows of the view `certificates`, by which runs are [proved](proofs.md). `rsced clear --json`"
+    ]
+    lines += [
+        "has them by problem and item, each as contingency, element, number and value. Zeros are left out, and so"
+    ]
     lines += ["are the decisions that the other tables publish."]
     for title, items in (("Decisions", DECISIONS), ("Instructions", INSTRUCTIONS), ("Duals", DUALS)):
         lines += ["", f"## {title}", "", "| Item | Element | Meaning |", "|---|---|---|"]

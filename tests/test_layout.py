@@ -78,7 +78,9 @@ def test_imports_point_one_way_within_a_layer(layer):
 
 
 def test_the_checker_shares_no_code_with_the_optimiser():
-    ours = [name for path in (ROOT / "models/check").glob("*.py") for name in imports(path) if name.startswith("rsced")]
+    ours = [
+        name for path in (ROOT / "models/check").rglob("*.py") for name in imports(path) if name.startswith("rsced")
+    ]
     assert ours
     assert all(name.startswith(("rsced.data.", "rsced.models.check.")) for name in ours)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.arrays import Floats, as_published
 from ...models.intervals.horizon import DOWN, UP
 from ...models.intervals.limit import NONE, Violation
 from ...models.markets.solution import Solution
@@ -14,7 +14,6 @@ from ...models.parts.interfaces import interface_flows_mw
 from ...settlement.adequacy import surplus_of
 from ...settlement.bounds import with_dead_buses_priced
 from ...settlement.records.certificates import certificate_rows
-from ...settlement.records.rows import clean
 from ...settlement.rules import rules_for
 
 
@@ -37,7 +36,7 @@ def _certificate(solution: Solution) -> dict[str, dict[str, list[list[Any]]]]:
 
 def _named(names: Iterable[str], values: Floats) -> dict[str, float]:
     """The units that stand for renewable sites are left out."""
-    pairs = zip(names, clean(values).tolist(), strict=True)
+    pairs = zip(names, as_published(values).tolist(), strict=True)
     return {name: value for name, value in pairs if not name.startswith("site:")}
 
 

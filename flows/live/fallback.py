@@ -66,7 +66,8 @@ def publish_fallback(run: Run, cause: Exception) -> Published:
     tables = with_books(run, tables, verdicts)
     faults = _infeasibility(run, tables)
     tables["runs"] = tables["runs"].with_columns(proof=pl.lit("none" if faults else "feasible"))
-    return publish(run, tables, [f"Fallback: {cause}", *(f"It is not feasible. {fault}." for fault in faults[:1])])
+    infeasible = f" It is not known to be feasible. {faults[0]}." if faults else ""
+    return publish(run, tables, [f"Fallback: {cause}{infeasible}"])
 
 
 def _infeasibility(run: Run, tables: Tables) -> list[str]:

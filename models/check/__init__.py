@@ -1,6 +1,8 @@
 """Proves a result feasible, optimal and rightly priced, without solving. It shares no code with the optimiser.
 
-It works each interval out again from the inputs (`conditions`), states the units' rules (`unit_rules`) and finds the
-flows after every contingency (`security`). The certificate's duals then give prices (`duals`) and, by weak duality, a
-lower bound that the cost must meet (`proof`). Last, all that is published is compared with that (`tables`, `result`).
+`market_run` and `case_result` are the ways in. Each interval is worked out again from the `inputs`. The rules on
+`units` and on the `system` are checked, and with the certificate's duals give a lower `bound` that the cost must meet
+in the `proof`. Last, all that is `published` is compared with that.
+
+Arrays have a row for each interval of the `Timeline`, so a whole day is checked at once.
 """

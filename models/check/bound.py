@@ -6,19 +6,19 @@ import numpy as np
 
 from ...data.arrays import Floats, sum_by
 from .certificate import Certificate
-from .commitment import state_commitment
-from .duals import DUST, NetworkDuals
 from .faults import Faults
-from .forecast_risk import Policy
+from .inputs.offers import Curves
 from .lagrangian import Expression
-from .losses import tangent_mw
-from .offers import Curves
-from .offers_and_reserves import state_fixed_reserves, state_offers, state_reserves
-from .outcome import Outcome
 from .pricing import reference_weights
-from .ramping import state_ramping
-from .statement import Statement
-from .storage import state_storage
+from .system.duals import DUST, NetworkDuals
+from .system.forecast_risk import Policy
+from .system.losses import tangent_mw
+from .system.outcome import Outcome
+from .units.commitment import state_commitment
+from .units.offers_and_reserves import state_fixed_reserves, state_offers, state_reserves
+from .units.ramping import state_ramping
+from .units.statement import Statement
+from .units.storage import state_storage
 
 # How the least imbalance is chosen, against a MW of shortage of an island's own load.
 OVERGENERATION_WEIGHT = 0.5

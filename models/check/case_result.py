@@ -1,38 +1,25 @@
 """Checks what `rsced clear --json` printed against a case and its settings."""
 
-from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from math import isfinite
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ...data.arrays import Floats
-from .conditions import Conditions
 from .decisions import Decisions
-from .faults import FAULTS_OF_A_KIND, ROUNDING, ROUNDING_USD, Faults, Unreadable, differs, mismatch
+from .faults import ROUNDING, ROUNDING_USD, Faults, Unreadable
 from .given import Given, Timeline
-from .limit_keys import LimitKeys
+from .inputs.conditions import Conditions
 from .proof import Claims, Proof, prove
-from .published import Published
+from .published.limit_keys import LimitKeys
+from .published.result_fields import Named, Result, differences, number_in, values_in
+from .published.rows import Published
+from .published.totals import cvar_margin_mw, interval_totals, penalty_usd_per_h
 from .rules import free_range_mw, reserve_price, rule_prices, surplus_of
-from .totals import cvar_margin_mw, interval_totals, penalty_usd_per_h
 
-Result = Mapping[str, Any]
 CERTIFICATE_COLUMNS = {"contingency": pl.String, "element": pl.String, "number": pl.Int32, "value": pl.Float64}
 LIMIT_COLUMNS = dict.fromkeys(("contingency", "branch", "interface", "unit"), pl.String)
 IN_USD = ("objective", "energy_cost", "reserve_cost", "risk_cost", "penalty_cost", "settlement", "policy_payments")
-
-
-class Named:
-    """The right values of a result's mapping from names to numbers. If `is_sparse`, zeros may be left out."""
-
-    def __init__(self, names: Sequence[str], values: Floats, is_sparse: bool = False) -> None:
-        shown = [position for position, name in enumerate(names) if not name.startswith("site:")]
-        self.names = names if len(shown) == len(names) else [names[position] for position in shown]
-        self.values = values[shown]
-        self.is_sparse = is_sparse
 
 
 def check_result(given: Given, result: Result) -> tuple[list[str], dict[str, Any]]:
@@ -43,41 +30,19 @@ def check_result(given: Given, result: Result) -> tuple[list[str], dict[str, Any
         conditions = Conditions.of(given, timeline)
         certificate = _certificate(result)
         status = result.get("status")
-        stated_gap = _number(result, "gap") * (status != "cleared")
+        stated_gap = number_in(result, "gap") * (status != "cleared")
         claims = Claims(np.array([stated_gap]), np.array([status != "inexact_losses"]))
         fill_in = partial(_read_decisions, result, conditions)
         proof = prove(conditions, certificate, np.zeros(len(certificate), np.intp), fill_in, claims, faults)
         _compare_violations(result, proof, faults)
         for key, right in _right_values(proof, result).items():
-            for fault in _differences(key, result.get(key), right, ROUNDING_USD if key in IN_USD else ROUNDING):
+            for fault in differences(key, result.get(key), right, ROUNDING_USD if key in IN_USD else ROUNDING):
                 faults.add(0, fault)
     except Unreadable as error:
         return [*faults.found, f"{faults.labels[0]}: {str(error).removeprefix(faults.labels[0] + ': ')}"], {}
     cost = float(proof.costs.total[0])
     kind = "optimal" if proof.is_finished[0] else "within_gap"
     return faults.found, {"proof": kind, "objective": cost, "lower_bound": cost - float(proof.gap_usd_per_h[0])}
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300 and isfinite(value)
-
-
-def _number(result: Result, key: str) -> float:
-    if not _is_number(result.get(key)):
-        raise Unreadable(f"`{key}` is {result.get(key, 'missing')}, and should be a finite number")
-    return result[key]
-
-
-def _values(stated: Any, path: str, names: Sequence[str], missing: float | None = None) -> Floats:
-    """A mapping's numbers, in the order of these names."""
-    if not isinstance(stated, dict):
-        raise Unreadable(f"`{path}` is missing, or is not a mapping from names to numbers")
-    values = [stated.get(name, missing) for name in names]
-    if set(map(type, values)) - {float} or not np.isfinite(values).all():
-        for name, value in zip(names, values, strict=True):
-            if not _is_number(value):
-                raise Unreadable(f"`{path}` of {name} is {stated.get(name, 'missing')}, and should be a finite number")
-    return np.array(values, dtype=float)
 
 
 def _certificate(result: Result) -> pl.DataFrame:
@@ -107,11 +72,11 @@ def _read_decisions(result: Result, conditions: Conditions, decisions: Decisions
     names = [name for name in case.units.names if not name.startswith("site:")]
     decisions.on[:] = conditions.available
     decisions.output_mw[:] = conditions.pmax_mw
-    decisions.output_mw[0, is_shown] = _values(result.get("dispatch"), "dispatch", names)
-    decisions.link_mw[0] = _values(result.get("flows"), "flows", case.links.names)
+    decisions.output_mw[0, is_shown] = values_in(result.get("dispatch"), "dispatch", names)
+    decisions.link_mw[0] = values_in(result.get("flows"), "flows", case.links.names)
     if conditions.settings.has_recourse:
-        decisions.up_mw[0, is_shown] = _values(result.get("reserve_up"), "reserve_up", names)
-        decisions.down_mw[0, is_shown] = _values(result.get("reserve_down"), "reserve_down", names)
+        decisions.up_mw[0, is_shown] = values_in(result.get("reserve_up"), "reserve_up", names)
+        decisions.down_mw[0, is_shown] = values_in(result.get("reserve_down"), "reserve_down", names)
 
 
 def _compare_violations(result: Result, proof: Proof, faults: Faults) -> None:
@@ -140,7 +105,7 @@ def _right_values(proof: Proof, result: Result) -> dict[str, Any]:
     case = conditions.case
     outcome = proof.dispatch.outcome
     totals = {name: float(values[0]) for name, values in interval_totals(proof).items()}
-    penalty = float(penalty_usd_per_h(proof, np.array([_number(result, "violation_mw")]), np.array([0]))[0])
+    penalty = float(penalty_usd_per_h(proof, np.array([number_in(result, "violation_mw")]), np.array([0]))[0])
     contingencies = conditions.contingencies.names
     flows = dict(
         zip(case.branches.names + case.links.names, np.append(outcome.flow_mw, outcome.decisions.link_mw), strict=True)
@@ -223,30 +188,3 @@ def _forecast_risk(proof: Proof) -> dict[str, Any]:
             "margin_mw": None if np.isnan(margin_mw) else margin_mw,
         },
     }
-
-
-def _differences(path: str, stated: Any, right: Any, slack: float) -> Iterator[str]:
-    """Between one part of a result and what it should be. `Any` stands for what the checker cannot know."""
-    if isinstance(right, Named):
-        stated = {} if stated is None and right.is_sparse else stated
-        values = _values(stated, path, right.names, 0.0 if right.is_sparse else None)
-        for wrong in np.flatnonzero(differs(values, right.values, slack))[:FAULTS_OF_A_KIND].tolist():
-            yield mismatch(f"`{path}` of {right.names[wrong]}", values[wrong], right.values[wrong])
-        yield from _unknown_names(path, stated, right.names)
-    elif isinstance(right, dict):
-        if not isinstance(stated, dict):
-            raise Unreadable(f"`{path}` is missing, or is not a mapping")
-        for key, part in right.items():
-            yield from _differences(f"{path}.{key}", stated.get(key), part, slack)
-        yield from _unknown_names(path, stated, list(right))
-    elif type(right) is float:
-        value = stated if _is_number(stated) else np.nan
-        if differs(np.array(value, dtype=float), np.array(right), slack):
-            yield mismatch(f"`{path}`", value, right)
-    elif right is not Any and stated != right:
-        yield f"`{path}` is {stated}, and should be {right}"
-
-
-def _unknown_names(path: str, stated: Mapping[str, Any], names: Sequence[str]) -> Iterator[str]:
-    for name in sorted(stated.keys() - names)[:FAULTS_OF_A_KIND]:
-        yield f"`{path}` has {name}, which this case and its settings do not"

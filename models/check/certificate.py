@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from ...data.arrays import NO_INDEX, NOTHING, Bools, Floats, Ints, sum_by
-from ...data.certificate import ITEMS, ProblemName, element_names
-from .conditions import Conditions, take_rows
+from ...data.certificate import ITEMS, OF_CONTINGENCIES, ProblemName, element_names
 from .faults import Faults, Unreadable
+from .inputs.conditions import Conditions, take_rows
 
 NONE = -1
 FEW_NAMES = 3000
@@ -38,6 +38,8 @@ class Entries:
 
     def within(self, rows: Ints) -> "Entries":
         """Those of these sorted rows, which are numbered afresh."""
+        if not len(self):
+            return self
         position = np.searchsorted(rows, self.row)
         is_kept = rows[position.clip(max=len(rows) - 1)] == self.row
         return take_rows(replace(self, row=position), np.flatnonzero(is_kept))
@@ -100,6 +102,7 @@ def read_certificates(
 
     is_sound = (problem >= 0) & (item >= 0) & (step >= 0) & (step < timeline.length) & np.isfinite(value + number)
     is_sound &= np.where(has_element, element >= 0, table["element"].is_null().to_numpy())
+    is_sound &= (contingency < 0) | np.array([each in OF_CONTINGENCIES for each in ITEMS])[item]
     is_sound &= (contingency >= 0) | table["contingency"].is_null().to_numpy()
     keys = pl.DataFrame([horizon, step, problem, item, contingency, element, number, np.sign(value)], orient="col")
     is_sound &= keys.select(pl.struct(pl.all()).is_first_distinct()).to_series().to_numpy()

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.arrays import Floats
 from .certificate import Certificate
-from .conditions import Conditions
+from .inputs.conditions import Conditions
 
 
 @dataclass(frozen=True)

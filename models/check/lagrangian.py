@@ -16,7 +16,7 @@ from ...data.arrays import Bools, Floats, Ints
 from .certificate import Certificate
 from .faults import SLACK_MW, Faults
 from .given import Timeline
-from .offers import Curves
+from .inputs.offers import Curves
 
 DUST = 1e-6  # of a dual, on the wrong side of zero
 # Limits on one unit's output. They never count as bounds, since TLMP needs their duals.

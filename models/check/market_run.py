@@ -11,21 +11,21 @@ from ...data.arrays import Floats
 from ...data.schema import Tables
 from .bound import state_units
 from .certificate import Certificate, numbers_of, read_certificates
-from .conditions import Conditions
-from .conduct import compare_conduct
 from .decisions import Decisions
 from .faults import Faults, Unreadable
 from .given import Given, Timeline
-from .instructions import read_instructions
+from .inputs.conditions import Conditions
 from .lagrangian import Lagrangian
 from .opening import follow_states
-from .outcome import Outcome
-from .price_tables import compare_prices, stored_energy_price, unit_lmp
 from .proof import Claims, Proof, prove
-from .published import MICROSECONDS_PER_MINUTE, Published, null_if_unlimited
-from .quantity_tables import compare_quantities, read_decisions
-from .statement import Statement
-from .states import compare_states
+from .published.conduct import compare_conduct
+from .published.price_tables import compare_prices, stored_energy_price, unit_lmp
+from .published.quantity_tables import compare_quantities, read_decisions
+from .published.rows import MICROSECONDS_PER_MINUTE, Published, null_if_unlimited
+from .published.states import compare_states
+from .system.outcome import Outcome
+from .units.instructions import read_instructions
+from .units.statement import Statement
 
 ProofKind = Literal["optimal", "within_gap", "feasible", "none"]
 
@@ -56,7 +56,7 @@ def check_run(given: Given, tables: Tables) -> Verdict:
                 compare_conduct(published, proof, calls)
         if given.market == "day_ahead":
             _compare_look_ahead(published, proof, faults)
-            _compare_terms(published, conditions)
+            _compare_commitment_terms(published, conditions)
     except Unreadable as error:
         return Verdict([*faults.found, str(error)], [])
     return Verdict(faults.found, ["optimal" if each else "within_gap" for each in proof.is_finished])
@@ -156,7 +156,7 @@ def _compare_look_ahead(binding: Published, proof: Proof, faults: Faults) -> Non
     )
 
 
-def _compare_terms(published: Published, conditions: Conditions) -> None:
+def _compare_commitment_terms(published: Published, conditions: Conditions) -> None:
     """The table `commitment_terms`."""
     units = conditions.case.units
     parameters = units.commitment

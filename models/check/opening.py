@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data.arrays import Bools, Floats
-from .conditions import Conditions, take_rows
 from .decisions import Decisions
+from .inputs.conditions import Conditions, take_rows
 
 
 @dataclass(frozen=True)

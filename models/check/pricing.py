@@ -7,9 +7,9 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from ...data.arrays import Bools, Floats, Ints
-from .conditions import Conditions
-from .duals import NetworkDuals
-from .outcome import Outcome
+from .inputs.conditions import Conditions
+from .system.duals import NetworkDuals
+from .system.outcome import Outcome
 
 FULL_MW = 1e-6
 

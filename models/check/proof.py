@@ -10,19 +10,19 @@ from ...data.arrays import Bools, Floats, Ints
 from ...data.case import ReserveProduct
 from .bound import Bounded, bound_cost, bound_imbalance
 from .certificate import Certificate, read_certificates
-from .commitment import commitment_bounds, fast_starts_to_relax
-from .conditions import Conditions, take_rows
 from .decisions import Decisions
 from .faults import Faults
-from .forecast_risk import Policy
-from .instructions import read_instructions
+from .inputs.conditions import Conditions, take_rows
 from .lagrangian import Lagrangian
-from .losses import check_losses
-from .offers_and_reserves import shortage_curve
 from .opening import States, follow_states
-from .outcome import Outcome
 from .pricing import MarginalPrices, Reference, marginal_prices
-from .statement import Statement
+from .system.forecast_risk import Policy
+from .system.losses import check_losses
+from .system.outcome import Outcome
+from .units.commitment import commitment_bounds, fast_starts_to_relax
+from .units.instructions import read_instructions
+from .units.offers_and_reserves import shortage_curve
+from .units.statement import Statement
 
 # The cost and its bound meet if they differ by no more than these together.
 GAP_USD_PER_H = 0.005  # for each interval

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Floats
-from .instructions import Schedule
 from .lagrangian import ON_OUTPUT
-from .offers_and_reserves import reserve_cap_mw
 from .pricing import MarginalPrices
 from .proof import Proof
-from .statement import Statement
+from .units.instructions import Schedule
+from .units.offers_and_reserves import reserve_cap_mw
+from .units.statement import Statement
 
 LEAST_MW = 1e-6
 OWN_LIMITS = (*ON_OUTPUT, "stored_energy", "fill_limit")

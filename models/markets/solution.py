@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.arrays import Floats, as_published
 from ...data.initial_conditions import InitialConditions
 from ..intervals.dispatch import Dispatch
 from ..intervals.horizon import UP
@@ -70,7 +70,7 @@ class Solution:
         """Proposition 2 of the CVaR paper: unless this is negative, the surplus is not. nan if no line binds."""
         if self.dispatch.policy is None:
             return np.nan
-        priced_lines = [term.limit.branch for term in self.prices.terms]
+        priced_lines = [term.limit.branch for term in self.prices.terms if term.shadow_price > 1e-7]
         flow_mw = self.outcome.point.flow_mw
         margins_mw = []
         for tails in self.interval.error_response.line_tails(self.dispatch.policy, flow_mw):
@@ -82,8 +82,8 @@ class Solution:
     def following(self, initial: InitialConditions) -> "Solution":
         """With the starts and stops that lead to it from these conditions, and the conditions that it leaves."""
         interval = self.interval
-        final = initial.after(
-            interval.minutes, interval.online, interval.available, self.dispatch.output_mw, self.dispatch.energy_mwh
-        )
+        output_mw = as_published(self.dispatch.output_mw)
+        energy_mwh = as_published(self.dispatch.energy_mwh)
+        final = initial.after(interval.minutes, interval.online, interval.available, output_mw, energy_mwh)
         switching_usd = switching_cost_usd(self.grid.case.units.commitment, initial, interval.online)
         return replace(self, switching_usd=switching_usd, final=final)

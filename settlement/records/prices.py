@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.arrays import Floats, as_published
 from ...models.intervals.limit import NONE
 from ...models.markets.solution import Solution
 from ...models.pricing.prices import SMALLEST_PRICE
@@ -14,7 +14,7 @@ from ..bounds import with_dead_buses_priced, within_bounds
 from ..prices import SettlementPrices, uncertainty_charges
 from ..rights import active_rights, feasible_share, path_of, weights_of
 from ..rules import RULES, Rule
-from .rows import Rows, clean, place_of
+from .rows import Rows, place_of
 
 
 class Pricing(NamedTuple):
@@ -44,7 +44,9 @@ def price_rows(solution: Solution, pricing: Pricing) -> Iterator[Rows]:
                 "ftr": np.array([right.name for right in rights]),
                 "holder": np.array([right.participant for right in rights]),
                 "mw": np.array([right.mw for right in rights]),
-                "price_usd_per_mwh": clean(np.array([path_of(right, interval) @ without_losses for right in rights])),
+                "price_usd_per_mwh": as_published(
+                    np.array([path_of(right, interval) @ without_losses for right in rights])
+                ),
                 "feasible_share": share,
             }
             rows.append(Rows("rights", held))
@@ -75,7 +77,7 @@ def _off_the_branches_mw(solution: Solution) -> Floats:
 
 def _at_zones(prices: SettlementPrices, zone_weights: Floats) -> Rows:
     zones = np.arange(len(zone_weights))
-    return Rows("zone_prices", {"zone": zones, "price_usd_per_mwh": clean(zone_weights @ prices.bus)})
+    return Rows("zone_prices", {"zone": zones, "price_usd_per_mwh": as_published(zone_weights @ prices.bus)})
 
 
 def _at_buses_and_units(
@@ -85,29 +87,31 @@ def _at_buses_and_units(
     unit_charges, load_charges = uncertainty_charges(solution, prices)
     at_buses = {
         "bus": np.arange(len(prices.bus)),
-        "price_usd_per_mwh": clean(prices.bus),
-        "energy_usd_per_mwh": clean(energy),
-        "congestion_usd_per_mwh": clean(congestion),
-        "loss_usd_per_mwh": clean(loss),
-        "security_usd_per_mwh": clean(unclipped.bus - energy - congestion - loss),
-        "clipped_usd_per_mwh": clean(prices.bus - unclipped.bus),
-        "uncertainty_usd_per_h": clean(load_charges),
+        "price_usd_per_mwh": as_published(prices.bus),
+        "energy_usd_per_mwh": as_published(energy),
+        "congestion_usd_per_mwh": as_published(congestion),
+        "loss_usd_per_mwh": as_published(loss),
+        "security_usd_per_mwh": as_published(unclipped.bus - energy - congestion - loss),
+        "clipped_usd_per_mwh": as_published(prices.bus - unclipped.bus),
+        "uncertainty_usd_per_h": as_published(load_charges),
     }
     yield Rows("prices", at_buses)
 
     surplus = surplus_of(solution, prices)
     at_units = {
         "unit": np.arange(len(prices.unit_energy)),
-        "energy_usd_per_mwh": clean(prices.unit_energy),
-        "own_outage_usd_per_mwh": clean(prices.own_outage),
-        "reserve_up_usd_per_mwh": clean(prices.reserve_up),
-        "reserve_down_usd_per_mwh": clean(prices.reserve_down),
-        "lost_opportunity_usd_per_h": clean(surplus.lost_opportunity) if prices.pays_lost_opportunity else np.nan,
-        "policy_usd_per_h": 0.0 if prices.policy_usd_per_h is None else clean(prices.policy_usd_per_h),
-        "uncertainty_usd_per_h": clean(unit_charges),
-        "clipped_usd_per_mwh": clean(prices.unit_price - unclipped.unit_price),
-        "reserve_up_clipped_usd_per_mwh": clean(prices.reserve_up - unclipped.reserve_up),
-        "reserve_down_clipped_usd_per_mwh": clean(prices.reserve_down - unclipped.reserve_down),
+        "energy_usd_per_mwh": as_published(prices.unit_energy),
+        "own_outage_usd_per_mwh": as_published(prices.own_outage),
+        "reserve_up_usd_per_mwh": as_published(prices.reserve_up),
+        "reserve_down_usd_per_mwh": as_published(prices.reserve_down),
+        "lost_opportunity_usd_per_h": as_published(surplus.lost_opportunity)
+        if prices.pays_lost_opportunity
+        else np.nan,
+        "policy_usd_per_h": 0.0 if prices.policy_usd_per_h is None else as_published(prices.policy_usd_per_h),
+        "uncertainty_usd_per_h": as_published(unit_charges),
+        "clipped_usd_per_mwh": as_published(prices.unit_price - unclipped.unit_price),
+        "reserve_up_clipped_usd_per_mwh": as_published(prices.reserve_up - unclipped.reserve_up),
+        "reserve_down_clipped_usd_per_mwh": as_published(prices.reserve_down - unclipped.reserve_down),
     }
     yield Rows("unit_prices", at_units)
 

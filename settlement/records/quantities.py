@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...data.arrays import Bools
+from ...data.arrays import Bools, as_published
 from ...data.case import Offers
 from ...models.intervals.horizon import DOWN, UP
 from ...models.markets.solution import Solution
 from ...models.network.overloads import TOLERANCE_MW
 from ...models.parts.interfaces import interface_flows_mw
 from ...models.parts.storage import storage_units
-from .rows import Rows, clean, null_if_unlimited, place_of
+from .rows import Rows, null_if_unlimited, place_of
 
 
 def quantity_rows(solution: Solution) -> Iterator[Rows]:
@@ -37,9 +37,9 @@ def look_ahead_rows(solution: Solution) -> Iterator[Rows]:
     storage = solution.grid.case.storage
     schedule = _dispatch(solution).columns
     energy_mwh = np.full(len(solution.interval.online), np.nan)
-    energy_mwh[storage.unit] = clean(solution.dispatch.energy_mwh)
+    energy_mwh[storage.unit] = as_published(solution.dispatch.energy_mwh)
     value = np.full(len(energy_mwh), np.nan)
-    value[storage.unit] = clean(solution.prices.stored_energy)
+    value[storage.unit] = as_published(solution.prices.stored_energy)
     kept = {
         name: schedule[name] for name in ("unit", "mw", "low_mw", "high_mw", "online", "available", "lmp_usd_per_mwh")
     }
@@ -60,7 +60,7 @@ def _totals(solution: Solution) -> Rows:
         "load_mw": interval.load_mw.sum(),
         "shortage_mw": outcome.shortage_mw,
         "overgeneration_mw": outcome.overgeneration_mw,
-        "loss_mw": clean(solution.dispatch.loss_mw.sum()),
+        "loss_mw": as_published(solution.dispatch.loss_mw.sum()),
         "reserve_up_mw": outcome.reserve_mw[UP].sum(),
         "reserve_down_mw": outcome.reserve_mw[DOWN].sum(),
         "shed_probability": interval.probability @ (shed_mw > TOLERANCE_MW),
@@ -75,7 +75,7 @@ def _loads(solution: Solution) -> Rows:
     interval = solution.interval
     buses = np.arange(len(interval.load_mw))
     payers = len(interval.online) + buses  # participants are listed by unit, and then by bus
-    unserved_mw = clean(interval.unserved_mw.clip(0))
+    unserved_mw = as_published(interval.unserved_mw.clip(0))
     return Rows("loads", {"bus": buses, "participant": payers, "mw": interval.load_mw, "unserved_mw": unserved_mw})
 
 
@@ -86,7 +86,7 @@ def _flows(solution: Solution) -> Rows:
         "branch": np.arange(len(branches.names) + len(links.names)),
         "from_bus": np.concatenate([branches.from_bus, links.from_bus]),
         "to_bus": np.concatenate([branches.to_bus, links.to_bus]),
-        "mw": clean(np.concatenate([solution.outcome.point.flow_mw, solution.dispatch.link_mw])),
+        "mw": as_published(np.concatenate([solution.outcome.point.flow_mw, solution.dispatch.link_mw])),
         "limit_mw": null_if_unlimited(np.concatenate([solution.grid.ratings.base_mw, links.max_mw])),
     }
     return Rows("flows", flows)
@@ -96,7 +96,7 @@ def _interface_flows(solution: Solution) -> Rows:
     interval = solution.interval
     flows = {
         "interface": np.arange(len(interval.interface_max_mw)),
-        "mw": clean(interface_flows_mw(solution.outcome.point)),
+        "mw": as_published(interface_flows_mw(solution.outcome.point)),
         "min_mw": null_if_unlimited(interval.interface_min_mw),
         "max_mw": null_if_unlimited(interval.interface_max_mw),
     }
@@ -112,22 +112,22 @@ def _dispatch(solution: Solution) -> Rows:
         "participant": positions,
         "kind": positions,
         "bus": units.bus,
-        "mw": clean(solution.dispatch.output_mw),
-        "low_mw": clean(solution.reach.low_mw),
-        "high_mw": clean(solution.reach.high_mw),
+        "mw": as_published(solution.dispatch.output_mw),
+        "low_mw": as_published(solution.reach.low_mw),
+        "high_mw": as_published(solution.reach.high_mw),
         "ramp_mw": null_if_unlimited(units.ramp_mw_per_min * interval.minutes),
-        "shared_ramp_mw": clean(solution.shared_ramp_mw),
+        "shared_ramp_mw": as_published(solution.shared_ramp_mw),
         "online": interval.online,
         "committed": interval.online & units.commitment.committable,
-        "reserve_up_mw": clean(solution.outcome.reserve_mw[UP]),
-        "reserve_down_mw": clean(solution.outcome.reserve_mw[DOWN]),
+        "reserve_up_mw": as_published(solution.outcome.reserve_mw[UP]),
+        "reserve_down_mw": as_published(solution.outcome.reserve_mw[DOWN]),
         "cost_usd_per_h": solution.outcome.unit_cost,
         "start_stop_usd": 0.0 if solution.switching_usd is None else solution.switching_usd,
         "available": interval.available,
         "min_mw": interval.pmin_mw,
         "max_mw": interval.pmax_mw,
         "reserve_offer_usd_per_mwh": interval.reserve_offer,
-        "lmp_usd_per_mwh": clean(solution.unit_lmp),
+        "lmp_usd_per_mwh": as_published(solution.unit_lmp),
     }
     return Rows("dispatch", dispatch)
 
@@ -165,8 +165,8 @@ def _segments(solution: Solution, offers: Offers, units: Bools) -> dict[str, np.
     is_listed = (to_mw > from_mw + 1e-9) & is_offering[:, None]
     return {
         "unit": np.nonzero(is_listed)[0],
-        "from_mw": clean(from_mw[is_listed]),
-        "to_mw": clean(to_mw[is_listed]),
+        "from_mw": as_published(from_mw[is_listed]),
+        "to_mw": as_published(to_mw[is_listed]),
         "price_usd_per_mwh": offers.price_usd_per_mwh[is_listed],
     }
 
@@ -174,8 +174,8 @@ def _segments(solution: Solution, offers: Offers, units: Bools) -> dict[str, np.
 def _stores(solution: Solution) -> Rows:
     stores = {
         "unit": solution.grid.case.storage.unit,
-        "energy_mwh": clean(solution.dispatch.energy_mwh),
-        "value_usd_per_mwh": clean(solution.prices.stored_energy),
+        "energy_mwh": as_published(solution.dispatch.energy_mwh),
+        "value_usd_per_mwh": as_published(solution.prices.stored_energy),
     }
     return Rows("stores", stores)
 
@@ -189,12 +189,12 @@ def _fixed_reserves(solution: Solution) -> Iterator[Rows]:
     totals = {
         "reserve": names,
         "mw": np.array([requirement.mw for requirement in requirements]),
-        "shortage_mw": clean(solution.outcome.reserve_shortage_mw),
-        "price_usd_per_mwh": clean(price),
-        "clipped_usd_per_mwh": clean(price - solution.prices.requirements),
+        "shortage_mw": as_published(solution.outcome.reserve_shortage_mw),
+        "price_usd_per_mwh": as_published(price),
+        "clipped_usd_per_mwh": as_published(price - solution.prices.requirements),
     }
     yield Rows("requirements", totals)
-    awards_mw = clean(solution.dispatch.awards_mw)
+    awards_mw = as_published(solution.dispatch.awards_mw)
     offers = np.array([requirement.product.offer_usd_per_mwh for requirement in requirements])
     number, unit = np.nonzero(awards_mw)
     directions = np.array(["up" if requirement.product.sign == UP else "down" for requirement in requirements])
@@ -209,7 +209,7 @@ def _risks(solution: Solution) -> Rows:
     risks = {
         "contingency": ks,
         "probability": solution.interval.probability[ks],
-        "shed_mw": clean(shed_mw[ks]),
+        "shed_mw": as_published(shed_mw[ks]),
         "consequential_loss_mw": cut_off_mw[ks],
     }
     return Rows("risks", risks)
@@ -222,6 +222,6 @@ def _forecast_risk(solution: Solution) -> Iterator[Rows]:
         yield Rows("scenarios", {**scenarios, "error_mw": samples.error_mw[sample, site]})
     policy = solution.dispatch.policy
     if policy is not None:
-        unit, factor = np.nonzero(clean(policy))
+        unit, factor = np.nonzero(as_published(policy))
         sources = np.array(solution.interval.error_response.names)[factor]
         yield Rows("policies", {"unit": unit, "source": sources, "share": policy[unit, factor]})

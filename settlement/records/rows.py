@@ -15,11 +15,6 @@ class Rows(NamedTuple):
     columns: dict[str, Any]
 
 
-def clean(values: Floats) -> Floats:
-    """Without the solver's dust, and without negative zero."""
-    return np.round(values, 9) + 0.0
-
-
 def null_if_unlimited(values: Floats) -> Floats:
     """nan is stored as NULL."""
     return np.where(np.isinf(values), np.nan, values)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.arrays import Floats, as_published
 from ...models.markets.solution import Solution
 from ..prices import Components, SettlementPrices
 
@@ -40,8 +40,8 @@ def settlement_prices(solution: Solution) -> SettlementPrices:
 def offered_prices(solution: Solution) -> Floats:
     """By unit: the mean of its offer up to its dispatch, from nothing or in real time from its day-ahead schedule."""
     offers = solution.interval.offers
-    mw = solution.dispatch.output_mw
+    mw = as_published(solution.dispatch.output_mw)
     sold_mw = solution.scheduled.mw if solution.scheduled else np.zeros(len(mw))
-    extra_cost = solution.outcome.unit_cost * (mw != 0) - offers.cost_usd_per_h(sold_mw) * (sold_mw != 0)
+    extra_cost = offers.cost_usd_per_h(mw) * (mw != 0) - offers.cost_usd_per_h(sold_mw) * (sold_mw != 0)
     has_moved = np.abs(mw - sold_mw) > LEAST_MW
     return np.divide(extra_cost, mw - sold_mw, out=offers.mean_price_usd_per_mwh(), where=has_moved)

@@ -84,6 +84,14 @@ def test_the_market_carries_on(frozen, carried_on):
     assert flows.audit(carried_on, (frozen / "head.txt").read_text()).faults == []
 
 
+def test_its_runs_are_not_provable_and_those_that_follow_them_are(frozen, carried_on):
+    before = flows.audit(frozen / "store", deep=True)
+    assert (before.faults, before.proved_runs) == ([], 0)
+    after = flows.audit(carried_on, deep=True, first="2026-03-04")
+    assert (after.faults, after.proved_runs) == ([], 8 - after.unprovable_runs)
+    assert after.unprovable_runs <= 1 < before.unprovable_runs
+
+
 def test_a_later_correction_moves_only_its_own_money(carried_on):
     """The new reading is 12 MWh higher, so 1 MWh in each five minutes."""
     price = """SELECT sum(energy_usd_per_mwh + own_outage_usd_per_mwh) FROM unit_prices WHERE market = 'real_time'

@@ -92,7 +92,7 @@ def test_a_forced_outage_is_dispatched_for_at_once_and_ends_by_amendment(store, 
         ("rt-20200301-0010-v2", "late,redispatch")
     ]
     assert [replay(f"rt-20200301-0010-v{n}", store).differences for n in (1, 2)] == [[], []]
-    assert audit(store).faults == []
+    assert audit(store, deep=True).faults == []
 
 
 def test_a_stale_reading_stands_in_for_a_while_and_fallbacks_are_repriced(tmp_path):
@@ -102,6 +102,7 @@ def test_a_stale_reading_stands_in_for_a_while_and_fallbacks_are_repriced(tmp_pa
     assert {"alert.stale-input", "alert.fallback"} <= set(names(run("real-time", store, at=at("00:40"))))
     found = rows(store, "SELECT status, flags FROM runs WHERE market = 'real_time' ORDER BY interval_start")
     assert found == [("cleared", "late"), *[("cleared", "late,stale_input")] * 6, *[("fallback", "late")] * 2]
+    assert rows(store, "SELECT DISTINCT proof FROM runs WHERE status = 'fallback'") == [("none",)]  # no load is known
     assert amounts(store, "market = 'real_time'") == {"A": 9 * 20, "load:2": -9 * 20}
     ingest(
         write_rows(
@@ -112,7 +113,7 @@ def test_a_stale_reading_stands_in_for_a_while_and_fallbacks_are_repriced(tmp_pa
     run("upkeep", store, at=at("04:32"))
     assert rows(store, "SELECT DISTINCT status, flags FROM runs WHERE version = 2") == [("cleared", "repriced")]
     assert amounts(store, "market = 'real_time'") == {"A": 5 * 20, "load:2": -5 * 20}
-    assert audit(store).faults == []
+    assert audit(store, deep=True).faults == []
 
 
 def test_a_solver_failure_publishes_the_dispatch_before(store, monkeypatch):
@@ -128,15 +129,26 @@ def test_a_solver_failure_publishes_the_dispatch_before(store, monkeypatch):
     assert sum("HiGHS gave up" in event.text for event in events) == 2
     statuses = sql("SELECT status FROM runs WHERE market = 'real_time' ORDER BY interval_start", store)["status"]
     assert statuses.to_list() == ["fallback", "cleared"] * 2
+    assert rows(store, "SELECT DISTINCT proof FROM runs WHERE status = 'fallback'") == [("feasible",)]
     assert output(store, "real_time", "A").tolist() == [80] * 4
-    assert audit(store).faults == []
+    assert audit(store, deep=True).faults == []
+
+
+def test_a_fallback_that_misses_the_load_says_so(store, tmp_path, monkeypatch):
+    run("real-time", store, at=at("00:00"))
+    ingest(write_rows(tmp_path / "actuals-2.csv", f"time,load:2 | {at('00:05')},87"), store, known_at=at("00:04"))
+    monkeypatch.setattr(RealTime, "step", lambda *_: 1 / 0)
+    (alert,) = [event for event in run("real-time", store, at=at("00:05")) if event.name == "alert.fallback"]
+    assert "00:05: the dispatch misses the load by 7 MW" in alert.text
+    found = audit(store, deep=True)
+    assert (found.faults, found.proved_runs, found.unprovable_runs) == ([], 2, 1)
 
 
 def test_without_a_forecast_day_ahead_repeats_the_day_before(store):
     run("day-ahead", store, NEXT)
     assert "alert.fallback" in names(run("day-ahead", store, NEXT + timedelta(days=1)))
     assert rows(store, "SELECT status FROM runs ORDER BY 1") == [("cleared",), ("cleared",), ("fallback",)]
-    assert audit(store).faults == []
+    assert audit(store, deep=True).faults == []
     with pytest.raises(InputError, match="no row for 2020-06-01"):
         run("day-ahead", store, "2020-06-01")
 
@@ -183,7 +195,7 @@ def test_meter_corrections_post_differences_and_old_books_stay_readable(store, t
         [(120,)],
     ]
     assert rows(store, "SELECT round(sum(mwh), 6) FROM meter") == [(86,)]
-    assert audit(store).faults == []
+    assert audit(store, deep=True).faults == []
 
 
 def test_the_inbox_sets_bad_files_aside_and_goes_on(store):
@@ -228,7 +240,7 @@ def test_packing_keeps_every_row_and_the_audit_trail(store):
     run("real-time", store, at=at("00:30"))
     assert (
         len(output(store, "real_time", "A")),
-        audit(store).faults,
+        audit(store, deep=True).faults,
         replay("rt-20200301-0015", store).differences,
     ) == (7, [], [])
 

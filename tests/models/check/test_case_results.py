@@ -15,7 +15,7 @@ from rsced.flows import InputError, Settings, check, clear, load_settings
 from rsced.flows.cases.checking import check_case
 from rsced.flows.cases.reading import read_case
 from rsced.flows.cases.result import result_of
-from rsced.models.check import power_flow
+from rsced.models.check.network import power_flow
 from rsced.models.intervals.builder import IntervalBuilder
 from rsced.models.markets.clearing import Clearer, clear_alone
 

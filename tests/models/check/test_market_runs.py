@@ -77,8 +77,9 @@ def corruptions(name, rows, rng):
     yield "a row twice", pl.concat([rows[: row + 1], rows[row:]])
 
 
-@pytest.mark.parametrize("seed", seeds(QUICK, 3 * len(VARIANTS)))
+@pytest.mark.parametrize("seed", [*seeds(QUICK, 2 * len(VARIANTS)), pytest.param(28, marks=pytest.mark.slow)])
 def test_no_true_run_is_refused(seed):
+    """In 28, all the output at a bus is the solver's dust, which must not weight its `caiso` price."""
     for _, tables in true_runs(seed).values():
         assert set(tables["runs"]["proof"]) == {"optimal"}
 

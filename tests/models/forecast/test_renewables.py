@@ -12,7 +12,7 @@ from marginal_costs import assert_marginal
 from rsced.flows import CheckError, InputError, Settings, clear
 from rsced.flows.cases.clearing import solve_case
 from rsced.flows.cases.reading import read_case, read_renewables
-from rsced.models.check.forecast_risk import cvar
+from rsced.models.check.system.forecast_risk import cvar
 from rsced.settlement.adequacy import surplus_of
 from rsced.settlement.rules import RULES
 

@@ -12,7 +12,7 @@ from rsced.data.clock import day_starts, minute_of
 from rsced.data.readers.systems import read_system
 from rsced.flows import InputError, Settings, audit, sql
 from rsced.flows.market.inputs import Inputs
-from rsced.models.check.forecast_risk import cvar
+from rsced.models.check.system.forecast_risk import cvar
 from rsced.models.forecast.history import Uncertainty
 from rsced.models.forecast.reduce import reduce
 

@@ -13,7 +13,7 @@ from rsced.data.readers.matpower import read_matpower
 from rsced.data.trading_case import Trade
 from rsced.flows import Book, InputError, RefusalError, audit, open_book, simulate_trading, sql
 from rsced.flows.trading.cases import EXAMPLE, load_trading_case
-from rsced.models.check.power_flow import PowerFlow
+from rsced.models.check.network.power_flow import PowerFlow
 from rsced.models.trading.desk import Desk
 from rsced.models.trading.programs import regrets_usd
 from rsced.models.trading.simulation import contingent_prices, trade_out

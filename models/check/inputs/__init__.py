@@ -1,0 +1,1 @@
+"""What each interval is cleared on, worked out again from the inputs."""

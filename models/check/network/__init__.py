@@ -1,0 +1,1 @@
+"""DC power flow, and the flows after outages, by factors of the checker's own."""

@@ -1,0 +1,1 @@
+"""Compares all that is published with what the proof found."""
