@@ -97,10 +97,10 @@ FAULTS = [
         "losses",
     ),
     Fault(
-        "stored energy has the value of the hour before",
-        "models/markets/schedule.py",
-        "self.worth_above_usd_per_mwh[indices[-1]]",
-        "np.minimum(*self.worth_above_usd_per_mwh[[indices[-1] - 1, indices[-1]]])",
+        "real time values stored energy at a twelfth",
+        "flows/market/schedule.py",
+        "starts, case.storage.names)\n    if tables",
+        "starts, case.storage.names) / 12\n    if tables",
         "losses",
     ),
     Fault(

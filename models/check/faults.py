@@ -33,7 +33,10 @@ class Faults:
         return part
 
     def add(self, row: int, text: str) -> None:
-        self.found.append(f"{self.labels[row]}: {text}")
+        """Once, though several problems may break the same rule."""
+        fault = f"{self.labels[row]}: {text}"
+        if fault not in self.found:
+            self.found.append(fault)
 
     def where(self, is_wrong: Any, names: Sequence[str], what: str) -> None:
         """`what` has `{}` in place of the name."""

@@ -6,7 +6,7 @@ reported point exceeds that bound by exactly: each rule's dual times its slack, 
 moving to its best value. Both are zero at an optimum.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -166,11 +166,10 @@ class Lagrangian:
             gap += variable.best_and_gain()[1].sum(axis=1)
         return gap
 
-    def largest_cause(self, rows: slice) -> tuple[int, str]:
+    def largest_cause(self, rows: slice, network_in_words: Callable[[int], str]) -> tuple[int, str]:
         """The row, among these, of the term that adds most to the gap, and that term in words."""
-        causes = [
-            (self.slack_usd[rows].max(), int(self.slack_usd[rows].argmax()), "the network's limits and their duals")
-        ]
+        row = int(self.slack_usd[rows].argmax())
+        causes = [(self.slack_usd[rows][row], row, network_in_words(rows.start + row))]
         for variable in self.variables:
             best, gain = variable.best_and_gain()
             if gain.size:

@@ -98,7 +98,7 @@ def prove(
     costs = _costs(dispatch)
     is_finished = _is_finished(conditions, certificate)
     allowed = np.where(is_finished, 0, claims.stated_gap)
-    gap_usd_per_h = _require_no_gap(statement, costs.total, allowed, "the cost exceeds its lower bound")
+    gap_usd_per_h = _require_no_gap(statement, outcome, costs.total, allowed, "the cost exceeds its lower bound")
     _prove_imbalance(dispatch, certified["imbalance"], faults)
 
     reference = Reference(conditions, online)
@@ -121,9 +121,8 @@ def _costs(bounded: Bounded) -> Costs:
     by_unit = conditions.offers.cost(decisions.output_mw) * statement.online
     reserve = (conditions.reserve_offer * (decisions.up_mw + decisions.down_mw)).sum(axis=1)
     penalty = settings.violation_price * bounded.outcome.violation_mw
-    penalty += (
-        decisions.shortage_mw * np.where(decisions.shortage_mw > 0, settings.shortage_price, settings.price_floor)
-    ).sum(axis=1)
+    imbalance_price = np.where(decisions.shortage_mw > 0, settings.shortage_price, settings.price_floor)
+    penalty += (decisions.shortage_mw * imbalance_price).sum(axis=1)
     for number, product in enumerate(conditions.products):
         reserve += statement.awards[number].value @ product.offer_usd_per_mwh
         penalty += shortage_curve(conditions, number).cost(statement.reserve_shortage_mw[:, [number]])[:, 0]
@@ -131,7 +130,9 @@ def _costs(bounded: Bounded) -> Costs:
     return Costs(by_unit, by_unit.sum(axis=1), reserve, risk, penalty)
 
 
-def _require_no_gap(statement: Statement, cost_usd_per_h: Floats, stated_gap: Floats | float, what: str) -> Floats:
+def _require_no_gap(
+    statement: Statement, outcome: Outcome, cost_usd_per_h: Floats, stated_gap: Floats | float, what: str
+) -> Floats:
     """By horizon: the gap, which may be no more than the share of the cost that is stated."""
     timeline = statement.timeline
     lagrangian = statement.lagrangian
@@ -139,7 +140,8 @@ def _require_no_gap(statement: Statement, cost_usd_per_h: Floats, stated_gap: Fl
     size = np.abs(timeline.by_horizon(cost_usd_per_h)).clip(1)
     rounding = GAP_USD_PER_H * timeline.length + GAP_SHARE * size
     for horizon in np.flatnonzero(~((gap >= -rounding) & (gap <= rounding + stated_gap * size)))[:3].tolist():
-        row, cause = lagrangian.largest_cause(slice(horizon * timeline.length, (horizon + 1) * timeline.length))
+        rows = slice(horizon * timeline.length, (horizon + 1) * timeline.length)
+        row, cause = lagrangian.largest_cause(rows, outcome.network_in_words)
         lagrangian.faults.add(row, f"{what} by {gap[horizon]:.6g} $/h; {cause}")
     return gap
 
@@ -160,7 +162,6 @@ def _prove_imbalance(dispatch: Bounded, certificate: Certificate, faults: Faults
     conditions = whole.conditions.take(rows)
     decisions = take_rows(decisions, rows)
     lagrangian = Lagrangian(certificate.take(rows), faults.of_rows(rows), has_costs=False)
-    already_found = set(faults.found)
     online = whole.online[rows]
     opening = take_rows(whole.opening, rows)
     statement = Statement(conditions, opening, take_rows(whole.instructions, rows), decisions, online, lagrangian)
@@ -168,11 +169,8 @@ def _prove_imbalance(dispatch: Bounded, certificate: Certificate, faults: Faults
         conditions, decisions, online, dispatch.outcome.response_mw[rows], lagrangian.certificate, lagrangian.faults
     )
     bound_imbalance(statement, outcome)
-    faults.found[len(already_found) :] = [
-        each for each in faults.found[len(already_found) :] if each not in already_found
-    ]
     what = "the units' limits do not force this shortage or over-generation: its weighted MW exceed their bound"
-    _require_no_gap(statement, np.abs(decisions.shortage_mw).sum(axis=1), 0, what)
+    _require_no_gap(statement, outcome, np.abs(decisions.shortage_mw).sum(axis=1), 0, what)
 
 
 def _prove_elmp(dispatch: Bounded, prices: MarginalPrices, certificate: Certificate, faults: Faults) -> MarginalPrices:
@@ -220,7 +218,7 @@ def _prove_elmp(dispatch: Bounded, prices: MarginalPrices, certificate: Certific
     relaxed = bound_cost(statement, outcome)
     faults.differ(decisions.on, statement.on.value, statement.names, "unit {}'s `on`")
     allowed = np.where(_is_finished(conditions, certificate), 0, np.inf)
-    _require_no_gap(statement, _costs(relaxed).total, allowed, "the cost exceeds its lower bound")
+    _require_no_gap(statement, outcome, _costs(relaxed).total, allowed, "the cost exceeds its lower bound")
 
     own = marginal_prices(outcome, relaxed.duals, Reference(conditions, online))
     elmp = take_rows(prices, np.arange(len(prices.lmp)))

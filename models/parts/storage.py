@@ -68,7 +68,12 @@ def keep_to_plan(
     planned_mw = 0.0 if plan.path_mw is None else plan.path_mw[:, is_storage]
     under, over = _deviations(program, output[:, is_storage], planned_mw)
     ties.avoided += [under + over, spill]
+    units = horizon.case.units
+    ties.most_avoided += (
+        len(horizon) * (units.pmax_mw - units.pmin_mw.clip(max=0)) @ is_storage + horizon.stack("inflow_mw").sum()
+    )
     if plan.path_mwh is not None:
+        ties.most_avoided += len(horizon) * horizon.case.storage.capacity_mwh.sum() * PATH_WEIGHT / horizon.hours
         below, above = _deviations(program, energy, plan.path_mwh)
         ties.avoided.append((below + above) * (PATH_WEIGHT / horizon.hours))
     ties.held = np.append(output.columns[:, is_storage], energy.columns)

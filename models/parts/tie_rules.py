@@ -23,5 +23,6 @@ class TieRules:
     """In the order in which they count."""
 
     avoided: list[Linear] = field(default_factory=list)  # kept as small as the least cost allows
+    most_avoided: float = 0.0  # what those can come to in all
     held: Ints = field(default_factory=NO_INDEX.copy)  # columns that then take no part in sharing
     shared: list[ProRata] = field(default_factory=list)

@@ -87,7 +87,8 @@ class Master:
             following = self._solve_before(deadline)
             if following is None:
                 cheapest = _cheaper(cheapest, self._evaluated(optimum, screened))
-                return replace(cheapest, optimum=cheapest.optimum.grown_to(self.problem.program))
+                bound = cheapest.bound - self.nudge.most_usd_per_h  # there is no time to take the nudge off
+                return replace(cheapest, optimum=cheapest.optimum.grown_to(self.problem.program), bound=bound)
             optimum = following
 
     def screen(self, values: Floats) -> Pass:

@@ -21,6 +21,7 @@ class Nudge:
     """Puts a tiny cost on what the rules avoid. It is taken off again to read the duals, so no price shows it."""
 
     def __init__(self, program: LinearProgram, rules: TieRules) -> None:
+        self.most_usd_per_h = NUDGE_USD_PER_MWH * rules.most_avoided
         self._costs = program.cost.copy() if rules.avoided else None
         for avoided in rules.avoided:
             program.add_cost(NUDGE_USD_PER_MWH * avoided)

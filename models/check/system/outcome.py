@@ -110,6 +110,26 @@ class Outcome:
         """By row: the cost of what is shed above the CVaR threshold."""
         return (self.conditions.shed_price * (self.shed_mw - self.decisions.threshold_mw).clip(0)).sum(axis=1)
 
+    def network_in_words(self, row: int) -> str:
+        """What to say of the network where it causes a row's gap."""
+        case = self.conditions.case
+        found = self.violations
+        mw = found.mw * (found.row == row)
+        if not mw.any():
+            return "the recourse, and the duals of the network's limits"
+        _, k, stage, branch, interface, unit, _ = (each[mw.argmax()] for each in found)
+        element = "the balance"
+        kinds = {
+            "branch": (branch, case.branches),
+            "interface": (interface, case.interfaces),
+            "unit": (unit, case.units),
+        }
+        for kind, (position, elements) in kinds.items():
+            if position != NONE:
+                element = f"{kind} {elements.names[position]}"
+        after = "" if k == NONE else f" after {self.conditions.contingencies.names[k]}"
+        return f"the network, where {element} is exceeded by {mw.max():.6g} MW in stage {stage}{after}"
+
     def _points(self, topology: Topology) -> OperatingPoints:
         return OperatingPoints(
             topology=topology,

@@ -140,3 +140,11 @@ def test_each_problem_needs_its_duals(problem, expected):
     rows = true_runs(0)["day_ahead"][1]["certificates"]
     is_dual = (pl.col("item") == "balance") & (pl.col("problem") == problem)
     assert expected in faults_of(0, "day_ahead", certificates=rows.filter(~is_dual))
+
+
+def test_runs_that_stop_at_a_time_limit_are_held_to_their_gaps(tmp_path):
+    given, tables = checked_runs(featured_market(5, time_limit_s=1e-9), tmp_path)["real_time"]
+    stopped = tables["runs"].filter(proof="within_gap", status="time_limit")
+    assert stopped["gap"].max() > 0.01
+    boasting = tables["runs"].with_columns(pl.col("gap") / 2)
+    assert "the cost exceeds its lower bound" in check_run(given, tables | {"runs": boasting}).faults[0]
