@@ -164,7 +164,7 @@ FAULTS = [
         "settlement/rules/tlmp.py",
         "nodal.unit_energy + own_limits",
         "nodal.unit_energy - own_limits",
-        "ramp",
+        "losses",
     ),
     Fault(
         "N-LMP keeps the security part at units",
