@@ -59,6 +59,11 @@ def verify(solution):
     require_none(check_case(grid.case, grid.settings, result_of(solution), None, solution.interval.samples).faults)
 
 
+def a_cent_more(value):
+    """Above $500,000 a cent is within the checker's rounding, of one part in a hundred million."""
+    return value + max(0.01, 2e-8 * abs(value))
+
+
 def write_case(path, loads, units, branches, links=()):
     """Units are (bus, pmin, pmax, price or points); branches (from, to, x, rating[, shift]); buses count from 1."""
 

@@ -64,7 +64,7 @@ def audit(
     if deep:
         print(f"Proved again from their inputs: {result.proved_runs:,} runs.")
     if result.unprovable_runs:
-        print(f"Not provable: {result.unprovable_runs:,} runs, of format 1 without duals, or infeasible fallbacks.")
+        print(f"{result.unprovable_runs:,} runs are not provable: of format 1, without duals, or infeasible fallbacks.")
     print(f"Head: {result.head}")
 
 

@@ -30,6 +30,8 @@ def check_result(given: Given, result: Result) -> tuple[list[str], dict[str, Any
         conditions = Conditions.of(given, timeline)
         certificate = _certificate(result)
         status = result.get("status")
+        if status not in ("cleared", "time_limit", "inexact_losses"):
+            raise Unreadable(f"`status` is {status}, and should be cleared, time_limit or inexact_losses")
         stated_gap = number_in(result, "gap") * (status != "cleared")
         claims = Claims(np.array([stated_gap]), np.array([status != "inexact_losses"]))
         fill_in = partial(_read_decisions, result, conditions)

@@ -117,7 +117,7 @@ class Outcome:
         mw = found.mw * (found.row == row)
         if not mw.any():
             return "the recourse, and the duals of the network's limits"
-        _, k, stage, branch, interface, unit, _ = (each[mw.argmax()] for each in found)
+        k, stage, branch, interface, unit = (int(each[mw.argmax()]) for each in found[1:-1])
         element = "the balance"
         kinds = {
             "branch": (branch, case.branches),

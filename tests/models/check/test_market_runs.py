@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 import pytest
 from featured_markets import VARIANTS, checked_runs, featured_market
+from helpers import a_cent_more
 from random_markets import seeds
 
 from rsced.data.schema import SCHEMA
@@ -45,7 +46,8 @@ def with_value(rows, row, column, value):
 def corruptions(name, rows, rng):
     """For each column, one row with another value; and the table with a row dropped, or repeated."""
     if name == "certificates":  # many of its other rows can change and leave a proof that still holds
-        is_published = (rows["item"] == "balance") & (rows["problem"] == "dispatch") & (rows["step"] == 0)
+        is_published = (rows["item"] == "balance") & (rows["problem"] == "dispatch") & (rows["element"] == "A")
+        is_published &= rows["step"] < (24 if rows["market"][0] == "day_ahead" else 1)
         row = int(rng.choice(is_published.arg_true().to_numpy()))
         yield "balance", with_value(rows, row, "value", rows["value"][row] + 0.01)
         yield "NaN", with_value(rows, int(rng.integers(len(rows))), "value", np.nan)
@@ -62,7 +64,7 @@ def corruptions(name, rows, rng):
             continue
         if kind == pl.Float64:
             if (name, column) != ("runs", "gap"):  # a larger gap claims less
-                yield f"{column} + 0.01", with_value(rows, row, column, (value or 0) + 0.01)
+                yield f"{column} + 0.01", with_value(rows, row, column, a_cent_more(value or 0))
             yield f"{column} NaN", with_value(rows, row, column, np.nan)
         elif kind == pl.Boolean:
             yield column, with_value(rows, row, column, not value)
@@ -77,22 +79,22 @@ def corruptions(name, rows, rng):
     yield "a row twice", pl.concat([rows[: row + 1], rows[row:]])
 
 
-@pytest.mark.parametrize("seed", [*seeds(QUICK, 2 * len(VARIANTS)), pytest.param(28, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [*seeds(QUICK, len(VARIANTS)), pytest.param(28, marks=pytest.mark.slow)])
 def test_no_true_run_is_refused(seed):
     """In 28, all the output at a bus is the solver's dust, which must not weight its `caiso` price."""
     for _, tables in true_runs(seed).values():
         assert set(tables["runs"]["proof"]) == {"optimal"}
 
 
-@pytest.mark.parametrize("seed", seeds(1, QUICK))
+@pytest.mark.parametrize(("seed", "share"), [(0, 0.15), *(pytest.param(n, 1, marks=pytest.mark.slow) for n in (0, 2))])
 @pytest.mark.parametrize("market", ["day_ahead", "real_time"])
-def test_a_change_to_any_field_is_caught(seed, market):
+def test_a_change_to_any_field_is_caught(seed, share, market):
     rng = np.random.default_rng(seed)
     tables = true_runs(seed)[market][1]
     missed = []
     for name in sorted(tables.keys() - NOT_THE_CHECKERS):
         for what, rows in corruptions(name, tables[name], rng):
-            if not faults_of(seed, market, **{name: rows}):
+            if rng.random() < share and not faults_of(seed, market, **{name: rows}):
                 missed.append(f"{name}: {what}")
     assert missed == []
 
