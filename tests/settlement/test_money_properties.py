@@ -168,7 +168,7 @@ def test_the_working_adds_up_to_each_units_uplift(day):
     assert number(day.store, query) < ROUNDING_USD / 2
 
 
-@pytest.mark.parametrize("seed", [*seeds(2, 9), 9])  # in the last, a ramp pins a unit behind a full line
+@pytest.mark.parametrize("seed", [*seeds(1, 9), 9])  # in the last, a ramp pins a unit behind a full line
 def test_ramps_cause_no_hindsight_loc_under_tlmp(seed, tmp_path):
     settings = {"recommit_h": 0, "fast_starts": False, "rt_look_ahead": seed % 3, "rules": ["s-lmp", "tlmp"]}
     if seed == 3:

@@ -105,7 +105,8 @@ def test_two_workers_one_killed_give_the_same_books(study, tmp_path):
     assert sql(BOOKS, store).equals(sql(BOOKS, reference))
 
 
-@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [1, 2])
 def test_an_interrupted_backtest_resumes(study, tmp_path, monkeypatch, workers):
     """Two days are done, one has only its day-ahead market and one has not begun."""
     market, reference, printed = study

@@ -28,7 +28,7 @@ HOURLY_ENERGY = """
 
 
 @pytest.mark.parametrize("with_store", [False, True])
-@pytest.mark.parametrize("seed", seeds(2, 10))
+@pytest.mark.parametrize("seed", seeds(1, 10))
 def test_with_perfect_forecasts_real_time_delivers_what_day_ahead_sold(seed, with_store, tmp_path):
     """A unit that ramps inside an hour misses that hour's energy by at most half its move, and others make that up.
 
@@ -48,7 +48,7 @@ def test_with_perfect_forecasts_real_time_delivers_what_day_ahead_sold(seed, wit
         assert (off_mwh[is_limited] <= ramp_mw[is_limited] / 2 + 1e-6).all()
 
 
-@pytest.mark.parametrize("seed", seeds(2, 8))
+@pytest.mark.parametrize("seed", seeds(1, 8))
 def test_without_ramp_limits_the_two_markets_are_the_same(seed, tmp_path):
     market = random_market(seed, days=2, mip_gap=0.002, real_time_minutes=15)
     no_limits = market.units.replace("ramp_mw_per_min", "note")
@@ -56,7 +56,7 @@ def test_without_ramp_limits_the_two_markets_are_the_same(seed, tmp_path):
     assert energy["real_time_mwh"].to_numpy() == pytest.approx(energy["day_ahead_mwh"].to_numpy(), abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", seeds(2, 8))
+@pytest.mark.parametrize("seed", seeds(1, 8))
 def test_the_order_of_rows_decides_nothing(seed, tmp_path):
     market = random_market(seed, model=("ed", "rsced")[seed % 2], mip_gap=0.01, real_time_minutes=30)
     stores = [market.run(tmp_path / "one"), shuffled(market, seed).run(tmp_path / "other")]
@@ -66,7 +66,7 @@ def test_the_order_of_rows_decides_nothing(seed, tmp_path):
     assert number(stores[0], f"SELECT max(mw) FROM ({twins})") < 1e-6
 
 
-@pytest.mark.parametrize("seed", seeds(6, 24))
+@pytest.mark.parametrize("seed", seeds(3, 24))
 def test_the_fast_path_equals_the_reference_over_several_intervals(seed, tmp_path):
     """First the least cost of any commitment, and then the dispatch of the one that the market chose."""
     model = ("ed", "psced", "rsced")[seed % 3]

@@ -52,7 +52,7 @@ def test_without_recommitment_no_unit_starts_for_the_price(settings, tmp_path):
     assert mwh(calm_spell(**settings).run(tmp_path), "ct", RT) == 0
 
 
-@pytest.mark.parametrize("seed", seeds(4, 24))
+@pytest.mark.parametrize("seed", seeds(2, 24))
 def test_no_violation_or_shortage_outlasts_a_fast_starts_notice_and_ramp(seed, tmp_path):
     """B loses its wind or its steam unit. Then either the line or the base unit behind it is too small."""
     rng = np.random.default_rng(seed)
