@@ -1,5 +1,6 @@
 """The tables that can be added to any case: from its folder, or named in the settings."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -53,29 +54,23 @@ def files_of(kind: str, files: dict[str, InputFile], settings: Settings) -> list
 def with_extras(case: Case, files: dict[str, InputFile], settings: Settings) -> Case:
     """Add the user's security and settlement tables to a case. One error lists the faults of all."""
 
-    def last_file(kind: str) -> InputFile | None:
-        candidates = files_of(kind, files, settings)
-        return candidates[-1] if candidates else None
+    readers: dict[str, Callable[[Case, InputFile], Case]] = {
+        "contingencies": lambda case, file: _with_contingencies(case, file, settings),
+        "monitored": lambda case, file: security.with_monitored(case, table_of(file, settings)),
+        "interfaces": lambda case, file: with_interfaces(case, table_of(file, settings)),
+        "participants": lambda case, file: commerce.with_participants(case, table_of(file, settings)),
+        "zones": lambda case, file: commerce.with_zones(case, table_of(file, settings)),
+        "ftrs": lambda case, file: commerce.with_rights(case, table_of(file, settings), settings),
+    }
+    if not settings.interface_file:  # a folder's own table was read with its series
+        del readers["interfaces"]
 
     with Faults() as faults:
-        with faults.noting():
-            if file := last_file("contingencies"):
-                case = _with_contingencies(case, file, settings)
-        with faults.noting():
-            if file := last_file("monitored"):
-                case = security.with_monitored(case, table_of(file, settings))
-        with faults.noting():
-            if settings.interface_file:  # a folder's own table was read with its series
-                case = with_interfaces(case, table_of(files_of("interfaces", files, settings)[-1], settings))
-        with faults.noting():
-            if file := last_file("participants"):
-                case = commerce.with_participants(case, table_of(file, settings))
-        with faults.noting():
-            if file := last_file("zones"):
-                case = commerce.with_zones(case, table_of(file, settings))
-        with faults.noting():
-            if file := last_file("ftrs"):
-                case = commerce.with_rights(case, table_of(file, settings), settings)
+        for kind, add_to in readers.items():
+            with faults.noting():
+                candidates = files_of(kind, files, settings)
+                if candidates:
+                    case = add_to(case, candidates[-1])
         with faults.noting():
             outages = [table_of(file, settings) for file in files_of("outages", files, settings)]
             case = security.with_derates(case, outages, settings)

@@ -114,14 +114,17 @@ def _terms(tables: Tables, bus: str) -> list[dict[str, Any]]:
 
 def _in_words(result: dict[str, Any]) -> list[str]:
     sentences = [_price_in_words(result)]
-    if loss_usd_per_mwh := result["loss_usd_per_mwh"]:
+    loss_usd_per_mwh = result["loss_usd_per_mwh"]
+    if loss_usd_per_mwh:
         sentences.append(f"Marginal losses add {loss_usd_per_mwh:+,.2f} $/MWh.")
-    if shortage_mw := result["shortage_mw"]:
+    shortage_mw = result["shortage_mw"]
+    if shortage_mw:
         cause = "fall short of load" if shortage_mw > 0 else "force output above load"
         sentences.append(
             f"The units' limits {cause} by {abs(shortage_mw):,.1f} MW, so the price is set at the cap or floor."
         )
-    if clipped := result["clipped_usd_per_mwh"]:
+    clipped = result["clipped_usd_per_mwh"]
+    if clipped:
         marginal = result["price_usd_per_mwh"] - clipped
         sentences.append(f"That would make {marginal:,.2f} $/MWh, but the market's bounds move it by {clipped:+,.2f}.")
     sentences += [_term_in_words(term) for term in result["terms"][:TERMS_IN_WORDS]]
