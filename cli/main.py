@@ -17,7 +17,7 @@ app = typer.Typer(
 PANELS = {
     "Start": (studying.demo, operating.init, operating.validate),
     "One interval": (clearing.clear, clearing.check, clearing.explain),
-    "Operate a market": (operating.ingest, operating.run, operating.serve),
+    "Operate a market": (operating.ingest, operating.withdraw, operating.run, operating.serve),
     "Study": (studying.backtest, studying.report),
     "Read and verify a store": (reading.sql, reading.statement, reading.audit, reading.replay),
 }

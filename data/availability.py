@@ -16,7 +16,7 @@ def offers_in(case: Case, span: Span, hour: int | None, by: float) -> tuple[int,
     """The positions of the timed offers that apply in an interval: for each unit, the last in the case's list."""
     by_unit = {}
     for position, offer in enumerate(case.timed_offers):
-        if offer.span.overlaps(span) and offer.hour in (None, hour) and offer.known <= by:
+        if offer.span.overlaps(span) and offer.hour in (None, hour) and offer.known <= by <= offer.withdrawn:
             by_unit[offer.unit] = position
     return tuple(by_unit.values())
 
@@ -25,7 +25,8 @@ def events_differ(case: Case, span: Span, one: float, other: float) -> bool:
     """Whether the outages, derates or offers for a span differ between two times at which they were known."""
     if _derates_in(case, span, one) != _derates_in(case, span, other):
         return True
-    return any(offer.span.overlaps(span) and one < offer.known <= other for offer in case.timed_offers)
+    offers = [offer for offer in case.timed_offers if offer.span.overlaps(span)]
+    return any(one < offer.known <= other or one <= offer.withdrawn < other for offer in offers)
 
 
 def network_key(case: Case, span: Span, by: float) -> tuple[tuple[Derate, ...], tuple[int, ...]]:

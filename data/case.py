@@ -206,6 +206,8 @@ class Case:
     notes: tuple[str, ...] = ()  # what was read but not modelled
     idle_branches: frozenset[str] = frozenset()  # in the file, but out of service
     idle_units: frozenset[str] = frozenset()
+    retired_units: frozenset[str] = frozenset()  # no longer in the market, but still in today's books
+    retired_buses: frozenset[str] = frozenset()
     listed: tuple[ListedContingency, ...] = ()  # the user's own contingencies
     derates: tuple[Derate, ...] = ()
     timed_offers: tuple[TimedOffer, ...] = ()

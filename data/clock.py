@@ -72,9 +72,9 @@ def interval_holding(time: datetime, minutes: int, zone: str) -> datetime:
     return time - since_midnight % timedelta(minutes=minutes)
 
 
-def day_starts(day: date, minutes: int, zone: str, extra_h: int = 0) -> list[datetime]:
-    """The start of each interval of a day of 23, 24 or 25 hours, and of `extra_h` hours after it."""
-    first = midnight(day, zone)
+def day_starts(day: date, minutes: int, zone: str, extra_h: int = 0, first: datetime | None = None) -> list[datetime]:
+    """The start of each interval of a day, from midnight or else from `first`, and of `extra_h` hours after it."""
+    first = first or midnight(day, zone)
     step = timedelta(minutes=minutes)
     length = midnight(day + timedelta(days=1), zone) - first + timedelta(hours=extra_h)
     return [first + n * step for n in range(length // step)]

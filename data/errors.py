@@ -18,6 +18,10 @@ class InputError(RscedError):
     exit_status = 2
 
 
+class MissingSeriesError(InputError):
+    """A forecast or reading that a run needs has not come, or is too old."""
+
+
 class CheckError(RscedError):
     """A result failed a check and was not published."""
 

@@ -53,6 +53,7 @@ class TimedOffer:
     unit: int
     curve: OfferCurve
     known: float = -inf
+    withdrawn: float = inf
 
 
 @dataclass(frozen=True)

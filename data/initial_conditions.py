@@ -132,6 +132,12 @@ class InitialConditions:
         )
 
 
+def commitment_minutes(text: str | None) -> set[float]:
+    """From stored conditions: when the units that are on were committed, in minutes since 1970."""
+    state = json.loads(text or "{}")
+    return {terms[0] for part in ("called_on", "sold_on") for terms in state.get(part, {}).values()}
+
+
 def _terms_by_name(terms: CommitmentTerms, names: list[str]) -> dict[str, tuple[float, ...]]:
     return {names[unit]: terms[unit].item() for unit in np.flatnonzero(~np.isnan(terms["known_by"]))}
 

@@ -1,9 +1,12 @@
 """The files that a run reads: the kinds there are, and when each file was issued and became known."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
+
+from .events import ALWAYS, Span
 
 FORMAT_VERSION = 2  # of the stores that this release writes
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx")
@@ -26,6 +29,9 @@ REPLACED = (
 )
 # In these, later rows amend earlier ones.
 ADDED = ("offers", "forecasts", "actuals", "outages", "meter")
+SENT_AHEAD = (*REPLACED, "offers")  # rows of any other kind have times of their own
+HOLDS_FROM = "holds_from"  # the column, or the key of a settings file, in which a sender states a later time
+FORMER = "former-"  # begins the name of an earlier table, which a run keeps for what has been retired since
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,12 @@ class InputFile:
     known: float = -inf
     format_version: int = FORMAT_VERSION  # of the store that took it in; it keeps the reading that it had then
     is_stored: bool = False  # it was accepted earlier, so it cannot be refused now
+    is_offered: bool = False  # it is on its way into a live market
+    holds_from: float = -inf  # where its sender stated a time
+    withdrawn: float = inf  # of offers that units were committed on: it counts only as known up to then
+    read_as: Mapping[str, str | None] = field(default_factory=dict)  # the reading settings of its own time
+    judged: Span = ALWAYS  # the time whose rows are held to the tables that it is read with
+    names_elsewhere: frozenset[str] = frozenset()  # elements that only another version has, such as unit:coal
 
     @property
     def kind(self) -> str | None:

@@ -485,7 +485,25 @@ SCHEMA: dict[str, Table] = {
             "covers": (TEXT, "The same for files that hold the same series."),
         },
         of_runs=False,
-        added={"format_version": (WHOLE, "The store's format when the file came, by which it is read. NULL for 1.")},
+        added={
+            "format_version": (WHOLE, "The store's format when the file came, by which it is read. NULL for 1."),
+            "holds_from": (TIME, "The later time that it was sent ahead for, or NULL."),
+            "folder": (TEXT, "Where it came from."),
+            "read_as": (TEXT, "The time zone and notation that it is read with, as JSON."),
+        },
+    ),
+    "withdrawals": Table(
+        "The files taken back by `rsced withdraw`. They stay in `inputs` too.",
+        {
+            "kind": (TEXT, "As in `inputs`."),
+            "name": (TEXT, "As in `inputs`."),
+            "hash": (TEXT, "As in `inputs`."),
+            "learned_at": (TIME, "When it was stored, which tells two issues of one file apart."),
+            "withdrawn_at": (TIME, "Whatever is published after this does without it."),
+            "reason": (TEXT, "The operator's, if any."),
+        },
+        of_runs=False,
+        since=2,
     ),
     "ledger": Table(
         "Double-entry books. Each run sums to exactly zero under each rule.",

@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .clock import minute_of, time_of
-from .errors import InputError
+from .errors import MissingSeriesError
 
 
 def minutes_of(starts: Iterable[datetime]) -> Ints:
@@ -67,11 +67,11 @@ class Series:
         when = f"{time_of(minute):%Y-%m-%d %H:%M} UTC"
         row = int(self.rows(np.array([minute]))[0])
         if row >= 0 and self.known is not None:
-            raise InputError(
+            raise MissingSeriesError(
                 f"{self.source}: the value for {when} became known at {time_of(self.known[row]):%Y-%m-%d %H:%M}, after "
                 f"gate closure at {time_of(by):%Y-%m-%d %H:%M}. Supply one that was known in time."
             )
-        raise InputError(self.lacks(minute))
+        raise MissingSeriesError(self.lacks(minute))
 
     def lacks(self, minute: int) -> str:
         """The message for an interval that has no row."""

@@ -18,9 +18,10 @@ from pydantic import (
     model_validator,
 )
 
-from .clock import Market, day_starts
+from .clock import Market, day_starts, gate_closure, midnight
 from .errors import InputError, suggest
 from .files import decode, read_bytes
+from .input_file import HOLDS_FROM
 
 
 def _as_list(value: Any) -> Any:
@@ -41,6 +42,8 @@ ContingencyKind = Literal["branch", "islanding", "unit"]
 ReserveKind = Literal["spinning", "non_spinning", "regulation", "flexibility"]
 INTERVAL_LENGTHS = {"day_ahead_minutes": (60, 30, 15), "real_time_minutes": (5, 10, 15, 30)}
 Listed = BeforeValidator(_as_list)
+READING_KEYS = ("time_zone", "date_order", "decimal", "encoding")  # they decide what a table's text means
+OWN_KEYS = ("previous_time_zone",)  # the market sets these, and a user cannot
 PROBABILITY_KEYS = {"outage_probability", "total_outage_probability"}  # two ways to say one thing
 
 
@@ -151,6 +154,8 @@ class Settings(BaseModel):
     """The pricing rules to settle under. Unset: all."""
     time_zone: str = "UTC"
     """The market's zone, such as `America/Chicago`. It sets the operating day, and reads times without an offset."""
+    previous_time_zone: str | None = Field(default=None, exclude_if=lambda zone: zone is None)
+    """On the day on which a live market changes its zone: the old one, at whose midnight that day begins."""
     date_order: Literal["dmy", "mdy"] | None = None
     """How to read a date such as 01/02/2020: `dmy` or `mdy`. Unset: refuse it, unless its column shows the order."""
     decimal: Literal["point", "comma"] | None = None
@@ -236,7 +241,20 @@ class Settings(BaseModel):
 
     def starts(self, market: Market, day: date, extra_h: int = 0) -> list[datetime]:
         """The start of each of a market's intervals on a day, and in `extra_h` hours after it."""
-        return day_starts(day, self.minutes(market), self.time_zone, extra_h)
+        return day_starts(day, self.minutes(market), self.time_zone, extra_h, first=self.day_begins(day))
+
+    def day_begins(self, day: date) -> datetime:
+        """When the day before ends, in UTC."""
+        return midnight(day, self.zone_of_eve)
+
+    def gate(self, day: date) -> datetime:
+        """When a day's day-ahead market closes, in UTC."""
+        return gate_closure(day, self.gate_closure, self.zone_of_eve)
+
+    @property
+    def zone_of_eve(self) -> str:
+        """The zone in which the day before ends."""
+        return self.previous_time_zone or self.time_zone
 
     def settles_under(self, rule: str) -> bool:
         """Whether books are kept under this pricing rule."""
@@ -286,6 +304,8 @@ def load_settings(
     for layer_name, layer in layers:
         if PROBABILITY_KEYS & layer.keys():  # either one replaces both of an earlier layer
             values = {key: value for key, value in values.items() if key not in PROBABILITY_KEYS}
+        if own := [key for key in OWN_KEYS if key in layer]:
+            raise InputError(f"{layer_name}: {own[0]} is set by the market itself. Remove it.")
         values |= layer
         origin |= dict.fromkeys(layer, layer_name)
     try:
@@ -308,6 +328,11 @@ def read_toml(path: Path, content: bytes | None = None) -> dict[str, Any]:
     return values
 
 
+def read_settings_values(path: Path, content: bytes) -> dict[str, Any]:
+    """The values of a live market's settings file, without the time from which it holds."""
+    return {key: value for key, value in read_toml(path, content).items() if key != HOLDS_FROM}
+
+
 def _parse_override(text: str) -> tuple[str, str | None]:
     """Split KEY=VALUE. An empty value unsets a setting that is unset by default."""
     key, equals, value = text.partition("=")
@@ -327,7 +352,8 @@ def _describe_fault(fault: Any, origin: dict[str, str]) -> str:
         return f"Settings: {fault['msg'].removeprefix('Value error, ')}."
     key = str(fault["loc"][0])
     if fault["type"] == "extra_forbidden":
-        hint = suggest(key, Settings.model_fields) or f" Known settings: {', '.join(Settings.model_fields)}."
+        known = [name for name in Settings.model_fields if name not in OWN_KEYS]
+        hint = suggest(key, known) or f" Known settings: {', '.join(known)}."
         return f"{origin[key]}: unknown setting '{key}'.{hint}"
     if key in ("alpha", "beta", "gamma"):
         need = "It must be in [0, 1)"

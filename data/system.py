@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Bools, Floats, Ints
 from .case import Case
-from .clock import MINUTES_PER_DAY, MINUTES_PER_HOUR, Market, day_starts, time_of
+from .clock import MINUTES_PER_DAY, MINUTES_PER_HOUR, READING_MINUTES, Market, day_starts, time_of
 from .errors import InputError
 from .input_file import InputFile
 from .series import Series, mean_of_parts, minutes_of
@@ -60,7 +60,7 @@ class System:
 
         In a live market the last value stands in for a missing one, for up to `stale_minutes`. A value that is still
         missing is refused in the first `binding` intervals, and repeats the day before after them. A series without
-        actuals follows its forecast, unless it is a reserve requirement.
+        actuals follows its forecast, unless it is a reserve requirement. A thermal unit's series never lacks a value.
         """
         start_minutes = minutes_of(starts)
         known_by = np.broadcast_to(by, len(starts))[:, None]
@@ -70,6 +70,9 @@ class System:
         issued = np.inf
         timelines = self._timelines_with_forecasts(market)
         for (quantity, element), series in timelines.items():
+            if self.is_occasional((quantity, element)):
+                values[quantity][:, element] = self.limit_mw(market, (quantity, element), start_minutes, minutes, by)
+                continue
             if quantity == "load" and (quantity, element) not in self.timelines[market]:
                 stale[:] = True
             parts = series.parts_of(start_minutes, minutes)
@@ -93,11 +96,17 @@ class System:
             notes = (f"The data lacks {hours:g} look-ahead hours, so they repeat the day before.",)
         return Profile(starts=list(starts), minutes=minutes, values=values, notes=notes, stale=stale, issued=issued)
 
+    def is_occasional(self, key: SeriesKey) -> bool:
+        """Whether this is a thermal unit's limit, which holds only in the intervals that its rows cover."""
+        quantity, element = key
+        return quantity in ("pmin", "pmax") and self.case.units.kinds[element] == "thermal"
+
     def gaps(self, days: Sequence[date], zone: str, need_actuals: bool = False) -> list[str]:
         """One message for each source that lacks rows of these days."""
         if need_actuals and not self.timelines["real_time"]:
             return [f"{self.case.name}: there are no actuals to run real time on. Add a table of actuals."]
-        every_series = [series for timelines in self.timelines.values() for series in timelines.values()]
+        keyed = [each for timelines in self.timelines.values() for each in timelines.items()]
+        every_series = [series for key, series in keyed if not self.is_occasional(key)]
         starts_by_step = {
             step: minutes_of(start for day in days for start in day_starts(day, step, zone))
             for step in {series.step_minutes for series in every_series}
@@ -114,6 +123,20 @@ class System:
     def history(self, market: Market, keys: Sequence[SeriesKey], starts: Ints, minutes: int, by: Floats) -> Floats:
         """The means of some series over intervals in any shape, with the keys as the last axis; nan where unknown."""
         return np.stack([self.timelines[market][key].means(starts, minutes, by) for key in keys], axis=-1)
+
+    def limit_mw(
+        self, market: Market, key: SeriesKey, starts: Ints, minutes: int, by: Floats | float = np.inf
+    ) -> Floats:
+        """A limit in each interval: its actuals where there are any, else its forecast, else that of its table."""
+        quantity, element = key
+        parts = starts[:, None] + np.arange(0, minutes, READING_MINUTES)
+        mw = np.full(parts.shape, self._values_without_series(1)[quantity][0, element], dtype=float)
+        sources: list[Market] = ["day_ahead", market]
+        for source in dict.fromkeys(sources):
+            if series := self.timelines[source].get(key):
+                rows = series.rows(parts, np.asarray(by)[..., None])
+                mw = np.where(rows >= 0, series.values[rows], mw)
+        return mean_of_parts(mw)
 
     def _timelines_with_forecasts(self, market: Market) -> Timelines:
         """A market's own series, and the forecasts that may stand in for those that it lacks."""
@@ -132,6 +155,16 @@ class System:
             "interface_max": case.interfaces.max_mw,
         }
         return {quantity: np.tile(values, (intervals, 1)) for quantity, values in constants.items()}
+
+
+def range_mw(case: Case, key: SeriesKey) -> tuple[float, float]:
+    """The least and the most that a series may hold."""
+    quantity, element = key
+    if quantity in ("pmin", "pmax"):
+        return case.units.pmin_mw[element], case.units.pmax_mw[element]
+    if quantity in ("inflow", "requirement"):
+        return 0, np.inf
+    return -np.inf, np.inf
 
 
 def _require_ordered(

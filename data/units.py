@@ -49,6 +49,16 @@ def joined(one: Any, other: Any) -> Any:
     return np.concatenate([one, other])
 
 
+def subset(record: Any, positions: Ints) -> Any:
+    """Some of a set of units or stores, or of any field of them."""
+    if is_dataclass(record) and not isinstance(record, type):
+        parts = {field.name: subset(getattr(record, field.name), positions) for field in fields(record)}
+        return replace(record, **parts)
+    if isinstance(record, list):
+        return [record[position] for position in positions]
+    return record[positions] if isinstance(record, np.ndarray) else record
+
+
 def _widened(matrix: Floats, columns: int) -> Floats:
     return np.pad(matrix, ((0, 0), (0, columns - matrix.shape[1])))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from rsced.data.certificate import DECISIONS, DUALS, INSTRUCTIONS
 from rsced.data.schema import KEY, SCHEMA, Columns
-from rsced.data.settings import Settings
+from rsced.data.settings import OWN_KEYS, Settings
 from rsced.data.store.ready_views import READY
 from rsced.flows.live.deployments import prefect_yaml
 
@@ -58,6 +58,8 @@ def settings() -> list[str]:
     lines += ["write a list as `a,b`, and unset a value with `KEY=`. An unknown key is an error.", ""]
     lines += ["| Key | Default | Meaning |", "|---|---|---|"]
     for name, field in Settings.model_fields.items():
+        if name in OWN_KEYS:
+            continue
         meaning = " ".join((field.description or "").split())
         lines.append(f"| `{name}` | {_default_cell(field.default)} | {meaning} |")
     return lines

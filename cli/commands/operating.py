@@ -50,17 +50,36 @@ def ingest(
     store: Store = STORE,
     issued_at: Annotated[str | None, typer.Option(metavar="TIME", help="For rows that do not say; else now.")] = None,
     known_at: Annotated[str | None, typer.Option(metavar="TIME", help="When loading history: when it came.")] = None,
+    holds_from: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="Send tables, offers or settings ahead, for this time.")
+    ] = None,
 ) -> None:
     """Check files and take them into a store."""
     from ... import flows
     from ..terminal import say, say_notes
 
-    ingested = flows.ingest(paths, store, issued_at, known_at)
+    ingested = flows.ingest(paths, store, issued_at, known_at, holds_from)
     say_notes(ingested.notes)
     if ingested.files:
         say(f"Stored {', '.join(row['name'] for row in ingested.files)}.")
     if ingested.repeated:
         say(f"Stored before, so skipped: {', '.join(ingested.repeated)}.")
+
+
+def withdraw(
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="An ingested file: its path, its name, or its hash.")
+    ],
+    store: Store = STORE,
+    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="For the record.")] = None,
+) -> None:
+    """Take an accepted file back. What was published stands; what follows does without it."""
+    from ... import flows
+    from ..terminal import say
+
+    for row in flows.withdraw(files, store, reason).files:
+        stored_at = f"{row['learned_at']:%Y-%m-%d %H:%M} UTC"
+        say(f"Withdrew {row['name']} ({row['hash'][:12]}), stored at {stored_at}.", wrap=False)
 
 
 def run(

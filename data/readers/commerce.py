@@ -13,7 +13,7 @@ from ..commerce import TransmissionRight, Zone
 from ..errors import InputError
 from ..schema import LOAD_PREFIX
 from ..settings import Settings
-from .naming import IDLE, index_of, read_elements, require_free_names
+from .naming import IDLE, element_index, index_of, read_elements, require_free_names
 from .table import Table, first_occurrences
 from .times import read_issues, read_row_minutes, read_spans, read_starts, split_into_steps
 
@@ -33,12 +33,21 @@ def with_participants(case: Case, table: Table) -> Case:
     """Add who owns each unit and each bus's load."""
     table.only("participant", "unit", "bus", "issued_at")
     require_free_names(table, "participant")
+    table = _without_absent(table, case)
     resources = _read_resources(table, case)
     repeats = np.flatnonzero(~first_occurrences(resources))
     if len(repeats):
         row = repeats[0]
         raise InputError(f"{table.place(row)}: {resources[row]} has an owner already. Keep one.")
     owners = dict(zip(resources, table.labels("participant"), strict=True))
+    return replace(case, commerce=replace(case.commerce, owners=owners))
+
+
+def with_former_owners(case: Case, table: Table) -> Case:
+    """What is retired keeps its owner in this earlier table, unless today's gives it one."""
+    retired = case.retired_units | {LOAD_PREFIX + bus for bus in case.retired_buses}
+    former = with_participants(case, table).commerce.owners
+    owners = {resource: owner for resource, owner in former.items() if resource in retired} | case.commerce.owners
     return replace(case, commerce=replace(case.commerce, owners=owners))
 
 
@@ -93,6 +102,7 @@ def read_meter(case: Case, tables: Iterable[Table], settings: Settings) -> pl.Da
 
 def _read_readings(table: Table, case: Case, settings: Settings) -> pl.DataFrame:
     table.only(*METER_COLUMNS)
+    table = _without_absent(table, case)
     resources = _read_resources(table, case)
     issued, known = read_issues(table, settings)
     starts = read_starts(table, settings, resources)
@@ -112,6 +122,10 @@ def _read_readings(table: Table, case: Case, settings: Settings) -> pl.DataFrame
     if len(repeats):
         raise InputError(f"{table.place(rows[repeats[0]])}: an earlier row has this reading. Keep one.")
     return readings
+
+
+def _without_absent(table: Table, case: Case) -> Table:
+    return table.without_absent("unit", element_index(case, "unit")).without_absent("bus", case.buses)
 
 
 def _read_resources(table: Table, case: Case) -> list[str]:

@@ -7,11 +7,11 @@ from pathlib import Path
 from ..case import Case
 from ..errors import Faults
 from ..files import read_bytes
-from ..input_file import InputFile
-from ..settings import Settings
+from ..input_file import FORMER, HOLDS_FROM, SENT_AHEAD, InputFile, kind_of
+from ..settings import Settings, load_settings, read_toml
 from . import commerce, contingencies, security
 from .interfaces import with_interfaces
-from .table import Table, read_table
+from .table import Table, read_file
 
 FILE_SETTINGS = {  # by kind of table: the setting that can name its file
     "contingencies": "contingency_file",
@@ -27,16 +27,21 @@ FILE_SETTINGS = {  # by kind of table: the setting that can name its file
 
 
 def table_of(file: InputFile, settings: Settings) -> Table:
-    """Read an input file as a table that knows when it was issued and became known."""
-    table = read_table(file.path, file.content, settings)
-    return replace(
-        table, known=file.known, issued=file.issued, format_version=file.format_version, is_stored=file.is_stored
-    )
+    """Read an input file. In a live market, the time from which it holds is known already."""
+    table = read_file(file, settings)
+    is_live = file.is_offered or file.is_stored
+    return table.without_column(HOLDS_FROM) if is_live and file.kind in SENT_AHEAD else table
 
 
 def folder_files_of(kind: str, files: dict[str, InputFile]) -> dict[str, InputFile]:
     """The files of one kind by name, without any that a setting named."""
     return {name: file for name, file in files.items() if name not in FILE_SETTINGS.values() and file.kind == kind}
+
+
+def former_files_of(kind: str, files: dict[str, InputFile]) -> list[InputFile]:
+    """The earlier tables of one kind that a run keeps for what has been retired since, newest first."""
+    former = [(Path(name.removeprefix(FORMER)), file) for name, file in files.items() if name.startswith(FORMER)]
+    return [replace(file, path=path) for path, file in former if kind_of(path) == kind]
 
 
 def files_of(kind: str, files: dict[str, InputFile], settings: Settings) -> list[InputFile]:
@@ -75,8 +80,18 @@ def with_extras(case: Case, files: dict[str, InputFile], settings: Settings) -> 
             outages = [table_of(file, settings) for file in files_of("outages", files, settings)]
             case = security.with_derates(case, outages, settings)
         with faults.noting():
-            case = security.with_responsive(case, settings)
+            case = security.with_responsive(case, settings, _accepted_as_non_responsive(files))
+    for file in former_files_of("participants", files):
+        case = commerce.with_former_owners(case, table_of(file, settings))
     return case
+
+
+def _accepted_as_non_responsive(files: dict[str, InputFile]) -> tuple[str, ...]:
+    for file in folder_files_of("settings", files).values():
+        if file.is_stored:
+            names = read_toml(file.path, file.content).get("non_responsive_units", ())
+            return load_settings(defaults={"non_responsive_units": names}).non_responsive_units
+    return ()
 
 
 def _with_contingencies(case: Case, file: InputFile, settings: Settings) -> Case:

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..case import Case
 from ..interfaces import Interfaces, Terms
-from .naming import IDLE, element_index, index_of
+from .naming import IDLE, element_index, index_of, read_positions
 from .table import Table, first_occurrences, natural_order
 
 ELEMENTS = ("branch", "link", "unit")
@@ -54,7 +54,7 @@ def _read_terms(table: Table, case: Case, kind: str, row_interface: Ints) -> Ter
     rows = table.where(is_of_kind)
     interface = row_interface[is_of_kind]
     known = index_of(case.links.names) if kind == "link" else element_index(case, kind)
-    element = rows.positions(kind, known, f"a {kind} of the case")
+    element = read_positions(rows, kind, known)
     weight = rows.numbers("weight")
     pairs = [f"{number} {position}" for number, position in zip(interface, element, strict=True)]
     rows.require(first_occurrences(pairs) | (element == IDLE), kind, "is in this interface already. Keep one row.")

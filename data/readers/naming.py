@@ -28,7 +28,15 @@ def element_index(case: Case, kind: str) -> dict[str, int]:
 
 def read_elements(table: Table, case: Case, kind: str) -> Ints:
     """Read the column `branch` or `unit` as positions in the case."""
-    return table.positions(kind, element_index(case, kind), f"a {kind} of the case")
+    return read_positions(table, kind, element_index(case, kind))
+
+
+def read_positions(table: Table, column: str, known: dict[str, int]) -> Ints:
+    """Read a column of elements as their positions, with IDLE for any that has retired or is still to come."""
+    present = table.without_absent(column, known)
+    positions = np.full(len(table), IDLE, dtype=np.intp)
+    positions[np.isin(table.rows, present.rows)] = present.positions(column, known, f"a {column} of the case")
+    return positions
 
 
 def named_elements(table: Table, case: Case) -> Iterator[tuple[int, str, int]]:

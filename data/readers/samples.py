@@ -86,6 +86,7 @@ def _read_sites(table: Table, known: Sequence[str], what: str) -> tuple[list[str
     """The sites that the header names, and their MW as rows by sites."""
     find = name_finder(known)
     columns = [header for key, header in table.headers.items() if key not in NOT_SITES]
+    columns = [column for column in columns if find(column) or not table.may_name("series", column)]
     sites = []
     for column in columns:
         site = find(column)

@@ -1,6 +1,6 @@
 """A user's monitored branches, planned outages and derates, and units without frequency response."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -16,11 +16,11 @@ from .times import read_issues, read_spans
 OUTAGE_COLUMNS = ("branch", "unit", "start", "end", "limit_mw", "issued_at")
 
 
-def with_responsive(case: Case, settings: Settings) -> Case:
-    """Mark the `non_responsive_units` as picking up no lost generation."""
+def with_responsive(case: Case, settings: Settings, accepted: Container[str] = ()) -> Case:
+    """Mark the `non_responsive_units` as picking up no lost generation. One `accepted` earlier may have retired."""
     units = element_index(case, "unit")
     for name in settings.non_responsive_units:
-        if name not in units:
+        if name not in units and name not in accepted:
             raise InputError(f"non_responsive_units names '{name}', which is not a unit.{suggest(name, units)}")
     responsive = case.units.responsive & ~np.isin(case.units.names, settings.non_responsive_units)
     return replace(case, units=replace(case.units, responsive=responsive))
@@ -63,7 +63,7 @@ def _read_derates(table: Table, case: Case, settings: Settings) -> list[tuple[fl
     derates = []
     seen = set()
     for row, kind, element in elements:
-        if element == IDLE:
+        if element == IDLE or (kind == "unit" and case.units.names[element] in case.retired_units):
             continue
         key = (kind, element, spans[row].start, issued[row])
         if key in seen:

@@ -14,7 +14,7 @@ import polars as pl
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, some, suggest
 from ..files import read_bytes
-from ..input_file import FORMAT_VERSION
+from ..input_file import InputFile
 from ..settings import Settings
 from .cells import is_parquet, read_cells
 
@@ -28,6 +28,8 @@ SURE_POINT = r"^[-+]?(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,}|\d{1,3}([, ']\d{3})+)\.\d+
 NUMBER_WITH_COMMA = r"^[-+]?[\d.]*,[\d.,]+$"
 TYPOGRAPHIC_SPACE = "[\u00a0\u202f\u2009]"
 TYPOGRAPHIC_MINUS = "^\u2212"
+SERIES_ELEMENTS = {"load": "bus", "inflow": "unit", "reserve": "reserve", "interface": "interface"}  # by prefix
+NO_FILE = InputFile(Path(), b"")
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,7 @@ class Table:
     rows: Ints  # each row's number in the file
     headers: dict[str, str]  # by key, as the user wrote them
     decimal: str | None = None  # point or comma, where the settings say
-    known: float = -np.inf  # when the file reached us, in minutes since 1970
-    issued: float = -np.inf  # for rows that do not say
-    format_version: int = FORMAT_VERSION
-    is_stored: bool = False
+    file: InputFile = NO_FILE  # with its times, and how it is to be read
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -62,6 +61,29 @@ class Table:
     def where(self, keep: Bools) -> "Table":
         """Some of the rows, which keep their numbers in the file and the whole table's decimal mark."""
         return replace(self, cells=self.cells.filter(keep), rows=self.rows[keep], decimal=self._decimal_mark)
+
+    def without_column(self, column: str) -> "Table":
+        """The other columns."""
+        headers = {key: name for key, name in self.headers.items() if key != _key(column)}
+        return replace(self, cells=self.cells.drop(_key(column), strict=False), headers=headers)
+
+    def may_name(self, column: str, name: str) -> bool:
+        """Whether it may name an element that the market does not have: one that has retired, or is still to come."""
+        return self.file.is_stored or element_named(column, name) in self.file.names_elsewhere
+
+    def without_absent(self, column: str, known: Iterable[str]) -> "Table":
+        """Without the rows that name such an element."""
+        if not self.has(column) or not (self.file.is_stored or self.file.names_elsewhere):
+            return self
+        find = name_finder(known)
+        names = self.text(column, optional=True)
+        absent = {name for name in set(names) if name and find(name) is None and self.may_name(column, name)}
+        return self.where(np.array([name not in absent for name in names])) if absent else self
+
+    def is_judged(self, minutes: Floats | Ints) -> Bools:
+        """Which of these times are held to the tables that it is read with. History was judged when it came."""
+        span = self.file.judged
+        return (span.start <= minutes) & (minutes < span.end) & (not self.file.is_stored)
 
     def sorted_by(self, column: str) -> "Table":
         """The rows in order of a name, with G2 before G10, so that the order in which they came decides nothing."""
@@ -228,6 +250,26 @@ def read_table(path: Path, content: bytes | None = None, settings: Settings | No
         table = table.where(filled)
     _refuse_totals(table)
     return table
+
+
+def read_file(file: InputFile, settings: Settings) -> Table:
+    """Read an input file as a table that knows when it was issued and became known."""
+    return replace(read_table(file.path, file.content, settings_to_read(file, settings)), file=file)
+
+
+def settings_to_read(file: InputFile, settings: Settings) -> Settings:
+    """These settings, but with the time zone and notation that were in force when the file came."""
+    return settings.model_copy(update=file.read_as) if file.read_as else settings
+
+
+def element_named(column: str, name: str) -> str:
+    """The element that a cell or a series speaks of, in lower case and with its kind, such as unit:coal."""
+    name = name.casefold()
+    if column != "series":
+        return f"{'bus' if column == 'area' else column}:{name}"
+    prefix, colon, rest = name.removeprefix("min:").partition(":")
+    kind = SERIES_ELEMENTS.get(prefix) if colon else None
+    return f"{kind}:{rest}" if kind else f"unit:{prefix}{colon}{rest}"
 
 
 def name_finder(known: Iterable[str]) -> Callable[[str], str | None]:

@@ -15,7 +15,7 @@ from ..clock import MINUTES_PER_HOUR, READING_MINUTES, ROW_MINUTES, Market, as_u
 from ..errors import InputError
 from ..events import Span
 from ..settings import Settings
-from .table import Table
+from .table import Table, settings_to_read
 
 MONTHS = ["january", "february", "march", "april", "may", "june"]
 MONTHS += ["july", "august", "september", "october", "november", "december"]
@@ -54,6 +54,7 @@ def read_times(
 
     A local time in the repeated autumn hour must appear twice, in order, among the rows that share a key.
     """
+    settings = settings_to_read(table.file, settings)
     texts = table.text(column, optional=blank is not None)
     distinct = [text for text in dict.fromkeys(texts) if text]
     date_order = settings.date_order or _evident_order(distinct)
@@ -90,8 +91,8 @@ def _second_of_each_pair(table: Table, column: str, repeated: dict[int, tuple[ob
 
 def read_issues(table: Table, settings: Settings) -> tuple[Floats, Floats]:
     """For each row: when it was issued, and when it became known to us."""
-    issued = read_times(table, "issued_at", settings, blank=table.issued)
-    return issued, np.maximum(issued, table.known)
+    issued = read_times(table, "issued_at", settings, blank=table.file.issued)
+    return issued, np.maximum(issued, table.file.known)
 
 
 def read_spans(table: Table, settings: Settings) -> list[Span]:

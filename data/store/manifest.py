@@ -4,7 +4,7 @@ import hashlib
 import json
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -12,6 +12,7 @@ from ..errors import CheckError
 from ..input_file import FORMAT_VERSION
 
 NAME = "manifest.json"
+Fallback = Literal["stand_ins", "plain", "repeat"]  # from the best to the last resort
 
 
 def hash_bytes(content: bytes) -> str:
@@ -48,6 +49,9 @@ class Recipe(BaseModel):
     runs: list[str] = []  # for a settlement: the runs that it settles
     # Files that keep an older reading. It is left out when empty, as in format 1, so that those digests still hold.
     format_1_inputs: list[str] = Field(default=[], exclude_if=lambda names: not names)
+    # By file name, where they apply: `holds_from`, `withdrawn`, and the reading settings that differ from the run's.
+    marks: dict[str, dict[str, Any]] = Field(default={}, exclude_if=lambda marks: not marks)
+    fallback: Fallback | None = Field(default=None, exclude_if=lambda kind: kind is None)
 
 
 class Manifest(BaseModel):

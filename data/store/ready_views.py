@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..clock import MINUTES_PER_HOUR
+from ..input_file import REPLACED
 from ..schema import MERCHANDISE
 
 HOURS = f"minutes / {MINUTES_PER_HOUR}"  # an interval's length, in SQL
@@ -61,6 +62,22 @@ READY = {
         )
         JOIN (SELECT run_id, interval_start, unit, participant FROM {s}.dispatch)
             USING (run_id, interval_start, unit)""",
+    ),
+    "in_force": View(
+        "Each version of the settings and of a standing table, with the time in which runs use it. NULL is open-ended.",
+        f"""WITH versions AS (
+            SELECT *, if(issued_at > known_at, coalesce(holds_from, issued_at), holds_from) AS ahead,
+                greatest(known_at, ahead) AS begins
+            FROM {{s}}.inputs ANTI JOIN {{s}}.withdrawals USING (kind, name, hash, learned_at)
+            WHERE kind IN {REPLACED}
+        )
+        SELECT kind, name, hash, begins AS in_force_from,
+            min(begins) OVER (
+                PARTITION BY kind
+                ORDER BY coalesce(ahead, issued_at) NULLS FIRST, known_at NULLS FIRST, learned_at, name
+                ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING
+            ) AS in_force_until
+        FROM versions QUALIFY coalesce(in_force_from < in_force_until, true)""",
     ),
     "congestion_rent": View(
         "S-LMP rent by day, market and limit. Real time's is on whole flows, so do not add the markets.",

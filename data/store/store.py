@@ -1,10 +1,11 @@
 """The store: immutable Parquet, one folder a publication, each put in place by one rename."""
 
 import json
+import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from copy import copy
 from dataclasses import dataclass
 from datetime import date
@@ -13,6 +14,7 @@ from typing import Any
 
 import duckdb
 import polars as pl
+from filelock import FileLock, Timeout
 
 from ..errors import InputError, StoreError
 from ..input_file import FORMAT_VERSION
@@ -26,7 +28,8 @@ DEFAULT_STORE = Path("rsced-store")
 MARKER = "store.json"
 INPUTS = "inputs"
 INBOX = "inbox"
-OWN_NAMES = {MARKER, INPUTS, INBOX, STAGING, RECORD, STUDIES, CATALOG, JOURNAL, LOCKS}
+CACHE = "cache"
+OWN_NAMES = {MARKER, INPUTS, INBOX, CACHE, STAGING, RECORD, STUDIES, CATALOG, JOURNAL, LOCKS}
 
 
 def slug(name: str) -> str:
@@ -110,6 +113,25 @@ class Store:
             name = f"{self.study}-{self.policy}-{name}"
         return locked(self.root, slug(name))
 
+    def is_locked(self, name: str) -> bool:
+        """Whether any process holds this lock of the live books."""
+        try:
+            with FileLock(self.root / LOCKS / slug(name), blocking=False):
+                return False
+        except Timeout:
+            return True
+
+    def cache_path(self, name: str) -> Path:
+        """Where something is kept that can be worked out again from the record."""
+        return self.root / CACHE / name
+
+    @contextmanager
+    def caching(self, name: str) -> Iterator[Path]:
+        """Lend a path to write to, and then make that the cached file in one step."""
+        with staged(self.root) as stage:
+            yield stage / name
+            place(stage / name, self.cache_path(name))
+
     @property
     def shows(self) -> str:
         """The folder that the plain views show: the live books; in a store that has only backtests, those."""
@@ -144,7 +166,9 @@ class Store:
 
     def days(self, market: str) -> list[str]:
         """The days for which a market has a folder, in order."""
-        return sorted(path.name.removeprefix("day=") for path in self._market_folder(market).glob("day=*"))
+        folder = self._market_folder(market)
+        names = os.listdir(folder) if folder.exists() else []
+        return sorted(name.removeprefix("day=") for name in names if name.startswith("day="))
 
     def folders(self, market: str, day: date | str) -> list[Path]:
         """The folders of a day's publications, oldest first."""

@@ -10,7 +10,6 @@ from ...data.errors import InputError
 from ...data.readers.times import parse_time
 from ...data.store.store import DEFAULT_STORE, Store
 from ..market.steps import Published
-from ..market.stored import StoredDay
 from .alerts import Event, events_of
 from .catalog import InputCatalog
 from .day_ahead_market import run_day_ahead
@@ -41,7 +40,8 @@ def run(
     catalog = InputCatalog(Store(store), config, overrides)
     moment = parse_time(at, catalog.settings()) if at else now()
     operating_day = parse_day(day) if day else None
-    return [result for result in do(job, catalog, operating_day, moment) if isinstance(result, Event)]
+    arrived = list(take_inbox(catalog.store, known_at=moment)) if job == "inbox" and at else []
+    return arrived + [result for result in do(job, catalog, operating_day, moment) if isinstance(result, Event)]
 
 
 def do(job: Job, catalog: InputCatalog, day: date | None, at: datetime) -> Iterator[Published | Event]:
@@ -55,7 +55,8 @@ def do(job: Job, catalog: InputCatalog, day: date | None, at: datetime) -> Itera
 def _results(job: Job, catalog: InputCatalog, day: date | None, at: datetime) -> Iterator[Published | Event]:
     match job:
         case "day-ahead":
-            yield from run_day_ahead(catalog, day or catalog.local_day(at) + timedelta(days=1))
+            is_asked = bool(day or catalog.config or catalog.overrides)
+            yield from run_day_ahead(catalog, day or catalog.local_day(at) + timedelta(days=1), at, is_asked)
         case "real-time":
             until = _last_start(catalog, day) if day else at
             yield from run_real_time(catalog, until)
@@ -72,6 +73,4 @@ def _results(job: Job, catalog: InputCatalog, day: date | None, at: datetime) ->
 
 def _last_start(catalog: InputCatalog, day: date) -> datetime:
     """The start of a day's last real-time interval."""
-    stored = StoredDay(catalog.store, day)
-    settings = stored.settings if stored.found else catalog.day_ahead_settings(day)
-    return settings.starts("real_time", day)[-1]
+    return catalog.settings_of_day(day).starts("real_time", day)[-1]

@@ -3,6 +3,7 @@
 import shutil
 import time
 from datetime import date
+from itertools import takewhile
 from pathlib import Path
 
 import polars as pl
@@ -22,7 +23,8 @@ def pack(store: Store, market: str, day: date | str) -> int:
     The pack keeps their manifests, so the journal still vouches for each.
     """
     with store.lock(market):
-        loose = [entry for entry in store.entries(market, day) if entry.manifest.live and not entry.packed]
+        since_last_pack = takewhile(lambda entry: not entry.packed, store.entries(market, day))
+        loose = [entry for entry in since_last_pack if entry.manifest.live]
         loose.reverse()  # oldest first
         if faults := [fault for entry in loose for fault in file_faults(entry.folder, entry.manifest)]:
             raise CheckError("\n  ".join([f"{day} was not packed:", *faults]))

@@ -1,37 +1,49 @@
 """The live real-time market. It asks the store what is due, so a repeated, late or lost trigger does no harm."""
 
-from collections import defaultdict
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from itertools import groupby
 
 import polars as pl
 
 from ...data.clock import interval_holding, now
-from ...data.errors import StoreError
-from ...data.input_file import REPLACED
+from ...data.errors import CheckError, InputError, MissingSeriesError, SolverError, StoreError
 from ...data.store.store import Store
 from ..market.run import Run
 from ..market.steps import Published, execute
 from ..market.stored import StoredDay, gather
+from .alerts import Event
 from .catalog import InputCatalog
-from .day_ahead_market import run_day_ahead
-from .fallback import execute_or_fall_back
+from .day_ahead_market import delivery_lock, run_day_ahead
+from .fallback import fall_back
+from .index.input_index import change_times
 
-DAYS_BACK = 7  # how far the market looks for intervals to catch up on, or to reprice
+DAYS_BACK = 7  # how many days the market catches up on by itself, or reprices
+DAY = timedelta(days=1)
 
 
-def run_real_time(catalog: InputCatalog, at: datetime) -> Iterator[Published]:
-    """Clear every missing interval, in order, up to the one that holds `at`. That one uses what was known by `at`."""
+def run_real_time(catalog: InputCatalog, at: datetime) -> Iterator[Published | Event]:
+    """Clear every missing interval, in order, up to the one that holds `at`. That one uses what was known by `at`.
+
+    After a longer stop it finishes the day that it was on, and says which days it leaves out.
+    """
     store = catalog.store
     with store.lock("real_time"):
-        last_day = catalog.local_day(at)
-        first_day = _last_day_dispatched(store, last_day)
-        next_day_has_begun = StoredDay(store, last_day + timedelta(days=1)).through
-        if next_day_has_begun and _is_latest_interval(StoredDay(store, last_day), at):
+        catalog = catalog.refreshed()
+        today = catalog.local_day(at)
+        next_day_has_begun = StoredDay(store, today + DAY).through
+        if next_day_has_begun and _is_latest_interval(StoredDay(store, today), at):
             return
-        for offset in range((last_day - first_day).days + 1):
-            yield from _catch_up(catalog, first_day + timedelta(days=offset), at)
+        day = _last_day_dispatched(store, today)
+        if (today - day).days > DAYS_BACK:
+            yield from _catch_up(catalog, day, at)
+            yield _days_left_out(day + DAY, today - DAY)
+            day = today
+        for offset in range((today - day).days + 1):
+            yield from _catch_up(catalog, day + offset * DAY, at)
 
 
 def redispatch_due(catalog: InputCatalog, stored: StoredDay, at: datetime) -> bool:
@@ -39,36 +51,57 @@ def redispatch_due(catalog: InputCatalog, stored: StoredDay, at: datetime) -> bo
     if not _is_latest_interval(stored, at):
         return False
     start = _interval_start(stored, at)
-    last_run = stored.run_at(start)
-    if not last_run:
+    if not stored.run_at(start):
         return False
-    _, entry = last_run
-    gate = datetime.fromisoformat(entry.manifest.made_by.gate or start.isoformat())
-    news = catalog.known_by(at).filter(pl.col("known_at") > gate, kind="outages")
+    has_come_since = pl.col("known_at").is_between(_gate_of(stored, start), at, closed="right")
+    news = catalog.index.filter(has_come_since, kind="outages")
     end = start + timedelta(minutes=stored.settings.real_time_minutes)
     begins_in_time = (pl.col("first_at") < end).fill_null(True)
     return not news.filter(begins_in_time).is_empty()
 
 
 def reprice(catalog: InputCatalog, day: date) -> Iterator[Published | Exception]:
-    """Solve a day's fallbacks and timed-out runs again, with all that is known now. What followed them stands."""
+    """Solve a day's fallbacks and timed-out runs again, with the series and outages that are known now.
+
+    Tables and offers are those of their own time. What followed them stands.
+    """
     stored = StoredDay(catalog.store, day)
     current = stored.current_runs()
     runs = gather(current.values(), ["runs"], current)["runs"]
-    for start in runs.filter(pl.col("status").is_in(["fallback", "time_limit"]))["interval_start"]:
-        with catalog.store.lock("real_time"):
-            try:
-                run = _plan(catalog, day, [start], gate=max(now(), start), flags=("repriced",))
-                if published := execute(replace(run, after=stored.state_after(start))):
-                    yield published
-            except StoreError:
-                raise
-            except Exception as error:
-                yield error
+    to_reprice = runs.filter(pl.col("status").is_in(["fallback", "time_limit"]))
+    for start, gate in to_reprice["interval_start", "gate"].rows():
+        try:
+            published = _reprice_interval(catalog, stored, start, gate)
+        except StoreError:
+            raise
+        except Exception as error:
+            yield error
+        else:
+            yield from filter(None, [published])
+
+
+def _reprice_interval(catalog: InputCatalog, stored: StoredDay, start: datetime, gate: datetime) -> Published | None:
+    known_by = max(now(), gate)
+    in_force_at = min(gate, _end_of(stored, start))
+    with catalog.store.lock("real_time"):
+        inputs = catalog.real_time_inputs(stored, [start], known_by, in_force_at)
+        inputs.actuals([start], [known_by])  # as a rule, this is what still fails
+        run = Run.plan("real_time", inputs, stored, [start])
+        return execute(replace(run, gate=known_by, flags=("repriced",), after=stored.state_after(start)))
 
 
 def _interval_start(stored: StoredDay, moment: datetime) -> datetime:
     return interval_holding(moment, stored.settings.real_time_minutes, stored.settings.time_zone)
+
+
+def _end_of(stored: StoredDay, start: datetime) -> datetime:
+    """The last moment of an interval."""
+    return start + timedelta(minutes=stored.settings.real_time_minutes, microseconds=-1)
+
+
+def _gate_of(stored: StoredDay, start: datetime) -> datetime:
+    gate = stored.publication_before(start).manifest.made_by.gate
+    return datetime.fromisoformat(gate) if gate else start
 
 
 def _is_latest_interval(stored: StoredDay, moment: datetime) -> bool:
@@ -77,41 +110,46 @@ def _is_latest_interval(stored: StoredDay, moment: datetime) -> bool:
 
 
 def _last_day_dispatched(store: Store, today: date) -> date:
-    """The latest recent day that has a real-time run, or else today."""
-    for days_ago in range(DAYS_BACK):
-        day = today - timedelta(days=days_ago)
-        if StoredDay(store, day).through:
-            return day
+    """The latest day up to today that has a real-time run, or else today. One run from a folder counts for a week."""
+    for day in map(date.fromisoformat, reversed(store.days("real_time"))):
+        newest = next(StoredDay(store, day).real_time(), None) if day <= today else None
+        if newest:
+            return day if newest.manifest.live or (today - day).days < DAYS_BACK else today
     return today
 
 
-def _catch_up(catalog: InputCatalog, day: date, at: datetime) -> Iterator[Published]:
+def _days_left_out(first: date, last: date) -> Event:
+    return Event(
+        "alert.days-left-out",
+        f"The market was stopped for over {DAYS_BACK} days, so {first} to {last} were left out. Run them in order, "
+        f"starting with: rsced run real-time --day {first}",
+    )
+
+
+def _catch_up(catalog: InputCatalog, day: date, at: datetime) -> Iterator[Published | Event]:
     """Clear what one day lacks by `at`: its day-ahead market, its intervals, or a redispatch after an outage."""
     if not StoredDay(catalog.store, day).found:
-        yield from run_day_ahead(catalog, day)
-    stored = StoredDay(catalog.store, day)
-    target = _interval_start(stored, at)
-    through = stored.through or datetime.min
-    missing = [start for start in stored.starts if through < start <= target]
+        yield from run_day_ahead(catalog, day, at)
+    with catalog.store.lock(delivery_lock(day)):
+        stored = StoredDay(catalog.store, day)
+        target = _interval_start(stored, at)
+        through = stored.through or datetime.min
+        missing = [start for start in stored.starts if through < start <= target]
 
-    if target in missing and at > target:  # it has begun, so it can use what has come since
-        yield from _dispatch_in_batches(catalog, day, missing[:-1])
-        yield from _dispatch(catalog, day, [target], gate=at)
-    elif missing:
-        yield from _dispatch_in_batches(catalog, day, missing)
-    elif through == target and redispatch_due(catalog, stored, at):
-        yield from _dispatch(catalog, day, [target], gate=at, flags=("redispatch",))
+        if target in missing and at > target:  # it has begun, so it can use what has come since
+            yield from _dispatch_in_batches(catalog, day, missing[:-1])
+            yield from _dispatch(catalog, day, [target], gate=at)
+        elif missing:
+            yield from _dispatch_in_batches(catalog, day, missing)
+        elif through == target and redispatch_due(catalog, stored, at):
+            yield from _dispatch(catalog, day, [target], gate=at, flags=("redispatch",))
 
 
 def _dispatch_in_batches(catalog: InputCatalog, day: date, starts: Sequence[datetime]) -> Iterator[Published]:
     """Clear intervals together for as long as no standing table, such as the units or the settings, changes."""
-    changes = catalog.index.filter(pl.col("kind").is_in(REPLACED))["known_at"].drop_nulls().to_list()
-    batches = defaultdict(list)
-    for start in starts:
-        changes_so_far = sum(change <= start for change in changes)
-        batches[changes_so_far].append(start)
-    for batch in batches.values():
-        yield from _dispatch(catalog, day, batch)
+    changes = change_times(catalog.index)
+    for _, batch in groupby(starts, key=lambda start: bisect_right(changes, start)):
+        yield from _dispatch(catalog, day, list(batch))
 
 
 def _dispatch(
@@ -121,28 +159,41 @@ def _dispatch(
     gate: datetime | None = None,
     flags: tuple[str, ...] = (),
 ) -> Iterator[Published]:
-    """Clear these intervals as one publication. If several fail together, each half is tried on its own."""
-    run = _plan(catalog, day, starts, gate, flags)
-    may_fall_back = len(starts) == 1 and not flags
-    try:
-        published = execute_or_fall_back(run) if may_fall_back else execute(run)
-        if published:
-            yield published
-    except Exception as error:
-        if len(starts) == 1 or isinstance(error, StoreError):
-            raise
-        middle = len(starts) // 2
-        yield from _dispatch(catalog, day, starts[:middle])
-        yield from _dispatch(catalog, day, starts[middle:])
-
-
-def _plan(
-    catalog: InputCatalog, day: date, starts: Sequence[datetime], gate: datetime | None, flags: tuple[str, ...]
-) -> Run:
-    known_by = gate or starts[-1]
-    deadline_of = None if "repriced" in flags else "real_time"  # repricing is in no hurry
+    """Clear these intervals as one publication. If several fail together, they are tried in parts."""
     stored = StoredDay(catalog.store, day)
-    settings = stored.with_kept_settings(catalog.settings(known_by, deadline_of))
-    inputs = catalog.inputs(settings, known_by, starts[0], starts[-1])
-    run = Run.plan("real_time", inputs, stored, starts)
-    return replace(run, gate=gate, flags=flags)
+    inputs = catalog.real_time_inputs(stored, starts, gate or starts[-1])
+    run = replace(Run.plan("real_time", inputs, stored, starts), gate=gate, flags=flags)
+    published, parts = _execute_or_split(run)
+    if published:
+        yield published
+    for part in parts:
+        yield from _dispatch(catalog, day, part)
+
+
+def _execute_or_split(run: Run) -> tuple[Published | None, list[Sequence[datetime]]]:
+    """Intervals that all lack a reading fall back together. After any other failure, each half is tried on its own."""
+    try:
+        return execute(run), []
+    except StoreError:
+        raise
+    except Exception as error:  # whatever went wrong, the market must go on
+        cause = error
+    if len(run.starts) == 1:
+        return fall_back(run, cause), []
+    lacks_reading = {start: _lacks_reading(run, start) for start in run.starts}
+    stretches: list[Sequence[datetime]] = [list(starts) for _, starts in groupby(run.starts, lacks_reading.get)]
+    if len(stretches) > 1:
+        return None, stretches
+    if all(lacks_reading.values()):
+        with suppress(InputError, CheckError, SolverError):
+            return fall_back(run, cause, worst="stand_ins"), []
+    middle = len(run.starts) // 2
+    return None, [run.starts[:middle], run.starts[middle:]]
+
+
+def _lacks_reading(run: Run, start: datetime) -> bool:
+    try:
+        run.inputs.actuals([start], [start])
+    except InputError as error:
+        return isinstance(error, MissingSeriesError)
+    return False

@@ -5,29 +5,37 @@ from datetime import date, datetime, timedelta
 
 import polars as pl
 
-from ...data.errors import InputError
-from ...data.store.manifest import Manifest
-from ...data.store.store import Store
-from ..market.settling import meter_hashes, settle_day
+from ...data.errors import InputError, RscedError
+from ..market.settling import meter_issues, settle_day
 from ..market.steps import Published
 from ..market.stored import StoredDay
 from .catalog import InputCatalog
+from .index.input_index import CHANGED_AT, minute_or_always
+from .index.settled import Settled, days_dispatched_since, journal_end, read_settled, write_settled
+
+ANY_ZONE = timedelta(days=1)  # an operating day is within this of the same date in UTC
 
 
 def settle(catalog: InputCatalog, day: date | None = None) -> Iterator[Published]:
-    """Settle one day, or else every live day that is due."""
+    """Settle one day, or else every live day that is due. One that fails does not hold up the others."""
     store = catalog.store
     with store.lock("settlement"):
-        days = [day] if day else days_to_settle(catalog)
-        for operating_day in days:
-            stored = StoredDay(store, operating_day)
-            if not stored.through:
-                raise InputError(f"{store.root}: no real-time run for {operating_day}, so nothing to settle.")
-            if not was_run_live(stored) and not day:
-                continue  # run from a folder, and settled with it
-            inputs = catalog.for_settlement(catalog.settings(), stored.starts[0], stored.starts[-1])
-            if published := settle_day(inputs, store, operating_day):
-                yield published
+        journal_bytes = journal_end(store)
+        catalog = catalog.refreshed()
+        if day:
+            yield from _settle_day(catalog, day)
+            return
+        failures = []
+        for due in days_to_settle(catalog):
+            try:
+                yield from _settle_day(catalog, due)
+            except RscedError as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]
+        inputs_to = catalog.inputs.rows.select(CHANGED_AT.max()).item()
+        if inputs_to:
+            write_settled(store, Settled(journal_bytes, inputs_to))
 
 
 def was_run_live(stored: StoredDay) -> bool:
@@ -36,38 +44,35 @@ def was_run_live(stored: StoredDay) -> bool:
 
 
 def days_to_settle(catalog: InputCatalog) -> list[date]:
-    """The days whose runs or meter readings have changed since their last settlement."""
-    meter_files = catalog.index.filter(kind="meter")
-    days = map(date.fromisoformat, catalog.store.days("real_time"))
-    return [day for day in days if _is_due(catalog.store, day, meter_files)]
+    """The live days whose runs or meter readings have changed since their last settlement."""
+    store = catalog.store
+    settled = read_settled(store)
+    days = days_dispatched_since(store, settled)
+    new_meter_files = catalog.inputs.rows.filter(settled.inputs_to < CHANGED_AT, kind="meter").drop_nulls("first_at")
+    if len(new_meter_files):
+        dispatched = pl.Series(store.days("real_time"), dtype=pl.String).str.to_date()
+        for first, last in new_meter_files.select("first_at", "last_at").rows():
+            days.update(dispatched.filter(dispatched.is_between(first.date() - ANY_ZONE, last.date() + ANY_ZONE)))
+    return [day for day in sorted(days) if _is_due(catalog, StoredDay(store, day))]
 
 
-def _is_due(store: Store, day: date, meter_files: pl.DataFrame) -> bool:
-    """A complete day is due on any change, and an incomplete one only on new meter readings."""
-    settlement = store.latest("settlement", day)
-    noon = datetime(day.year, day.month, day.day, 12)
-    margin = timedelta(days=2)  # enough for any time zone
-    nearby = meter_files.filter(pl.col("first_at") < noon + margin, pl.col("last_at") > noon - margin)
-    if settlement and nearby.is_empty() and _follows_every_run(store, day, settlement):
-        return False  # long settled, so its manifests need not be read
-
-    stored = StoredDay(store, day)
-    starts = stored.starts
-    readings = set(nearby.filter(pl.col("first_at") <= starts[-1], pl.col("last_at") >= starts[0])["hash"])
+def _settle_day(catalog: InputCatalog, day: date) -> Iterator[Published]:
+    stored = StoredDay(catalog.store, day)
     if not stored.through:
-        return False
-    is_complete = stored.through == starts[-1]
-    if not settlement:
-        return is_complete or bool(readings)
-    settled_readings = meter_hashes(settlement.made_by)
-    if is_complete:
-        return settlement.made_by.runs != list(stored.current_runs()) or settled_readings != readings
-    return bool(readings - settled_readings)
+        raise InputError(f"{catalog.store.root}: no real-time run for {day}, so nothing to settle.")
+    if published := settle_day(catalog.settlement_inputs(stored), catalog.store, day):
+        yield published
 
 
-def _follows_every_run(store: Store, day: date, settlement: Manifest) -> bool:
-    """Whether, by the times of their folders, a settlement came over a minute after the day's last real-time run."""
-    run_folders = store.folders("real_time", day)
-    if not run_folders:
+def _is_due(catalog: InputCatalog, stored: StoredDay) -> bool:
+    """A complete day is due on any change, and an incomplete one only on a change in its meter readings."""
+    through = stored.through
+    if not through or not was_run_live(stored):  # a day that was run from a folder is settled with it
         return False
-    return run_folders[-1].stat().st_mtime < store.folder_of(settlement).stat().st_mtime - 60
+    starts = stored.starts
+    settlement = catalog.store.latest("settlement", stored.day)
+    files: list[tuple[str, datetime | None]] = catalog.meter_files(starts[0], starts[-1])["hash", "known_at"].rows()
+    readings = sorted((digest, minute_or_always(known_at)) for digest, known_at in files)
+    if readings != (meter_issues(settlement.made_by) if settlement else []):
+        return True
+    return through == starts[-1] and (not settlement or settlement.made_by.runs != list(stored.current_runs()))

@@ -3,25 +3,31 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...data.errors import InputError, RefusalError
+from ...data.errors import InputError, StoreError
 from ...data.readers.table import read_table
 from ...data.store.store import INBOX, Store
 from ..trading.book import Book
 from .alerts import Event
-from .inbox import TRADES, in_order, set_aside
+from .door.describing import as_text
+from .fallback import describe
+from .inbox import TRADES, in_order, require_whole_file
+from .rejecting import set_aside
 
 
 def take_trades(store: Store) -> Iterator[Event]:
     """Submit the waiting files in their order of arrival. A file is set aside at its first fault or refusal."""
     with store.lock("trades"):
-        for path in in_order((store.root / INBOX / TRADES).glob("*")):
+        for arrival in in_order(store.root / INBOX / TRADES):
             try:
-                yield from _submit_file(store, path)
-            except (InputError, RefusalError) as error:
-                rejected = set_aside(store, path, error)
-                yield Event("trade.refused", str(error), {"file": str(rejected)})
+                require_whole_file(arrival)
+                yield from _submit_file(store, arrival.path)
+            except StoreError:
+                raise
+            except Exception as error:
+                rejected = set_aside(store, arrival.path, describe(error))
+                yield Event("trade.refused", as_text(describe(error)), {"file": as_text(rejected)})
             else:
-                path.unlink()
+                arrival.path.unlink()
 
 
 def _submit_file(store: Store, path: Path) -> Iterator[Event]:

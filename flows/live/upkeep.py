@@ -6,7 +6,8 @@ from datetime import date, datetime, timedelta
 from ...data.store.store import Store
 from ..market.steps import Published
 from .alerts import Event
-from .catalog import InputCatalog
+from .catalog import InputCatalog, look_back
+from .index.trimming import save_trimmed
 from .packing import pack, sweep, unpacked_days
 from .real_time_market import DAYS_BACK, reprice
 from .settling import settle
@@ -21,7 +22,8 @@ def upkeep(catalog: InputCatalog, at: datetime) -> Iterator[Published | Event]:
         yield from _reprice_day(catalog, day)
     yield from settle(catalog)
     yield from _pack_days(store, "real_time", before=today)
-    yield from _pack_days(store, "inputs", before=at.date())  # inputs are filed by their day in UTC
+    yield from _pack_days(store, "inputs", before=date.max)
+    _trim_index(catalog)
     sweep(store)
 
 
@@ -35,6 +37,12 @@ def _reprice_day(catalog: InputCatalog, day: date) -> Iterator[Published | Event
             yield result
     if failures:
         yield Event("alert.fallback", f"{len(failures)} intervals of {day} could not be repriced: {failures[0]}")
+
+
+def _trim_index(catalog: InputCatalog) -> None:
+    with catalog.store.lock("inputs"):
+        current = catalog.refreshed()
+        save_trimmed(current.inputs, current.index.clear(), look_back(current.settings()))
 
 
 def _pack_days(store: Store, market: str, before: date) -> Iterator[Event]:

@@ -1,6 +1,7 @@
 """A system under given settings, and the intervals that each run clears."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
@@ -11,8 +12,8 @@ import polars as pl
 
 from ...data.arrays import Bools, Floats
 from ...data.case import Case
-from ...data.clock import MINUTES_PER_HOUR, Market, gate_closure, minute_of
-from ...data.errors import InputError, some
+from ...data.clock import MINUTES_PER_HOUR, Market, minute_of
+from ...data.errors import InputError, MissingSeriesError, some
 from ...data.offers import clipped_note
 from ...data.readers.commerce import read_meter
 from ...data.readers.extras import files_of, table_of, with_extras
@@ -65,6 +66,16 @@ class Inputs:
         _require_within_bounds(inputs.case, settings)
         return inputs
 
+    def changed(self, system: System, settings: Settings) -> "Inputs":
+        """With other series and settings, which follow from its own. So the recipe stays."""
+        other = copy(self)
+        other.__dict__.pop("_uncertainty", None)
+        other.recipe = self.recipe
+        other.system = system
+        other.settings = settings
+        other._builders = {}
+        return other
+
     def builder(self, day: date) -> IntervalBuilder:
         """The builder of a day's intervals. One serves all days, unless each has outages drawn for it."""
         key = day if self.settings.draw_outages else None
@@ -79,11 +90,11 @@ class Inputs:
         settings = self.settings
         binding = len(settings.starts("day_ahead", day))
         starts = settings.starts("day_ahead", day, settings.look_ahead_h)
-        gate = gate_closure(day, settings.gate_closure, settings.time_zone)
+        gate = settings.gate(day)
         profile = self.system.profile("day_ahead", starts, settings.day_ahead_minutes, minute_of(gate), binding)
         age_h = (minute_of(gate) - profile.issued) / MINUTES_PER_HOUR
         if age_h > REFUSED_AT * settings.stale_forecast_h:
-            raise InputError(
+            raise MissingSeriesError(
                 f"The forecast for {day} was {age_h:.0f} h old at gate closure. "
                 "Supply a newer one, or raise stale_forecast_h."
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.availability import events_differ
 from ...data.case import Offers
-from ...data.clock import interval_holding, midnight, minute_of
+from ...data.clock import interval_holding, minute_of
 from ...data.events import Span
 from ...data.input_file import REPLACED
 from ...data.system import Profile
@@ -30,7 +30,7 @@ class DayOutlook:
         settings = self.inputs.settings
         gate = self._gate(now)
         step = timedelta(minutes=settings.day_ahead_minutes)
-        first = max(self._day_ahead_start(now) - step, midnight(self.day, settings.time_zone))
+        first = max(self._day_ahead_start(now) - step, settings.day_begins(self.day))
         forecast = self._forecast(first, count * minutes // settings.day_ahead_minutes + SPARE_INTERVALS, gate)
         profile = corrected(self.inputs.case, forecast, self.inputs.actuals([now], [gate]), count, minutes)
         return self.inputs.intervals(self.day, profile, [gate] * count, samples=[])

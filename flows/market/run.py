@@ -13,7 +13,7 @@ from ...data.clock import Market
 from ...data.commitment_terms import no_terms
 from ...data.initial_conditions import FREE_START, InitialConditions
 from ...data.schema import KEY
-from ...data.store.manifest import Manifest, Recipe
+from ...data.store.manifest import Fallback, Manifest, Recipe
 from ...models.markets.schedule import DayAheadSchedule
 from ...settlement.rulebooks import TODAYS, Rulebook
 from .inputs import Inputs, RunIntervals
@@ -34,9 +34,10 @@ class Run:
     starts: Sequence[datetime]  # of its binding intervals
     before: str | None  # its initial conditions as stored; None on a first day
     earlier: Manifest | None  # the last publication of its market and day
-    gate: datetime | None = None  # real time: if later than its start
+    gate: datetime | None = None  # if later than usual: than its start, or for a day-ahead fallback than the gate
     flags: tuple[str, ...] = ()
     after: str | None = None  # when repricing: the conditions that really followed
+    fallback: Fallback | None = None
 
     @classmethod
     def plan(
@@ -73,6 +74,7 @@ class Run:
             "before": self.before,
             "starts": (self.starts[0].isoformat(), len(self.starts)),
             "gate": self.gate and self.gate.isoformat(),
+            "fallback": self.fallback,
         }
         return self.inputs.recipe.model_copy(update=own)
 

@@ -1,6 +1,7 @@
 """A day's settlement: the books as they should now stand, less what has been posted."""
 
 from datetime import date
+from math import inf
 
 import polars as pl
 
@@ -32,7 +33,7 @@ def post_settlement(inputs: Inputs, stored: StoredDay) -> Published | None:
     runs = stored.current_runs()
     recipe = inputs.recipe.model_copy(update={"day_ahead": stored.day_ahead.manifest.digest, "runs": list(runs)})
     has_same_runs = earlier is not None and earlier.manifest.made_by.runs == recipe.runs
-    if not runs or (earlier and has_same_runs and meter_hashes(earlier.manifest.made_by) == meter_hashes(recipe)):
+    if not runs or (earlier and has_same_runs and meter_issues(earlier.manifest.made_by) == meter_issues(recipe)):
         return None
     report("Settle the day")
     posting = earlier.manifest.number + 1 if earlier else 1
@@ -74,9 +75,10 @@ def posting_due(stored: StoredDay, tables: Tables, posting: int) -> Tables:
     return working | {"ledger": as_ledger(difference(due, pl.concat(posted)), posting, rulebook.version)}
 
 
-def meter_hashes(recipe: Recipe) -> set[str]:
-    """The meter files that a settlement used."""
-    return {digest for name, digest in recipe.inputs.items() if name.lower().startswith("meter")}
+def meter_issues(recipe: Recipe) -> list[tuple[str, float]]:
+    """The meter files that a settlement used: each one's hash, and when it became known."""
+    names = [name for name in recipe.inputs if name.lower().startswith("meter")]
+    return sorted((recipe.inputs[name], recipe.times.get(name, (None, None))[1] or -inf) for name in names)
 
 
 def _superseding(rows: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:

@@ -53,14 +53,14 @@ class Verdict(NamedTuple):
     gate: datetime
 
 
-def execute(run: Run) -> Published | None:
+def execute(run: Run, notes: Sequence[str] = ()) -> Published | None:
     """Take a run through all its steps. None if it would only repeat the stored run."""
     if run.earlier and run.earlier.recipe == run.recipe and "repriced" not in run.flags:
         return None
     solutions = step(clear, run)
     tables = step(settle, run, solutions)
     tables = step(check, run, tables)
-    return step(publish, run, tables, run.to_clear.notes)
+    return step(publish, run, tables, [*notes, *run.to_clear.notes])
 
 
 def clear(run: Run) -> list[Solution]:
@@ -86,13 +86,16 @@ def clear(run: Run) -> list[Solution]:
 def settle(run: Run, solutions: list[Solution]) -> Tables:
     """Price it under every rule and write its ledger."""
     report(f"{TITLES[run.market]}: settle")
-    require_none([fault for solution in solutions for fault in inadequacy(solution)])
+    is_solved = run.fallback != "repeat"
+    if is_solved:
+        require_none([fault for solution in solutions for fault in inadequacy(solution)])
     to_clear = run.to_clear
     binding = solutions[: to_clear.binding]
     keys = run.keys
     pricing = Pricing(run.rulebook.rules(run.inputs.settings), with_rights=run.market == "day_ahead")
     tables = tabulate(binding, keys, pricing)
-    tables["certificates"] = tabulate_certificates(binding, keys, len(binding) if run.market == "day_ahead" else 1)
+    if is_solved:
+        tables["certificates"] = tabulate_certificates(binding, keys, len(binding) if run.market == "day_ahead" else 1)
     if run.market == "day_ahead":
         tables |= tabulate_look_ahead(solutions[to_clear.binding :], keys[0])
         tables |= _places(run.inputs.case, keys[0])
@@ -104,10 +107,10 @@ def settle(run: Run, solutions: list[Solution]) -> Tables:
         tables["states"] = _states(run, binding)
         if run.inputs.settings.assess:
             tables["assessments"] = assessments(run.inputs.builder(run.stored.day), binding, keys, to_clear.gates)
-    verdicts = [
-        Verdict(solution.status, solution.gap, bool(is_stale), gate)
-        for solution, is_stale, gate in zip(binding, to_clear.stale, to_clear.gates, strict=True)
-    ]
+    verdicts = []
+    for solution, is_stale, gate in zip(binding, to_clear.stale, to_clear.gates, strict=True):
+        status = "fallback" if run.fallback else solution.status
+        verdicts.append(Verdict(status, solution.gap if is_solved else None, bool(is_stale), gate))
     return with_books(run, tables, verdicts)
 
 

@@ -20,6 +20,7 @@ from ...settlement.rulebooks import RULEBOOKS, Rulebook
 from ...settlement.rules import rules_for
 
 RUN_ID = re.compile(r"(?P<market>da|rt)-(?P<day>\d{8})")
+KEPT_ALL_DAY = (*INTERVAL_LENGTHS, "time_zone", "previous_time_zone", "gate_closure", "surplus_to")
 
 
 def slot_of(store: Store, market: Market, day: date, start: datetime) -> str:
@@ -91,7 +92,7 @@ class StoredDay:
 
     def with_kept_settings(self, settings: Settings) -> Settings:
         """These settings, but for those that the day keeps from its day-ahead run."""
-        kept = {key: getattr(self.settings, key) for key in (*INTERVAL_LENGTHS, "time_zone", "surplus_to")}
+        kept = {key: getattr(self.settings, key) for key in KEPT_ALL_DAY}
         rules = tuple(self.day_ahead_tables["prices"]["rule"].unique(maintain_order=True))
         if rules != tuple(rules_for(settings)):
             kept["rules"] = rules
@@ -131,6 +132,14 @@ class StoredDay:
         if day.found is None:
             return None
         return day.run_at(start - timedelta(minutes=day.settings.real_time_minutes))
+
+    def publication_before(self, start: datetime) -> Entry:
+        """Of this day, the last to come before a run at `start`: that interval's own, the one before, or day-ahead."""
+        is_rerun = start <= (self.through or datetime.min)
+        run = self.run_at(start) if is_rerun else None
+        if run is None and start > self.starts[0]:
+            run = self.run_before(start)
+        return run[1] if run else self.day_ahead
 
     def day_before(self) -> "StoredDay":
         """The previous operating day, in the same books."""

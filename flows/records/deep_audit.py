@@ -12,6 +12,7 @@ from ...data.schema import SCHEMA, Tables
 from ...data.store.store import Entry, Store
 from ...models.check.market_run import check_fallback, check_run
 from ..market.checking import given_for
+from ..market.fallbacks import repeats_a_dispatch
 from ..market.progress import report
 from ..market.stored import gather
 from .ledger_audit import MarketDay
@@ -63,12 +64,13 @@ def _prove(book: Store, entry: Entry, tables: Tables, proofs: Proofs) -> None:
     """A run of format 1 has no certificate, and a fallback that was not feasible claims nothing."""
     runs = tables["runs"]
     claimed = runs["proof"].to_list()
-    if set(claimed) <= {None, "none"} and (entry.manifest.format_version == 1 or set(runs["status"]) == {"fallback"}):
+    is_repeat = repeats_a_dispatch(entry.manifest, runs)
+    if set(claimed) <= {None, "none"} and (entry.manifest.format_version == 1 or is_repeat):
         proofs.not_provable += len(runs)
         return
     try:
         run = rebuild_run(book, entry.manifest, entry.manifest.runs[-1])
-        if set(runs["status"]) == {"fallback"}:
+        if is_repeat:
             faults = check_fallback(given_for(run, with_samples=False), tables)
             proved = ["feasible"] * len(runs)
         else:

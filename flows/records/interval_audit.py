@@ -81,7 +81,7 @@ def _midnight_faults(eve: DayRecord, record: DayRecord) -> Iterator[str]:
     if before.manifest.made_by.system != after.manifest.made_by.system:
         return
     end = midnight(record.day, eve.settings_of(before).time_zone)
-    start = midnight(record.day, record.settings_of(after).time_zone)
+    start = midnight(record.day, record.settings_of(after).zone_of_eve)
     if start != end:
         minutes = abs(start - end) // timedelta(minutes=1)
         how = "twice" if start < end else "not at all"

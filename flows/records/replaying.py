@@ -2,21 +2,20 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from math import inf
 from pathlib import Path
 
 import polars as pl
 
 from ...data.clock import Market
-from ...data.errors import CheckError, InputError
-from ...data.input_file import InputFile
+from ...data.errors import InputError
 from ...data.readers.systems import read_stored
 from ...data.settings import Settings
-from ...data.store.manifest import Manifest, hash_bytes
+from ...data.store.manifest import Manifest
 from ...data.store.store import DEFAULT_STORE, Store
 from ..market import steps
+from ..market.fallbacks import as_fallback, repeats_a_dispatch
 from ..market.inputs import Inputs
-from ..market.recipe import code_versions
+from ..market.recipe import code_versions, files_in_recipe
 from ..market.run import Run
 from ..market.stored import StoredDay, find_run, split_id
 
@@ -48,8 +47,8 @@ def replay(run_id: str, store: str | Path = DEFAULT_STORE) -> Replay:
     manifest = entry.manifest
     stored_versions = manifest.made_by.versions
     run_id = next(full_id for full_id in manifest.runs if run_id in (full_id, split_id(full_id)[0]))
-    if entry.read(["runs"])["runs"].filter(run_id=run_id)["status"][0] == "fallback":
-        raise InputError(f"{run_id} is a fallback: a copy of the dispatch before it, with nothing to solve again.")
+    if repeats_a_dispatch(manifest, entry.read(["runs"])["runs"].filter(run_id=run_id)):
+        raise InputError(f"{run_id} is a fallback: it repeats the dispatch before it, with nothing to solve again.")
 
     run = rebuild_run(book, manifest, run_id)
     new_tables = steps.settle(run, steps.clear(run))
@@ -66,28 +65,9 @@ def replay(run_id: str, store: str | Path = DEFAULT_STORE) -> Replay:
 def stored_inputs(store: Store, manifest: Manifest, live: bool) -> Inputs:
     """The inputs and settings that a publication was made from, out of the store's copies."""
     recipe = manifest.made_by
-    files = {}
-    for name, digest in recipe.inputs.items():
-        issued, known = recipe.times.get(name, (None, None))
-        files[name] = InputFile(
-            path=Path(recipe.settings.get(name) or name),
-            content=_verified_copy(store, name, digest),
-            issued=-inf if issued is None else issued,
-            known=-inf if known is None else known,
-            format_version=1 if name in recipe.format_1_inputs else manifest.format_version,
-            is_stored=True,
-        )
+    files = files_in_recipe(store, manifest, recipe.inputs)
     settings = Settings(**recipe.settings)
     return Inputs(read_stored(recipe.system, files, settings), settings, live)
-
-
-def _verified_copy(store: Store, name: str, digest: str) -> bytes:
-    path = store.input_path(digest)
-    if path.is_file():
-        content = path.read_bytes()
-        if hash_bytes(content) == digest:
-            return content
-    raise CheckError(f"{path} (the copy of {name}): missing or changed. Run `rsced audit`.")
 
 
 def rebuild_run(book: Store, manifest: Manifest, run_id: str) -> Run:
@@ -108,7 +88,7 @@ def rebuild_run(book: Store, manifest: Manifest, run_id: str) -> Run:
     if day_ahead:
         inputs = Inputs(inputs.system, stored.with_kept_settings(inputs.settings), inputs.live)
     step = timedelta(minutes=inputs.settings.minutes(market))
-    return Run(
+    run = Run(
         market=market,
         inputs=inputs,
         stored=stored,
@@ -117,6 +97,7 @@ def rebuild_run(book: Store, manifest: Manifest, run_id: str) -> Run:
         earlier=None,
         gate=datetime.fromisoformat(recipe.gate) if recipe.gate else None,
     )
+    return as_fallback(run, recipe.fallback) if recipe.fallback else run
 
 
 def _difference(name: str, stored: pl.DataFrame, new: pl.DataFrame) -> str | None:

@@ -115,14 +115,13 @@ class _Runs:
         self.states = record.states
         self.start_of: dict[str, datetime] = dict(record.runs.select("run_id", "interval_start").rows())
         self.minutes: dict[str, int] = dict(tables["intervals"].select("run_id", "minutes").rows())
-        self.fallbacks = set(record.runs.filter(status="fallback")["run_id"])
         self.repriced = set(record.runs.filter(pl.col("flags").str.contains("repriced"))["run_id"])
         self.dispatch = _last_rows(tables["dispatch"], DISPATCH)
         self.stores = _last_rows(tables["stores"], ("unit", "energy_mwh"))
 
     def end_faults(self, entry: Entry, run_id: str) -> Iterator[str]:
         """A run leaves its units and stores where its last interval has them."""
-        if not self._is_testable(entry, run_id):
+        if not self._is_testable(entry):
             return
         state = json.loads(self.states[run_id] or "")
         for unit, online, mw, *_ in self.dispatch.get(run_id, []):
@@ -144,7 +143,7 @@ class _Runs:
                 yield f"run {run_id} reprices {replaced.run_id}, but hands on another state: {difference}."
             return
         yield from self.end_faults(entry, run_id)
-        if before is None or not self._is_testable(entry, run_id):
+        if before is None or not self._is_testable(entry):
             return
         units_before = json.loads(before)["units"]
         units_after = json.loads(self.states[run_id] or "")["units"]
@@ -162,9 +161,9 @@ class _Runs:
                 if beyond_mw > TOLERANCE_MW:
                     yield f"run {run_id} has {unit} {beyond_mw:,.3f} MW beyond its ramp from the state before."
 
-    def _is_testable(self, entry: Entry, run_id: str) -> bool:
-        """A fallback hands on the state that it was given, and format 1 kept other figures."""
-        return entry.manifest.format_version > 1 and run_id not in self.fallbacks
+    def _is_testable(self, entry: Entry) -> bool:
+        """Format 1 kept other figures."""
+        return entry.manifest.format_version > 1
 
 
 def _last_rows(table: pl.DataFrame, columns: tuple[str, ...]) -> dict[str, list[Any]]:

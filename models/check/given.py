@@ -60,7 +60,7 @@ class Timeline:
         if given.market == "day_ahead":
             assert given.day is not None
             length = len(starts) + settings.look_ahead_h * MINUTES_PER_HOUR // minutes
-            gate = minute_of(gate_closure(given.day, settings.gate_closure, settings.time_zone))
+            gate = minute_of(gate_closure(given.day, settings.gate_closure, settings.zone_of_eve))
             return cls(length, len(starts), minutes, starts[0] + minutes * np.arange(length), np.full(length, gate))
         length = 1 + settings.rt_look_ahead
         gates = np.maximum(starts, minute_of(given.gate) if given.gate else -np.inf)

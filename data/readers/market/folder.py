@@ -12,16 +12,17 @@ from ...case import Case, Links
 from ...clock import Market
 from ...commerce import Commerce, area_zones
 from ...errors import Faults, InputError, some
-from ...input_file import REPLACED, InputFile
+from ...input_file import FORMER, REPLACED, InputFile
 from ...settings import Settings
 from ...system import System, Timelines
-from ..extras import FILE_SETTINGS, folder_files_of, table_of
+from ..extras import FILE_SETTINGS, folder_files_of, former_files_of, table_of
 from ..interfaces import with_interfaces
 from ..naming import index_of
 from ..offer_tables import with_offers
 from ..table import Table
 from .network import read_branches, read_links
 from .reserves import read_products, with_reserve_offers
+from .retired import out_for_good, with_retired_buses, with_retired_units
 from .timelines import read_timelines, series_names
 from .units import read_units
 
@@ -33,16 +34,22 @@ NAME_COLUMNS = {"buses": "bus", "branches": "branch", "units": "unit", "links": 
 SERIES_KINDS: dict[Market, str] = {"day_ahead": "forecasts", "real_time": "actuals"}
 
 
-def read_market(name: str, files: dict[str, InputFile], notes: list[str], settings: Settings) -> System:
+def read_market(
+    name: str, files: dict[str, InputFile], notes: list[str], settings: Settings, needs_offers: bool = True
+) -> System:
     """Read a market folder's files. Every table that can be read on its own is, so one error lists all their faults."""
     tables = _read_tables(name, files, settings)
-    (bus_table,) = tables["buses"]
+    bus_table = with_retired_buses(tables["buses"][0], tables[FORMER + "buses"])
     buses, bus_areas = _read_buses(bus_table)
     areas = list(dict.fromkeys(area for area in bus_areas if area))
     load_places = [*buses, *areas]  # all that can have a load series
     timelines: dict[Market, Timelines] = {}
     with Faults() as faults:
-        case = _read_case(name, tables, buses, bus_areas, settings=settings, notes=notes, faults=faults)
+        case = _read_case(name, tables, bus_table, settings=settings, notes=notes, faults=faults)
+        with faults.noting():
+            excused = case.retired_units if needs_offers else case.units.names
+            units, timed_offers = with_offers(case.units, tables["offers"], settings, is_market=True, excused=excused)
+            case = replace(case, units=units, timed_offers=timed_offers)
         for table in tables["interfaces"]:
             faults.stop_if_any()
             case = with_interfaces(case, table)
@@ -72,6 +79,8 @@ def _read_tables(name: str, files: dict[str, InputFile], settings: Settings) -> 
                     table = table_of(file, settings)
                     name_column = NAME_COLUMNS.get(file.kind)
                     tables[file.kind].append(table.sorted_by(name_column) if name_column else table)
+    for kind in ("buses", "units"):
+        tables[FORMER + kind] = [table_of(file, settings) for file in former_files_of(kind, files)]
     for kind in REPLACED:
         of_kind = folder_files_of(kind, files)
         if len(of_kind) > 1:
@@ -94,15 +103,14 @@ def _read_buses(table: Table) -> tuple[dict[str, int], list[str]]:
 def _read_case(
     name: str,
     tables: dict[str, list[Table]],
-    buses: dict[str, int],
-    bus_areas: list[str],
+    bus_table: Table,
     *,
     settings: Settings,
     notes: list[str],
     faults: Faults,
 ) -> Case:
-    """Read all but the series. After a fault the case is incomplete, but still serves to check the series against."""
-    (bus_table,) = tables["buses"]
+    """Read all but the offers and series. After a fault the case is incomplete, but still serves to check those."""
+    buses, bus_areas = _read_buses(bus_table)
     branches = faults.of(lambda: read_branches(tables["branches"][0], buses, notes))
     links = Links()
     if tables["links"]:
@@ -111,15 +119,15 @@ def _read_case(
     load_mw = faults.of(lambda: bus_table.numbers("load_mw", blank=0))
     places = faults.of(lambda: np.column_stack([bus_table.numbers(axis, blank=np.nan) for axis in ("x", "y")]))
     units, storage = read_units(tables["units"][0], buses)  # nothing below can be checked without them
+    in_market = units.names
+    units, storage = with_retired_units(units, storage, tables[FORMER + "units"], buses)
+    retired_units = frozenset(units.names) - frozenset(in_market)
     products = ()
     with faults.noting():
         for table in tables["reserves"]:
             products = read_products(table, units, bus_areas)
         for table in tables["reserve_offers"]:
             products = with_reserve_offers(products, table, units, settings, notes)
-    timed_offers = ()
-    with faults.noting():
-        units, timed_offers = with_offers(units, tables["offers"], settings, is_market=True)
     return Case(
         name=name,
         buses=list(buses),
@@ -127,7 +135,9 @@ def _read_case(
         branches=branches,
         units=units,
         links=links,
-        timed_offers=timed_offers,
+        retired_units=retired_units,
+        retired_buses=frozenset(buses) - frozenset(tables["buses"][0].text("bus")),
+        derates=out_for_good(units, retired_units),
         storage=storage,
         products=products,
         places=places,

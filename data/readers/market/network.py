@@ -41,7 +41,7 @@ def read_branches(table: Table, buses: dict[str, int], notes: list[str]) -> Bran
         repair_h = faults.of(lambda: table.numbers("repair_h", blank=np.nan, least=0))
     table.require(from_bus != to_bus, "to_bus", "is also the branch's from_bus. Correct one end.")
     normal_mw = normal_limit_mw(rating_mw)
-    if table.format_version == 1:  # such a store took only a rating above the normal one as stated
+    if table.file.format_version == 1:  # such a store took only a rating above the normal one as stated
         emergency_mw = np.where(emergency_mw > normal_mw, emergency_mw, 0)
         drastic_mw = np.where(drastic_mw > normal_mw, drastic_mw, 0)
     return Branches(

@@ -34,6 +34,7 @@ def with_reserve_offers(
     """Add the units' prices. A unit without one holds reserve for nothing; a store's holds while it charges too."""
     table.only(*OFFER_COLUMNS, "issued_at")
     unit_index = index_of(units.names)
+    table = table.without_absent("unit", unit_index).without_absent("reserve", [each.name for each in products])
     row_units = table.positions("unit", unit_index, "a unit in the table of units")
     row_products = table.positions("reserve", index_of(each.name for each in products), "in the table of reserves")
     asked = table.numbers("price_usd_per_mwh", least=0)

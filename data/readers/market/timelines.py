@@ -13,9 +13,9 @@ from ...clock import ROW_MINUTES, Market, midnight, minute_of, time_of
 from ...errors import Faults, InputError, suggest
 from ...series import Series
 from ...settings import Settings
-from ...system import Quantity, SeriesKey, Timelines
+from ...system import Quantity, SeriesKey, Timelines, range_mw
 from ..naming import index_of
-from ..table import Table, name_finder
+from ..table import Table, name_finder, settings_to_read
 from ..times import read_issues, read_row_minutes, read_starts, split_into_steps, time_column
 
 TIMING_COLUMNS = ("time", "date", "hour_ending", "minutes", "issued_at", "note")
@@ -58,7 +58,7 @@ class _Part:
 
 
 def series_names(case: Case, areas: list[str]) -> dict[str, SeriesKey]:
-    """Every name that a series may have, and what it stands for."""
+    """Every name that a series may have, and what it stands for. What is retired has none."""
     groups: list[tuple[Quantity, str, list[str]]] = [
         ("interface_max", "interface:", case.interfaces.names),
         ("interface_min", "min:interface:", case.interfaces.names),
@@ -71,7 +71,9 @@ def series_names(case: Case, areas: list[str]) -> dict[str, SeriesKey]:
     keys: dict[str, SeriesKey] = {}
     for quantity, prefix, names in groups:
         for element, name in enumerate(names):
-            keys[prefix + name] = (quantity, element)
+            retired = case.retired_buses if quantity == "load" else case.retired_units
+            if name not in retired:
+                keys[prefix + name] = (quantity, element)
     return keys
 
 
@@ -82,7 +84,8 @@ def read_timelines(
     parts: list[_Part] = []
     with Faults() as faults:
         for table in tables:
-            reader = _SeriesTable(table, market, case, names, settings)
+            present = table.without_absent("series", names)
+            reader = _SeriesTable(present, market, case, names, settings_to_read(table.file, settings))
             with faults.noting():
                 parts += reader.read_long(faults) if table.has("series") else reader.read_wide(faults)
     parts_by_series = defaultdict(list)
@@ -94,7 +97,9 @@ def read_timelines(
 
 def _merged(parts: list[_Part]) -> Series:
     """Join the parts of one series, in order of time and then of issue."""
-    step_minutes = gcd(*(part.intervals.step_minutes for part in parts))
+    first_minute = int(parts[0].intervals.minutes[0])
+    shifts = [int(part.intervals.minutes[0]) - first_minute for part in parts]  # zones' hours can be half an hour apart
+    step_minutes = gcd(*(part.intervals.step_minutes for part in parts), *shifts)
     parts = [part if part.intervals.step_minutes == step_minutes else part.in_steps_of(step_minutes) for part in parts]
     minutes = np.concatenate([part.intervals.minutes for part in parts])
     issued = np.concatenate([part.intervals.issued for part in parts])
@@ -132,6 +137,8 @@ class _SeriesTable:
         for column in columns:
             with faults.noting():
                 name = find(column)
+                if name is None and table.may_name("series", column):
+                    continue
                 if name is None:
                     hint = suggest(column, self.names)
                     raise InputError(f"{table.path}: unknown series '{column}'. It must be {A_SERIES}.{hint}")
@@ -169,13 +176,15 @@ class _SeriesTable:
         """Check one series' values, and leave out its empty cells."""
         key = self.names[name]
         mw = row_mw[intervals.rows]
-        low_mw, high_mw = _range_mw(self.case, key)
+        low_mw, high_mw = range_mw(self.case, key)
         is_taken_mw = self._gives_what_a_bid_takes(key, mw)
         if is_taken_mw:
             low_mw, high_mw = 0, -low_mw
-        bad_rows = intervals.rows[(mw < low_mw) | (mw > high_mw)]
+        is_outside = (mw < low_mw) | (mw > high_mw)
+        bad_rows = intervals.rows[is_outside & self.table.is_judged(intervals.minutes)]
         if len(bad_rows):
             self.table.fail(bad_rows[0], column, f"is outside {low_mw:g} to {high_mw:g} MW for {name}. Correct it.")
+        mw = mw.clip(low_mw, high_mw)  # a unit that has been rerated since can do no more than its present size
         if is_taken_mw:  # a bid's output is negative, so the most that it takes is its Pmin
             key = ("pmin" if key[0] == "pmax" else "pmax", key[1])
             mw = 0.0 - mw
@@ -187,7 +196,7 @@ class _SeriesTable:
         quantity, unit = key
         if quantity not in ("pmin", "pmax") or self.case.units.kinds[unit] != "bid":
             return False
-        return self.table.format_version > 1 and not (quantity == "pmin" and (mw < 0).any())
+        return self.table.file.format_version > 1 and not (quantity == "pmin" and (mw < 0).any())
 
 
 def _positions_by_value(values: Ints) -> dict[int, Ints]:
@@ -197,16 +206,6 @@ def _positions_by_value(values: Ints) -> dict[int, Ints]:
     order = np.argsort(values, kind="stable")
     group_starts = np.flatnonzero(np.diff(values[order])) + 1
     return {int(values[group[0]]): group for group in np.split(order, group_starts)}
-
-
-def _range_mw(case: Case, key: SeriesKey) -> tuple[float, float]:
-    """The least and the most that a series may hold."""
-    quantity, element = key
-    if quantity in ("pmin", "pmax"):
-        return case.units.pmin_mw[element], case.units.pmax_mw[element]
-    if quantity in ("inflow", "requirement"):
-        return 0, np.inf
-    return -np.inf, np.inf
 
 
 def _require_distinct(table: Table, intervals: _Intervals, series: Ints) -> None:

@@ -136,7 +136,7 @@ def _read_commitment(table: Table, kinds: list[str], numbers: dict[str, Floats])
     one_cost = hot_usd == cold_usd
     table.require(one_cost | (cold_after_h > 0), "unit", "has a cheaper warm or hot start, but no cold_after_h.")
     fast_start = table.flags("fast_start", blank=False) & committable
-    needs_no_notice = fast_start & (table.format_version == 1)  # as it was read then
+    needs_no_notice = fast_start & (table.file.format_version == 1)  # as it was read then
     return CommitmentParameters(
         committable=committable,
         min_up_h=numbers["min_up_h"],

@@ -65,6 +65,7 @@ def offers_in_force(case: Case, timeline: Timeline, zone: str, known_by: Floats 
         local_hours = np.array([as_local(time_of(minute), zone).hour for minute in timeline.start.tolist()])
     for offer in case.timed_offers:
         applies = timeline.overlaps(offer.span.start, offer.span.end) & (offer.known <= known_by[:, offer.unit])
+        applies &= known_by[:, offer.unit] <= offer.withdrawn
         if offer.hour is not None:
             applies &= local_hours == offer.hour
         if applies.any():

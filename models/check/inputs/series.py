@@ -5,7 +5,7 @@ from math import gcd
 import numpy as np
 
 from ....data.arrays import Floats, Ints
-from ....data.clock import MINUTES_PER_DAY, MINUTES_PER_HOUR, midnight, minute_of
+from ....data.clock import MINUTES_PER_DAY, MINUTES_PER_HOUR, READING_MINUTES, midnight, minute_of
 from ....data.series import Series
 from ....data.system import SHORTEST_DAY_H, Quantity
 from ..faults import Unreadable
@@ -72,12 +72,30 @@ def _mean(series: Series, parts: Floats) -> Floats:
     return parts.mean(axis=-1).clip(parts.min(axis=-1), parts.max(axis=-1))
 
 
+def _is_thermal_limit(given: Given, quantity: Quantity, element: int) -> bool:
+    return quantity in ("pmin", "pmax") and given.case.units.kinds[element] == "thermal"
+
+
+def _where_covered(sources: list[Series], starts: Floats, minutes: int, known_by: Floats, usual_mw: float) -> Floats:
+    """The mean over each interval of the first of these series that has a value, and else of the usual one."""
+    times = starts.astype(np.int64)[..., None] + np.arange(0, minutes, READING_MINUTES)
+    parts = np.full(times.shape, np.nan)
+    for series in sources:
+        parts = np.where(np.isnan(parts), _latest(series, times, known_by[..., None]), parts)
+    return _mean(sources[0], np.nan_to_num(parts, nan=usual_mw))
+
+
 def _forecasts(given: Given, starts: Floats, known_by: Floats) -> Values:
     """`starts` has a row for each time at which the forecast is read. Where the data ends, the day before repeats."""
     assert given.system is not None
     minutes = given.settings.day_ahead_minutes
     values = _constants(given, starts.size)
     for (quantity, element), series in given.system.timelines["day_ahead"].items():
+        if _is_thermal_limit(given, quantity, element):
+            usual_mw = values[quantity][0, element]
+            limit_mw = _where_covered([series], starts, minutes, known_by[:, None], usual_mw)
+            values[quantity][:, element] = limit_mw.ravel()
+            continue
         parts = _latest(series, _parts(series, starts, minutes), known_by[:, None, None])
         for t in np.flatnonzero(np.isnan(parts).any(axis=(0, 2))).tolist():
             is_first_day = t * minutes < SHORTEST_DAY_H * MINUTES_PER_HOUR
@@ -92,9 +110,15 @@ def _actuals(given: Given, starts: Floats, known_by: Floats) -> Values:
     assert given.system is not None
     timelines = given.system.timelines
     forecasts = {key: series for key, series in timelines["day_ahead"].items() if key[0] != "requirement"}
+    minutes = given.settings.real_time_minutes
     values = _constants(given, len(starts))
     for (quantity, element), series in (forecasts | timelines["real_time"]).items():
-        times = _parts(series, starts, given.settings.real_time_minutes)
+        if _is_thermal_limit(given, quantity, element):
+            both = [series, forecasts.get((quantity, element), series)]
+            usual_mw = values[quantity][0, element]
+            values[quantity][:, element] = _where_covered(both, starts, minutes, known_by, usual_mw)
+            continue
+        times = _parts(series, starts, minutes)
         parts = _latest(series, times, known_by[:, None])
         oldest_minutes = given.settings.stale_minutes if given.live and np.isnan(parts).any() else 0
         for age_minutes in range(series.step_minutes, oldest_minutes + 1, series.step_minutes):
@@ -111,7 +135,7 @@ def _with_look_ahead(given: Given, timeline: Timeline, actuals: Values) -> Value
     assert given.day is not None
     hour = given.settings.day_ahead_minutes
     now = timeline.start[:: timeline.length]
-    day_begins = minute_of(midnight(given.day, given.settings.time_zone))
+    day_begins = minute_of(midnight(given.day, given.settings.zone_of_eve))
     first = np.maximum(now - (now - day_begins) % hour - hour, day_begins)
     count = timeline.length * timeline.minutes // hour + 4
     forecasts = _forecasts(given, np.add.outer(first, hour * np.arange(count)), timeline.known_by[:: timeline.length])

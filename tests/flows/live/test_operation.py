@@ -102,7 +102,7 @@ def test_a_stale_reading_stands_in_for_a_while_and_fallbacks_are_repriced(tmp_pa
     assert {"alert.stale-input", "alert.fallback"} <= set(names(run("real-time", store, at=at("00:40"))))
     found = rows(store, "SELECT status, flags FROM runs WHERE market = 'real_time' ORDER BY interval_start")
     assert found == [("cleared", "late"), *[("cleared", "late,stale_input")] * 6, *[("fallback", "late")] * 2]
-    assert rows(store, "SELECT DISTINCT proof FROM runs WHERE status = 'fallback'") == [("none",)]  # no load is known
+    assert rows(store, "SELECT DISTINCT proof FROM runs WHERE status = 'fallback'") == [("optimal",)]
     assert amounts(store, "market = 'real_time'") == {"A": 9 * 20, "load:2": -9 * 20}
     ingest(
         write_rows(
@@ -132,16 +132,6 @@ def test_a_solver_failure_publishes_the_dispatch_before(store, monkeypatch):
     assert rows(store, "SELECT DISTINCT proof FROM runs WHERE status = 'fallback'") == [("feasible",)]
     assert output(store, "real_time", "A").tolist() == [80] * 4
     assert audit(store, deep=True).faults == []
-
-
-def test_a_fallback_that_misses_the_load_says_so(store, tmp_path, monkeypatch):
-    run("real-time", store, at=at("00:00"))
-    ingest(write_rows(tmp_path / "actuals-2.csv", f"time,load:2 | {at('00:05')},87"), store, known_at=at("00:04"))
-    monkeypatch.setattr(RealTime, "step", lambda *_: 1 / 0)
-    (alert,) = [event for event in run("real-time", store, at=at("00:05")) if event.name == "alert.fallback"]
-    assert "00:05: the dispatch misses the load by 7 MW" in alert.text
-    found = audit(store, deep=True)
-    assert (found.faults, found.proved_runs, found.unprovable_runs) == ([], 2, 1)
 
 
 def test_without_a_forecast_day_ahead_repeats_the_day_before(store):

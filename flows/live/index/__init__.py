@@ -1,0 +1,1 @@
+"""The index of ingested files: what each speaks of, and until when a run can need it."""
