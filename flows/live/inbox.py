@@ -5,7 +5,7 @@ import stat
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -136,7 +136,7 @@ def _take(store: Store, group: Sequence[Arrival], known_at: datetime | None) -> 
     if paths[0].name.lower().startswith("trade"):
         return _queue_for_desk(store, paths[0])
     with attempting(store, paths):
-        ingested = ingest(paths, store.root, known_at=known_at)
+        ingested = ingest(paths, store.root, known_at=known_at and known_at.replace(tzinfo=UTC))
     for each in group:
         if each.is_unchanged:
             each.path.unlink()

@@ -40,8 +40,8 @@ def run(
     catalog = InputCatalog(Store(store), config, overrides)
     moment = parse_time(at, catalog.settings()) if at else now()
     operating_day = parse_day(day) if day else None
-    arrived = list(take_inbox(catalog.store, known_at=moment)) if job == "inbox" and at else []
-    return arrived + [result for result in do(job, catalog, operating_day, moment) if isinstance(result, Event)]
+    results = do(job, catalog, operating_day, moment, arrival=moment if at else None)
+    return [result for result in results if isinstance(result, Event)]
 
 
 def do(job: Job, catalog: InputCatalog, day: date | None, at: datetime) -> Iterator[Published | Event]:

@@ -67,11 +67,13 @@ def _earlier(tables: Tables, start: datetime, case: Case) -> Earlier:
     dispatch = tables["dispatch"].filter(interval_start=start)
     prices = tables["prices"].filter(interval_start=start, rule=tables["prices"]["rule"][0])
     mean_price = float(prices["price_usd_per_mwh"].to_numpy().mean())
+    by_bus = _by_name(prices["bus", "price_usd_per_mwh"], case.buses, missing=mean_price)
+    imbalance_mw = tables["intervals"].filter(interval_start=start)["shortage_mw", "overgeneration_mw"].row(0)
     return Earlier(
         online=_by_name(dispatch["unit", "online"], case.units.names) > 0,
         mw=_by_name(dispatch["unit", "mw"], case.units.names),
         link_mw=_by_name(tables["flows"].filter(interval_start=start)["branch", "mw"], case.links.names),
-        price_usd_per_mwh=_by_name(prices["bus", "price_usd_per_mwh"], case.buses, missing=mean_price),
+        price_usd_per_mwh=None if any(imbalance_mw) else by_bus,
     )
 
 

@@ -102,7 +102,8 @@ def settle(run: Run, solutions: list[Solution]) -> Tables:
         tables["states"] = _states(run, [_closing(run, binding[-1])])
         tables["contingencies"] = list_contingencies(binding, keys)
         tables["commitment_terms"] = list_terms(run.inputs.case.units, keys[0])
-        tables["opportunity"] = lost_opportunity(tables).with_columns(posting=0)
+        if is_solved:
+            tables["opportunity"] = lost_opportunity(tables).with_columns(posting=0)
     else:
         tables["states"] = _states(run, binding)
         if run.inputs.settings.assess:

@@ -37,7 +37,7 @@ class Earlier(NamedTuple):
     online: Bools
     mw: Floats
     link_mw: Floats
-    price_usd_per_mwh: Floats
+    price_usd_per_mwh: Floats | None  # None if a shortage or over-generation set them, which may be over
 
 
 def repeat_day_ahead(
@@ -97,9 +97,10 @@ def _repeat(interval: DispatchInterval, earlier: Earlier, initial: InitialCondit
         threshold_mw=0.0,
         awards_mw=np.zeros((0, len(mw))),
     )
+    lmp = _dearest_offer(interval, mw) if earlier.price_usd_per_mwh is None else earlier.price_usd_per_mwh
     return Solution(
         outcome=Outcome(Recourse(OperatingPoint(interval, dispatch))),
-        prices=_prices(interval, earlier.price_usd_per_mwh, link_mw),
+        prices=_prices(interval, lmp, link_mw),
         own_limit_prices=none_by_unit,
         gap=np.nan,
         reach=reach,
@@ -141,6 +142,13 @@ def _energy_left_mwh(interval: DispatchInterval, mw: Floats, initial: InitialCon
     gain_mwh = interval.hours * (interval.inflow_mw + storage.efficiency * charge_mw - mw[storage.unit])
     gain_mwh = np.minimum(gain_mwh - storage.start_mwh * is_starting, interval.hours * storage.fill_limit_mw)
     return np.clip(initial.energy_mwh + gain_mwh, 0, storage.capacity_mwh)
+
+
+def _dearest_offer(interval: DispatchInterval, mw: Floats) -> Floats:
+    """For every bus, the highest price of the offer segments in use."""
+    offers = interval.offers
+    is_used = (mw[:, None] > offers.edges_mw + ROUNDING_MW) & (offers.width_mw > 0) & (mw[:, None] > 0)
+    return np.full(len(interval.load_mw), offers.price_usd_per_mwh.max(initial=0, where=is_used))
 
 
 def _prices(interval: DispatchInterval, lmp: Floats, link_mw: Floats) -> Prices:

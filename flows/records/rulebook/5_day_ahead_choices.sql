@@ -13,7 +13,7 @@ JOIN settled_intervals USING (run_id, interval_start)
 WHERE lost_opportunity_usd_per_h IS NOT NULL;
 
 -- A unit keeps the range that it had as it starts and before it stops. In between only its ramp holds it, and a
--- scheduled step that a moving limit made larger than the ramp stays open to it. A fallback pays no LOC.
+-- scheduled step that a moving limit made larger than the ramp stays open to it. A repeated day pays no LOC.
 CREATE OR REPLACE TEMP TABLE day_ahead_room AS
 WITH schedule AS (
     SELECT
@@ -22,7 +22,8 @@ WITH schedule AS (
         lead(online, 1, true) OVER by_unit AS goes_on,
         mw - lag(mw, 1, 0) OVER by_unit AS step_mw
     FROM dispatch
-    WHERE run_id = getvariable('day_ahead_run_id') AND run_id IN (SELECT run_id FROM runs WHERE status != 'fallback')
+    WHERE run_id = getvariable('day_ahead_run_id')
+        AND run_id IN (SELECT run_id FROM runs WHERE status != 'fallback' OR proof IN ('optimal', 'within_gap'))
     WINDOW by_unit AS (PARTITION BY unit ORDER BY interval_start)
 )
 SELECT
