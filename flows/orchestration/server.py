@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ...data.errors import InputError, RscedError
+from .proxies import loopback_without_proxy
 
 START_TIMEOUT_S = 180  # a first start builds the database, which can outlast Prefect's own limit on a busy machine
 QUIET = {
@@ -91,15 +92,16 @@ class Embedded:
 @contextmanager
 def temporary_server() -> Iterator[Embedded | None]:
     """Start a throwaway server in the background, unless PREFECT_API_URL names one."""
-    if os.environ.get("PREFECT_API_URL"):
-        yield None
-        return
-    with tempfile.TemporaryDirectory(prefix="rsced-prefect-", ignore_cleanup_errors=True) as home:
-        server = Embedded(Path(home))
-        try:
-            yield server
-        finally:
-            server.stop()
+    with loopback_without_proxy():
+        if os.environ.get("PREFECT_API_URL"):
+            yield None
+            return
+        with tempfile.TemporaryDirectory(prefix="rsced-prefect-", ignore_cleanup_errors=True) as home:
+            server = Embedded(Path(home))
+            try:
+                yield server
+            finally:
+                server.stop()
 
 
 @contextmanager
