@@ -10,6 +10,7 @@ from ...data.errors import InputError
 from ...data.readers.times import parse_time
 from ...data.store.store import DEFAULT_STORE, Store
 from ..market.steps import Published
+from .alert_log import log_if_alert
 from .alerts import Event, events_of
 from .catalog import InputCatalog
 from .day_ahead_market import run_day_ahead
@@ -44,15 +45,25 @@ def run(
     return [result for result in results if isinstance(result, Event)]
 
 
-def do(job: Job, catalog: InputCatalog, day: date | None, at: datetime) -> Iterator[Published | Event]:
-    """Do a job that was scheduled for `at`. Each publication is followed by the events that it gives rise to."""
-    for result in _results(job, catalog, day, at):
-        yield result
+def do(
+    job: Job, catalog: InputCatalog, day: date | None, at: datetime, arrival: datetime | None = None
+) -> Iterator[Published | Event]:
+    """Do a job that was scheduled for `at`. Each publication is followed by the events that it gives rise to.
+
+    Files in the inbox are known from now, or else from their `arrival`.
+    """
+    for result in _results(job, catalog, day, at, arrival):
         if isinstance(result, Published):
-            yield from events_of(catalog.store, result)
+            yield result
+        events = events_of(catalog.store, result) if isinstance(result, Published) else [result]
+        for event in events:
+            log_if_alert(catalog.store.root, event)
+            yield event
 
 
-def _results(job: Job, catalog: InputCatalog, day: date | None, at: datetime) -> Iterator[Published | Event]:
+def _results(
+    job: Job, catalog: InputCatalog, day: date | None, at: datetime, arrival: datetime | None
+) -> Iterator[Published | Event]:
     match job:
         case "day-ahead":
             is_asked = bool(day or catalog.config or catalog.overrides)
@@ -65,8 +76,8 @@ def _results(job: Job, catalog: InputCatalog, day: date | None, at: datetime) ->
         case "upkeep":
             yield from upkeep(catalog, at)
         case "inbox":
-            yield from take_inbox(catalog.store)
-            yield from overdue_events(InputCatalog(catalog.store), at)  # a new catalog, with what just came
+            yield from take_inbox(catalog.store, arrival)
+            yield from overdue_events(catalog.refreshed(), at)
         case "trades":
             yield from take_trades(catalog.store)
 
