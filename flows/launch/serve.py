@@ -1,26 +1,23 @@
-"""Runs the market unattended: server, deployments, runner and inbox, in one command."""
+"""Runs the market unattended: a Prefect server, a watcher of the inbox and the workers, in one command."""
 
-import asyncio
 import contextvars
 import os
+import signal
 import threading
-from collections.abc import Callable
-from datetime import timedelta
-from importlib import import_module
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from ...data.clock import gate_closure, now
-from ...data.errors import InputError, RscedError
+from ...data.errors import InputError
 from ...data.store.store import DEFAULT_STORE, INBOX, Store
-from ..live.alerts import Event
 from ..live.catalog import InputCatalog
-from ..live.deployments import deployments
-from ..live.inbox import take_inbox
 from ..live.sample_feed import SampleFeed
-from ..orchestration.server import api_url, connected_to, lasting_server, require_free
+from ..live.serve_lock import require_not_served, serving
+from ..orchestration.proxies import loopback_without_proxy
+from ..orchestration.server import REQUEST_TIMEOUT_S, impatient_client, loopback_url, require_answer, require_free
+from .parts import Parts
 
-WATCH_S = 0.25
+NOT_IN_A_NAME = "/%&><"  # Prefect's rule
 
 
 def serve(
@@ -31,88 +28,83 @@ def serve(
     say: Callable[[str], None] = print,
 ) -> None:
     """Run the market until interrupted, on the Prefect server in PREFECT_API_URL or else on one of its own."""
-    if not os.environ.get("PREFECT_API_URL"):
+    if not name.strip() or set(name) & set(NOT_IN_A_NAME):
+        raise InputError(f"--name '{name}' cannot be used. It must not be empty, or hold any of {NOT_IN_A_NAME}")
+    require_not_served(Path(store))
+    joined_url = os.environ.get("PREFECT_API_URL")
+    if not joined_url:
         require_free(port)
-    feed = SampleFeed(store) if demo else None
-    opened = Store(Path(store).resolve())
-    catalog = InputCatalog(opened)
-    if catalog.index.is_empty():
-        raise InputError(f"{store}: nothing has been ingested. Run `rsced ingest FOLDER` first, or add --demo.")
-    specs = deployments(str(opened.root), catalog.settings(), name)
-    stop = threading.Event()
+    opened = _open_market(store, demo)
+    api_url = joined_url or loopback_url(port)
+    ui_url = api_url.rstrip("/").removesuffix("/api")
+    tell = _never_failing(say)
 
-    say("Starting Prefect.")
-    with lasting_server(opened.root / "prefect", port) as server, connected_to(server):
-        ui_url = api_url(server).removesuffix("/api")
+    def on_open() -> None:
         inbox = opened.root / INBOX
+        tell(f"Serving {opened.root}. The UI is at {ui_url}. Put new files in {inbox}. Stop with Ctrl-C.")
 
-        def on_ready() -> None:
-            say(f"Serving {opened.root}. The UI is at {ui_url}. Put new files in {inbox}. Stop with Ctrl-C.")
-            _in_background(lambda: _watch_inbox(opened, feed, stop, say))
-
-        try:
-            asyncio.run(_run_deployments(specs, on_ready))
-        except (KeyboardInterrupt, asyncio.CancelledError):
-            say("Stopped.")
-        finally:
-            stop.set()
-
-
-async def _run_deployments(specs: list[dict[str, Any]], on_ready: Callable[[], None]) -> None:
-    """Register the deployments, and then run their flows as they fall due."""
-    from prefect.events import DeploymentEventTrigger
-    from prefect.runner import Runner
-    from prefect.schedules import Cron
-    from prefect.types.entrypoint import EntrypointType
-
-    runner = Runner(name="rsced", query_seconds=1, prefetch_seconds=0, limit=4, pause_on_shutdown=True)
-    for spec in specs:
-        module, function = spec["entrypoint"].split(":")
-        flow = getattr(import_module(module), function)
-        deployment = await flow.ato_deployment(
-            spec["name"],
-            parameters=spec["parameters"],
-            schedules=[Cron(schedule["cron"], timezone=schedule["timezone"]) for schedule in spec["schedules"]],
-            triggers=[DeploymentEventTrigger(**trigger) for trigger in spec["triggers"]],
-            entrypoint_type=EntrypointType.MODULE_PATH,
-            paused=False,
-        )
-        await runner.aadd_deployment(deployment)
-    on_ready()
-    await runner.start(webserver=False)
+    with loopback_without_proxy(), _stopped_by_signal() as stop:
+        if joined_url:
+            require_answer(joined_url)
+        tell("Starting Prefect.")
+        parts = Parts(opened.root, api_url, None if joined_url else port, demo)
+        with serving(opened.root, ui_url), parts.running(), impatient_client(api_url):
+            _supervise(opened, parts, name, stop, on_open=on_open, say=tell)
+    tell("Stopped.")
 
 
-def _in_background(work: Callable[[], None]) -> None:
+def _open_market(store: str | Path, demo: bool) -> Store:
+    if demo:
+        SampleFeed(store)  # sets an empty store up, and refuses one that holds another market
+    opened = Store(Path(store).resolve())
+    if InputCatalog(opened).index.is_empty():
+        raise InputError(f"{store}: nothing has been ingested. Run `rsced ingest FOLDER` first, or add --demo.")
+    return opened
+
+
+def _supervise(
+    store: Store,
+    parts: Parts,
+    name: str,
+    stop: threading.Event,
+    on_open: Callable[[], None],
+    say: Callable[[str], None],
+) -> None:
+    from .liaison import Liaison  # these import Prefect, while the parts start
+    from .supervisor import Supervisor
+
+    liaison = Liaison(store, name)
     context = contextvars.copy_context()  # it holds the server's address
-    threading.Thread(target=context.run, args=[work], daemon=True).start()
+    visits = threading.Thread(target=context.run, args=[liaison.visit_until, stop], daemon=True)
+    visits.start()
+    try:
+        Supervisor(store, parts, liaison, say).run_until(stop, on_open)
+    finally:
+        stop.set()
+        parts.stop_work()
+        visits.join(REQUEST_TIMEOUT_S)
+        liaison.sign_off()
 
 
-def _watch_inbox(store: Store, feed: SampleFeed | None, stop: threading.Event, say: Callable[[str], None]) -> None:
-    """Take files in within a second or two, where the inbox flow would take up to a minute."""
-    from ..orchestration.tasks import emit  # imports Prefect
-
-    for event in _opening_events(InputCatalog(store)):
-        emit(store, event)
-    last_error = ""
-    while not stop.wait(WATCH_S):
-        try:
-            if feed:
-                feed.top_up(now())
-            for event in take_inbox(store):
-                emit(store, event)
-                say(event.text)
-        except (RscedError, OSError) as error:
-            if str(error) != last_error:
-                last_error = str(error)
-                say(f"The inbox is waiting: {last_error}")
+@contextmanager
+def _stopped_by_signal() -> Iterator[threading.Event]:
+    """An event that Ctrl-C and SIGTERM set. Only the main thread can be told of signals."""
+    stop = threading.Event()
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    signals = (signal.SIGINT, signal.SIGTERM) if is_main_thread else ()
+    usual_handlers = {number: signal.signal(number, lambda *_: stop.set()) for number in signals}
+    try:
+        yield stop
+    finally:
+        for number, handler in usual_handlers.items():
+            signal.signal(number, handler)
 
 
-def _opening_events(catalog: InputCatalog) -> list[Event]:
-    """The events that make a market that has just started catch up, without waiting for its schedules."""
-    settings = catalog.settings()
-    moment = now()
-    tomorrow = catalog.local_day(moment) + timedelta(days=1)
-    events = [Event("due.real-time", "The market has started.")]
-    if moment > gate_closure(tomorrow, settings.gate_closure, settings.time_zone):
-        events.append(Event("due.day-ahead", "The market has started after gate closure."))
-    return events
+def _never_failing(say: Callable[[str], None]) -> Callable[[str], None]:
+    """The market must outlast its terminal, and a file's name that the terminal cannot show."""
+
+    def tell(text: str) -> None:
+        with suppress(OSError, UnicodeError, SystemExit):  # Rich exits on a broken pipe
+            say(text.encode(errors="backslashreplace").decode())
+
+    return tell

@@ -1,5 +1,7 @@
 """The summary of a publication that Prefect's UI shows."""
 
+from typing import NamedTuple
+
 import polars as pl
 
 from ...data.schema import OPERATOR, Tables
@@ -15,6 +17,18 @@ TOTALS = {
     "Shortage, MWh": "shortage_mw",
     "Violations, MWh": "violation_mw",
 }
+
+
+class Artifact(NamedTuple):
+    """A page in Prefect's UI. Those with one key are versions of each other."""
+
+    markdown: str
+    key: str
+
+
+def artifact_of(published: Published) -> Artifact:
+    """A publication's summary, filed under its market."""
+    return Artifact(markdown_summary(published), key=published.entry.manifest.market.replace("_", "-"))
 
 
 def markdown_summary(published: Published) -> str:

@@ -1,4 +1,4 @@
-"""Keeps traffic to this machine away from any proxy. Prefect's clients, for HTTP and websockets, read the environment."""
+"""Keeps traffic to this machine away from any proxy. Prefect's HTTP and websocket clients go by the environment."""
 
 import ipaddress
 import os

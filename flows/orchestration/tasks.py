@@ -1,9 +1,11 @@
 """What the flows share: steps as Prefect tasks, and results as artifacts and events."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from datetime import date
+from functools import partial
 from typing import Any, TypeVar
 
 from prefect import runtime, task
@@ -27,8 +29,11 @@ from ..market.inputs import Inputs
 from ..market.progress import holding, steps_called_by
 from ..market.settling import settle_day
 from ..market.steps import Published
-from .artifacts import markdown_summary
+from .artifacts import artifact_of
+from .handover import Handover, lent_job, listener
 
+LONGEST_LABEL = 500
+LONGEST_TEXT = 10_000
 T = TypeVar("T")
 _shared_inputs: ContextVar[Inputs | None] = ContextVar("shared", default=None)
 
@@ -56,17 +61,25 @@ def ingest(system: str, settings: Settings | None) -> Inputs:
     return _shared_inputs.get() or Inputs.read(system, settings or settings_for(system))
 
 
-def emit(store: Store, event: Event) -> None:
-    """Send an event to Prefect, where deployments and automations can be triggered by it."""
+def event_fields(store: Store, event: Event) -> dict[str, Any]:
+    """An event as Prefect takes it. Deployments and automations can be triggered by it there."""
     store_id = hash_bytes(bytes(store.root.resolve()))[:12]
     resource = {"prefect.resource.id": f"rsced.store.{store_id}", "prefect.resource.name": store.root.name}
-    labels = {f"rsced.{key}": value for key, value in event.labels.items()}
-    emit_event(f"rsced.{event.name}", resource | labels, payload={"text": event.text})
+    resource |= {f"rsced.{key}": value for key, value in event.labels.items()}
+    return {
+        "event": f"rsced.{event.name}",
+        "resource": {key: _sendable(value)[:LONGEST_LABEL] for key, value in resource.items()},
+        "payload": {"text": _sendable(event.text)},
+    }
 
 
 def do_job(job: jobs.Job, store: str, day: date | None = None) -> None:
     """Do one of the operator's jobs inside a flow. A late run does the work of the time that it was scheduled for."""
     opened = Store(store)
+    handover = lent_job.get()
+    if handover:  # `rsced serve` has made the job ready
+        _take_over(opened, handover)
+        return
     scheduled = runtime.flow_run.scheduled_start_time
     catalog = InputCatalog(opened)
     at = as_utc(scheduled) if scheduled else now()
@@ -103,15 +116,30 @@ def _run_and_report(store: Store, work: Iterable[Published | Event]) -> None:
     with steps_called_by(as_task):
         for result in work:
             if isinstance(result, Published):
-                market = result.entry.manifest.market
-                create_markdown_artifact(markdown_summary(result), key=market.replace("_", "-"))
+                create_markdown_artifact(*artifact_of(result))
             else:
-                _log(result)
-                emit(store, result)
+                _announce(store, result)
 
 
-def _log(event: Event) -> None:
-    if event.is_alert:
-        get_run_logger().warning(event.text)
-    else:
-        get_run_logger().info(event.text)
+def _take_over(store: Store, handover: Handover) -> None:
+    """Do a job that was lent to this flow run. The run ends as the job did, whichever thread did it."""
+    with steps_called_by(as_task):
+        handover.do_in_flow(partial(_announce, store))
+    for artifact in handover.artifacts:
+        create_markdown_artifact(*artifact)
+    if handover.error:
+        raise handover.error
+
+
+def _announce(store: Store, event: Event) -> None:
+    tell = listener.get()
+    if tell:
+        tell(event, True)
+    level = logging.WARNING if event.is_alert else logging.INFO
+    get_run_logger().log(level, _sendable(event.text))
+    emit_event(**event_fields(store, event))
+
+
+def _sendable(text: str) -> str:
+    """Text that JSON can carry, even with a file's name in it that is not UTF-8."""
+    return text.encode(errors="backslashreplace").decode()[:LONGEST_TEXT]
