@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .live.ingesting import ingest as ingest
     from .live.jobs import run as run
     from .live.starting import init as init
+    from .live.status import status as status
     from .live.withdrawing import withdraw as withdraw
     from .records.auditing import audit as audit
     from .records.explaining import explain as explain
@@ -54,6 +55,7 @@ PUBLIC = {
     "serve": ".launch.serve",
     "sql": ".records.queries",
     "statement": ".records.statements",
+    "status": ".live.status",
     "validate": ".cases.validating",
     "withdraw": ".live.withdrawing",
 }

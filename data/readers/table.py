@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -29,6 +29,8 @@ NUMBER_WITH_COMMA = r"^[-+]?[\d.]*,[\d.,]+$"
 TYPOGRAPHIC_SPACE = "[\u00a0\u202f\u2009]"
 TYPOGRAPHIC_MINUS = "^\u2212"
 SERIES_ELEMENTS = {"load": "bus", "inflow": "unit", "reserve": "reserve", "interface": "interface"}  # by prefix
+TABLES_KEPT = 128
+LARGEST_KEPT_BYTES = 500_000
 NO_FILE = InputFile(Path(), b"")
 
 
@@ -232,8 +234,17 @@ def read_table(path: Path, content: bytes | None = None, settings: Settings | No
     """Read a CSV, Parquet or xlsx file, or its `content` if that is at hand, leaving out empty rows."""
     if content is None:
         content = read_bytes(path)
-    encoding = settings.encoding if settings else None
-    decimal = settings.decimal if settings else None
+    return _read(path, content, settings.encoding if settings else None, settings.decimal if settings else None)
+
+
+@lru_cache(maxsize=TABLES_KEPT)
+def _read_and_keep(path: Path, content: bytes, encoding: str | None, decimal: str | None) -> Table:
+    """A live market reads the same small files for run after run."""
+    table = _read(path, content, encoding, decimal)
+    return replace(table, decimal=table._decimal_mark if table._any_cell(",", literal=True) else decimal or "point")
+
+
+def _read(path: Path, content: bytes, encoding: str | None, decimal: str | None) -> Table:
     header, cells, first_row = read_cells(path, content, encoding)
     cells.columns = [str(position) for position in range(cells.width)]  # a user's own could be read as patterns
     cells = cells.select(pl.all().str.strip_chars().fill_null(""))
@@ -254,7 +265,10 @@ def read_table(path: Path, content: bytes | None = None, settings: Settings | No
 
 def read_file(file: InputFile, settings: Settings) -> Table:
     """Read an input file as a table that knows when it was issued and became known."""
-    return replace(read_table(file.path, file.content, settings_to_read(file, settings)), file=file)
+    settings = settings_to_read(file, settings)
+    is_read_often = file.is_stored and len(file.content) <= LARGEST_KEPT_BYTES
+    read = _read_and_keep if is_read_often else _read
+    return replace(read(file.path, file.content, settings.encoding, settings.decimal), file=file)
 
 
 def settings_to_read(file: InputFile, settings: Settings) -> Settings:

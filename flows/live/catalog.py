@@ -102,7 +102,12 @@ class InputCatalog(MarketCalendar):
         events = self.inputs.since(since).filter(pl.col("kind").is_in(ENDED_BY_LATER), has_come)
         events = events.filter(begins_in_time, lasts_to(since) | is_offer_then)
         series = self.inputs.since(first).filter(pl.col("kind").is_in(["forecasts", "actuals"]), has_come)
-        series = series.filter((begins_in_time & lasts_to(first)) | IS_LATEST_OF_SERIES)
+        in_range = begins_in_time & lasts_to(first)
+        if not settings.uses_samples:  # a reading is needed only while it may stand in
+            in_range &= (pl.col("kind") == "forecasts") | lasts_to(
+                starts[0] - timedelta(minutes=settings.stale_minutes)
+            )
+        series = series.filter(in_range | IS_LATEST_OF_SERIES)
         return pl.concat([events, series])
 
     def load(self, rows: pl.DataFrame) -> dict[str, InputFile]:

@@ -151,7 +151,9 @@ def _accept(delivery: _Delivery, index: InputIndex) -> _Accepted:
     notes = judge(after, offered, is_opening)
     arrival = offered[0].row["known_at"] or now()
     first_times = [time for each in offered for time in (each.holds_from, each.row["first_at"]) if time]
-    moments = [arrival, *(time for time in first_times if time > arrival)]
+    moments = [time for time in first_times if time > arrival]
+    if not moments or any(each.row["kind"] != "actuals" for each in offered):  # a reading bears only on its own time
+        moments.append(arrival)
     change = f"With {some(str(each.file.path) for each in offered)}"
     require_no_new_fault(before, after, [each.row["kind"] for each in offered], moments, change)
     if is_opening:
