@@ -12,6 +12,7 @@ from ...data.schema import LOAD_PREFIX
 from ...data.settings import Settings
 from ...data.system import Profile, Quantity, System
 from .learn import History, draw
+from .past_days import own_gate_closures, same_local_time
 
 MARGIN: dict[Market, int] = {"day_ahead": 2, "real_time": 2}  # intervals on either side that count as the same time
 LEAST_DAYS = 14
@@ -45,14 +46,11 @@ class Uncertainty:
     def learn(self, market: Market, profile: Profile, count: int, gate: float) -> Iterator[Samples]:
         """Samples for each of the profile's first `count` intervals, from nothing later than the minute `gate`."""
         settings = self.settings
-        step_minutes = profile.minutes
-        margin = MARGIN[market]
-        first_minute = int(minute_of(profile.starts[0]))
-        start_minutes = first_minute + step_minutes * np.arange(-margin, count + margin)
-        history = self._history(market, start_minutes, step_minutes, gate)
+        history = self.history(market, profile, count, gate)
 
+        first_minute = int(minute_of(profile.starts[0]))
         day_number = first_minute // MINUTES_PER_DAY + 100_000  # a seed cannot be negative, as days before 1970 are
-        seed = [settings.seed, step_minutes, day_number]
+        seed = [settings.seed, profile.minutes, day_number]
         weights = np.full(settings.samples, 1 / settings.samples)
         numbers = np.arange(settings.samples) + 1
         injection_sign = np.where(self._is_load, -1, 1)
@@ -61,32 +59,56 @@ class Uncertainty:
             rounded_mw = np.trunc(100 * error_mw) / 100  # towards zero, which keeps it within the bounds
             yield Samples(self.sites, injection_sign * rounded_mw, weights, numbers)
 
-    def _history(self, market: Market, start_minutes: Ints, step_minutes: int, gate: float) -> History:
-        """The same intervals on earlier days. Each past forecast has the same lead time as today's."""
+    def history(self, market: Market, profile: Profile, count: int, gate: float) -> History:
+        """The levels and errors of the profile's first `count` intervals, at the same local times on earlier days."""
         system = self.system
-        last_needed_minute = start_minutes[-1] + 2 * step_minutes
-        nearest_day = max(int(np.ceil((last_needed_minute - gate) / MINUTES_PER_DAY)), 1)
-        days_back = np.arange(nearest_day, nearest_day + self.settings.history_days)
-        minutes_back = MINUTES_PER_DAY * days_back[:, None]
-        past_starts = start_minutes - minutes_back  # days by intervals
+        step_minutes = profile.minutes
+        margin = MARGIN[market]
+        start_minutes = int(minute_of(profile.starts[0])) + step_minutes * np.arange(-margin, count + margin)
+        within_day = slice(margin, margin + count)
+        days_back = self._days_back(start_minutes, step_minutes, gate)
+        past_starts = same_local_time(start_minutes, days_back, self.settings.time_zone)
         known_by = np.array(gate)
 
         if market == "day_ahead":
-            level_mw = system.history("day_ahead", self.keys, past_starts, step_minutes, gate - minutes_back)
+            past_gates = own_gate_closures(start_minutes[within_day], days_back, self.settings)
+            past_gates = np.pad(past_gates, [(0, 0), (margin, margin)], "edge")  # a margin goes by its day's gate
+            level_mw = system.history("day_ahead", self.keys, past_starts, step_minutes, past_gates)
             actual_mw = system.history("real_time", self.keys, past_starts, step_minutes, known_by)
         else:  # a dispatch must hold until the next reading
             level_mw = system.history("real_time", self.keys, past_starts, step_minutes, known_by)
             actual_mw = system.history("real_time", self.keys, past_starts + step_minutes, step_minutes, known_by)
 
-        is_whole = ~np.isnan(level_mw + actual_mw).any(axis=(1, 2))
+        error_mw = actual_mw - level_mw
+        is_whole = ~np.isnan(error_mw[:, within_day]).any(axis=(1, 2))
         if is_whole.sum() < LEAST_DAYS:
             raise InputError(
                 f"{system.case.name}: learning forecast errors needs {LEAST_DAYS} whole days of forecasts and actuals "
                 f"before {time_of(gate):%Y-%m-%d %H:%M}, and there are {is_whole.sum()}. Choose a later day, "
                 "add history, or give your own samples_file."
             )
-        error_mw = actual_mw - level_mw
-        return History(level_mw[is_whole], error_mw[is_whole], MARGIN[market])
+        return _with_margins_filled(History(level_mw[is_whole], error_mw[is_whole], margin))
+
+    def _days_back(self, start_minutes: Ints, step_minutes: int, gate: float) -> range:
+        """How many days ago each day of history was. The nearest had ended, with the next reading, by the `gate`."""
+        zone = self.settings.time_zone
+        nearest = 1
+        while same_local_time(start_minutes, range(nearest, nearest + 1), zone).max() + 2 * step_minutes > gate:
+            nearest += 1
+        return range(nearest, nearest + self.settings.history_days)
+
+
+def _with_margins_filled(history: History) -> History:
+    """Where nothing was known of an interval beyond the day, its neighbour towards the day stands in."""
+    level_mw = history.level_mw.copy()
+    error_mw = history.error_mw.copy()
+    last = error_mw.shape[1] - 1
+    for from_edge in reversed(range(history.margin)):
+        for outer, inner in ((from_edge, from_edge + 1), (last - from_edge, last - from_edge - 1)):
+            is_unknown = np.isnan(error_mw[:, outer])
+            level_mw[:, outer] = np.where(is_unknown, level_mw[:, inner], level_mw[:, outer])
+            error_mw[:, outer] = np.where(is_unknown, error_mw[:, inner], error_mw[:, outer])
+    return History(level_mw, error_mw, history.margin)
 
 
 def _sites(system: System, plants: list[int], areas: list[int]) -> Sites:

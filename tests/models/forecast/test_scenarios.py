@@ -73,7 +73,7 @@ def test_samples_keep_capacity_correlation_and_level(system):
 
 
 def test_too_little_history_is_refused(system):
-    with pytest.raises(InputError, match=r"needs 14 whole days .* and there are 7"):
+    with pytest.raises(InputError, match=r"needs 14 whole days .* and there are 8"):
         drawn(system, date(2020, 1, 10))
 
 
