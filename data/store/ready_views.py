@@ -7,11 +7,6 @@ from ..input_file import REPLACED
 from ..schema import MERCHANDISE
 
 HOURS = f"minutes / {MINUTES_PER_HOUR}"  # an interval's length, in SQL
-# The ledger as it stood at a moment. {} is a query for the runs that were current then.
-LEDGER_AS_OF = """
-    CREATE MACRO ledger_as_of(moment) AS TABLE
-    FROM history.ledger WHERE posted_at <= moment AND run_id IN (SELECT run_id FROM ({}))
-"""
 
 
 @dataclass(frozen=True)
@@ -60,8 +55,8 @@ READY = {
             SELECT *, 'lost_opportunity' AS charge, if(mw < 0, 'held up', 'held back') AS item, usd AS counted_usd
             FROM {s}.opportunity WHERE usd != 0 OR left_out IS NOT NULL
         )
-        JOIN (SELECT run_id, interval_start, unit, participant FROM {s}.dispatch)
-            USING (run_id, interval_start, unit)""",
+        JOIN (SELECT operating_day, run_id, interval_start, unit, participant FROM {s}.dispatch)
+            USING (operating_day, run_id, interval_start, unit)""",
     ),
     "in_force": View(
         "Each version of the settings and of a standing table, with the time in which runs use it. NULL is open-ended.",
@@ -83,7 +78,8 @@ READY = {
         "S-LMP rent by day, market and limit. Real time's is on whole flows, so do not add the markets.",
         "SELECT study, policy, operating_day, market, branch, contingency,"
         f" sum(rent_usd_per_h * {HOURS}) AS rent_usd, interface FROM {{s}}.constraints"
-        " JOIN (SELECT run_id, interval_start, minutes FROM {s}.intervals) USING (run_id, interval_start) GROUP BY ALL",
+        " JOIN (SELECT operating_day, run_id, interval_start, minutes FROM {s}.intervals)"
+        " USING (operating_day, run_id, interval_start) GROUP BY ALL",
     ),
     "spread": View(
         "Each hour's day-ahead price against the mean real-time one, by rule and bus.",
@@ -93,7 +89,9 @@ READY = {
                 avg(price_usd_per_mwh) FILTER (market = 'day_ahead') AS day_ahead_usd_per_mwh,
                 avg(price_usd_per_mwh) FILTER (market = 'real_time') AS real_time_usd_per_mwh
             FROM {s}.prices JOIN (
-                SELECT run_id, min(interval_start) OVER (PARTITION BY day_ahead_run_id) AS first FROM {s}.runs
-            ) USING (run_id) GROUP BY ALL)""",
+                SELECT operating_day, run_id,
+                    min(interval_start) OVER (PARTITION BY operating_day, day_ahead_run_id) AS first
+                FROM {s}.runs
+            ) USING (operating_day, run_id) GROUP BY ALL)""",
     ),
 }

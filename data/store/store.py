@@ -12,17 +12,17 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-import duckdb
 import polars as pl
 from filelock import FileLock, Timeout
 
 from ..errors import InputError, StoreError
 from ..input_file import FORMAT_VERSION
 from ..schema import SCHEMA, Tables
+from .catalog_file import write_catalog_file
 from .disk import STAGING, place, staged, sync
 from .journal import JOURNAL, LOCKS, commit, locked
 from .manifest import NAME, Manifest, hash_bytes, hash_file
-from .views import CATALOG, EMPTY, LIVE, RECORD, STUDIES, Location, create_views
+from .views import CATALOG, EMPTY, LIVE, RECORD, STUDIES, Location
 
 DEFAULT_STORE = Path("rsced-store")
 MARKER = "store.json"
@@ -143,8 +143,7 @@ class Store:
         """Replace the DuckDB file of views that analysts open."""
         with staged(self.root) as stage:
             catalog = stage / "new.duckdb"
-            with duckdb.connect(catalog) as connection:
-                create_views(connection, Location(self.root, shows, self.format_version), portable=True)
+            write_catalog_file(catalog, Location(self.root, shows, self.format_version))
             place(catalog, self.root / CATALOG)
 
     def keep_inputs(self, contents: Iterable[bytes]) -> None:

@@ -1,13 +1,14 @@
-"""The DuckDB views over the record. They hold no data, and find new runs by file pattern."""
+"""The DuckDB views over the record. They hold no data."""
 
 import re
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import NamedTuple
 
 import duckdb
 
 from ..schema import DATE, FLAG, MONEY, REAL, SCHEMA, TEXT, TIME, WHOLE, Table
-from .ready_views import LEDGER_AS_OF, READY
+from .ready_views import READY
 
 CATALOG = "rsced.duckdb"
 RECORD = "record"
@@ -19,13 +20,24 @@ EMPTY = [
     f"{RECORD}/market=none/day=none/000000{LIVE}",
     f"{STUDIES}/none/none/market=none/day=none/000000",
 ]
+EVERY_NAME = frozenset({*SCHEMA, *READY, "ledger_as_of", "backtest"})
 # A word of a query that lists the views, or that may name any of them in a string.
 NEEDS_EVERY_VIEW = re.compile("show$|tables$|information_schema|duckdb_|pragma_|sqlite_|pg_|query$|query_table")
 
-# The newest version of each run, unless the day-ahead run that it settles against was superseded.
+# The newest version of each run, unless the day-ahead run that it settles against was superseded. Each day stands by
+# itself, as it does in settlement, so a filter on the day can go straight to its files.
 CURRENT_RUNS = r"""
-    WITH newest AS (FROM {runs} QUALIFY version = max(version) OVER (PARTITION BY regexp_replace(run_id, '-v\d+$', '')))
-    FROM newest WHERE coalesce(day_ahead_run_id, run_id) IN (SELECT run_id FROM newest)
+    FROM (
+        FROM {runs}
+        QUALIFY version = max(version) OVER (PARTITION BY operating_day, regexp_replace(run_id, '-v\d+$', ''))
+    )
+    QUALIFY day_ahead_run_id IS NULL
+        OR bool_or(run_id = day_ahead_run_id) OVER (PARTITION BY operating_day, day_ahead_run_id)
+"""
+# The ledger as it stood at a moment. It names no view, because DuckDB would look for that in the caller's database.
+LEDGER_AS_OF = """
+    CREATE MACRO ledger_as_of(moment) AS TABLE
+    FROM ({ledger}) SEMI JOIN ({runs_then}) USING (operating_day, run_id) WHERE posted_at <= moment
 """
 LAST_POSTING = " QUALIFY posting = max(posting) OVER (PARTITION BY study, policy, market, operating_day)"
 SQL_TYPES = {
@@ -38,6 +50,9 @@ SQL_TYPES = {
     MONEY: "DECIMAL(18, 2)",
 }
 
+# Gives SQL for every row of a table that was ever published, from the top folder and the table's name.
+RowsOf = Callable[[str, str], str]
+
 
 class Location(NamedTuple):
     """The files that a set of views reads."""
@@ -47,83 +62,63 @@ class Location(NamedTuple):
     format_version: int
 
 
-def connect(location: Location, query: str | None = None) -> duckdb.DuckDBPyConnection:
-    """Open a private session on the record. It never opens the catalog file, so it neither blocks nor is blocked."""
-    connection = duckdb.connect(config={"autoinstall_known_extensions": False})
-    connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false; SET parquet_metadata_cache = true")
-    create_views(connection, location, query=query)
-    return connection
-
-
 def create_views(
-    connection: duckdb.DuckDBPyConnection, location: Location, portable: bool = False, query: str | None = None
+    connection: duckdb.DuckDBPyConnection, location: Location, rows_of: RowsOf, wanted: Collection[str] = EVERY_NAME
 ) -> None:
-    """Create the views over a store: the plain ones, and those of its backtests.
-
-    Each view costs a search for its files, so with a `query`, only those that it can need are made.
-    """
-    root_sql = _root_sql(location.root, portable)
-    wanted = _names_needed(query)
-    _create_schemas(connection, wanted, root_sql, location, current="main", history="history")
-    if wanted & {"backtest", "backtest_history"}:
-        _create_schemas(
-            connection, wanted, root_sql, location._replace(top=STUDIES), current="backtest", history="backtest_history"
-        )
+    """Create the `wanted` views over a store: the plain ones, and those of its backtests."""
+    _create_schemas(connection, location, rows_of, wanted, current="main", history="history")
+    if "backtest" in wanted or "backtest_history" in wanted:
+        studies = location._replace(top=STUDIES)
+        _create_schemas(connection, studies, rows_of, wanted, current="backtest", history="backtest_history")
     if "ledger_as_of" in wanted:
-        runs_then = CURRENT_RUNS.format(runs="(FROM history.runs WHERE published_at <= moment)")
-        connection.execute(LEDGER_AS_OF.format(runs_then))
+        runs_then = CURRENT_RUNS.format(runs=f"(FROM ({rows_of(location.top, 'runs')}) WHERE published_at <= moment)")
+        connection.execute(LEDGER_AS_OF.format(ledger=rows_of(location.top, "ledger"), runs_then=runs_then))
+
+
+def names_needed(query: str) -> Collection[str]:
+    """The names of all the views that a query can need, among other words."""
+    words = _words_in(query.lower())
+    if any(NEEDS_EVERY_VIEW.match(word) for word in words):
+        return EVERY_NAME
+    needed = words | {"runs"}
+    for name in READY.keys() & words:
+        needed |= _words_in(READY[name].sql)
+    return needed
+
+
+def read_parquet_sql(files_sql: str, name: str, options: str = "") -> str:
+    """SQL that reads a table from these files."""
+    return f"read_parquet({files_sql}, hive_partitioning = false{_schema_option(SCHEMA[name])}{options})"
+
+
+def quoted(text: str) -> str:
+    """Text as a constant in SQL."""
+    return "'" + text.replace("'", "''") + "'"
 
 
 def _create_schemas(
     connection: duckdb.DuckDBPyConnection,
-    wanted: set[str],
-    root_sql: str,
     location: Location,
+    rows_of: RowsOf,
+    wanted: Collection[str],
     *,
     current: str,
     history: str,
 ) -> None:
     """Create two schemas over one folder: `history` with every version of each run, `current` with the newest."""
     connection.execute(f"CREATE SCHEMA {history}; CREATE SCHEMA IF NOT EXISTS {current}")
-    for name, table in SCHEMA.items():
+    tables = {name: table for name, table in SCHEMA.items() if name in wanted}
+    # A new view opens the files of all that it names, so the others are made while those in `history` are empty.
+    for name, table in tables.items():
+        connection.execute(f"CREATE VIEW {history}.{name} AS {_no_rows_sql(table)}")
+        connection.execute(f"CREATE VIEW {current}.{name} AS {_current_sql(name, current, history)}")
+        connection.execute(f"COMMENT ON VIEW {current}.{name} IS {quoted(table.about)}")
+    for name, view in READY.items():
         if name in wanted:
-            is_stored = table.since <= location.format_version
-            rows_sql = _history_sql(root_sql, location.top, name) if is_stored else _no_rows_sql(table)
-            connection.execute(f"CREATE VIEW {history}.{name} AS {rows_sql}")
-            connection.execute(f"CREATE VIEW {current}.{name} AS {_current_sql(name, current, history)}")
-            connection.execute(f"COMMENT ON VIEW {current}.{name} IS {_quoted(table.about)}")
-    for name in READY.keys() & wanted:
-        connection.execute(f"CREATE VIEW {current}.{name} AS {READY[name].sql.format(s=current)}")
-
-
-def _root_sql(root: Path, portable: bool) -> str:
-    """SQL for the store's folder as the start of a file pattern, in which its own *, ? and [ stand for themselves.
-
-    If `portable`, that is the folder of the database file, which DuckDB reveals through its default spill folder.
-    """
-    folder = _quoted(root.resolve().as_posix())
-    if portable:
-        spill = "current_setting('temp_directory')"
-        folder = f"CASE WHEN suffix({spill}, '{CATALOG}.tmp') THEN parse_dirpath({spill}) ELSE {folder} END"
-    return rf"regexp_replace({folder}, '[*?\[]', '[\0]', 'g')"
-
-
-def _history_sql(root_sql: str, top: str, name: str) -> str:
-    """SQL for every row of a table that was ever published."""
-
-    def files(pattern: str, table: str = name) -> str:
-        options = "hive_partitioning = false" + _schema_option(SCHEMA[table])
-        return f"read_parquet({root_sql} || '/{top}/{pattern}/{table}.parquet', {options})"
-
-    if top == STUDIES:
-        return f"FROM {files('*/*/*/*/*')}"
-    if not SCHEMA[name].of_runs:
-        return f"SELECT DISTINCT * FROM {files('*/*/*')}"
-    # While a day is being packed, its live publications are there twice. The pack counts.
-    not_live = "*/*/??????"
-    live = f"*/*/*{LIVE}"
-    in_a_pack = f"SELECT 1 FROM {files(not_live, 'runs')} AS packed WHERE packed.run_id = live.run_id"
-    return f"FROM {files(not_live)} UNION ALL FROM {files(live)} AS live WHERE NOT EXISTS ({in_a_pack})"
+            connection.execute(f"CREATE VIEW {current}.{name} AS {view.sql.format(s=current)}")
+    for name, table in tables.items():
+        if table.since <= location.format_version:
+            connection.execute(f"CREATE OR REPLACE VIEW {history}.{name} AS {rows_of(location.top, name)}")
 
 
 def _schema_option(table: Table) -> str:
@@ -138,7 +133,7 @@ def _schema_option(table: Table) -> str:
 
 
 def _no_rows_sql(table: Table) -> str:
-    """SQL for a table that the store's format does not have yet."""
+    """SQL for a table without rows."""
     columns = [f'NULL::{SQL_TYPES[kind]} AS "{name}"' for name, kind in table.types.items()]
     return f"SELECT {', '.join(columns)} WHERE false"
 
@@ -150,28 +145,12 @@ def _current_sql(name: str, current: str, history: str) -> str:
     table = SCHEMA[name]
     sql = f"FROM {history}.{name}"
     if table.of_runs:
-        sql += f" WHERE run_id IN (SELECT run_id FROM {current}.runs)"
+        # DuckDB takes a filter on the day through this join, as it would not through IN or SEMI JOIN.
+        sql += f" JOIN (SELECT DISTINCT operating_day, run_id FROM {current}.runs) USING (operating_day, run_id)"
     if "posting" in table.own and name != "ledger":  # the ledger's postings add up; the others replace each other
         sql += LAST_POSTING
     return sql
 
 
-def _names_needed(query: str | None) -> set[str]:
-    """The names of all that a query can need, among other words. Without a query, everything."""
-    words = _words_in((query or "").lower())
-    if not query or any(NEEDS_EVERY_VIEW.match(word) for word in words):
-        return {*SCHEMA, *READY, "ledger_as_of", "backtest"}
-    needed = words | {"runs"}
-    for name in READY.keys() & words:
-        needed |= _words_in(READY[name].sql)
-    if "ledger_as_of" in words:
-        needed.add("ledger")
-    return needed
-
-
 def _words_in(sql: str) -> set[str]:
     return set(re.findall(r"\w+", sql))
-
-
-def _quoted(text: str) -> str:
-    return "'" + text.replace("'", "''") + "'"

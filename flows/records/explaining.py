@@ -1,6 +1,6 @@
 """What makes up the price at one bus in one interval."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -74,16 +74,16 @@ def _from_store(
         raise InputError("Say which interval, such as --at '2020-07-06 14:00', or give --case.")
     time = parse_time(at, settings)
     schema = "backtest." if policy else ""
-    holds_time = "interval_start <= $at AND $at < interval_start + to_minutes(minutes)"
+    holds_time = "interval_start BETWEEN $day_before AND $at AND $at < interval_start + to_minutes(minutes)"
     where = f"market = $market AND {holds_time} AND ($policy IS NULL OR policy = $policy)"
-    parameters = {"market": market, "at": time, "policy": policy}
+    parameters = {"market": market, "day_before": time - timedelta(days=1), "at": time, "policy": policy}
     intervals = sql(f"FROM {schema}intervals WHERE {where}", store.root, parameters)
     if len(intervals) > 1:
         raise InputError("Several backtests hold that interval. Choose one with --policy.")
     if intervals.is_empty():
         raise InputError(f"{store.root}: no {market} interval holds {time} UTC. List them with: rsced sql 'FROM runs'")
-    key = intervals.select("run_id", "interval_start").row(0, named=True)
-    where = "run_id = $run_id AND interval_start = $interval_start"
+    key = intervals.select("operating_day", "run_id", "interval_start").row(0, named=True)
+    where = "operating_day = $operating_day AND run_id = $run_id AND interval_start = $interval_start"
     return {"intervals": intervals} | {
         name: sql(f"FROM {schema}{name} WHERE {where}", store.root, key) for name in NEEDS
     }

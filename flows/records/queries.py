@@ -1,6 +1,10 @@
 """Read-only SQL on a store's views."""
 
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,38 +13,38 @@ import polars as pl
 
 from ...data.errors import CheckError, InputError
 from ...data.schema import SCHEMA
+from ...data.store.listing import Listing, widest_span
 from ...data.store.ready_views import READY
 from ...data.store.store import DEFAULT_STORE, Store
-from ...data.store.views import Location, connect
+from ...data.store.views import STUDIES, Location, create_views, names_needed, read_parquet_sql
+from .query_conditions import Calendar
+from .query_days import days_needed
+from .query_guard import open_session, require_only_reads
+from .query_syntax import Node
 
+Parameters = Mapping[str, Any] | Sequence[Any] | None
 MICROSECONDS_A_DAY = 86_400_000_000
+FEW_DAYS = 20
+ATTEMPTS = 4  # upkeep may pack a file away between the listing and the reading
 
 
-def sql(query: str, store: str | Path = DEFAULT_STORE, parameters: dict[str, Any] | None = None) -> pl.DataFrame:
-    """Run a query on the store's views. Statements that could write a file are refused."""
+def sql(query: str, store: str | Path = DEFAULT_STORE, parameters: Parameters = None) -> pl.DataFrame:
+    """Run a query on the store's views. Whatever could write a file is refused."""
     opened = Store(store)
-    with suppress(duckdb.IOException, CheckError):  # upkeep may have packed a file away just now
-        return _query(opened, query, parameters)
+    for _ in range(ATTEMPTS - 1):
+        with suppress(duckdb.IOException, CheckError):
+            return _query(opened, query, parameters)
     try:
         return _query(opened, query, parameters)
     except duckdb.IOException as error:
         raise InputError(str(error)) from None
 
 
-def open_views(store: Store, query: str | None = None) -> duckdb.DuckDBPyConnection:
-    """A DuckDB connection with the store's views, or with those that `query` needs."""
-    try:
-        return connect(Location(store.root, store.shows, store.format_version), query)
-    except duckdb.Error as error:
-        raise CheckError(f"{store.root}: a file is damaged or missing ({error}). Run `rsced audit`.") from None
-
-
-def _query(store: Store, query: str, parameters: dict[str, Any] | None) -> pl.DataFrame:
-    with open_views(store, query) as connection:
+def _query(store: Store, query: str, parameters: Parameters) -> pl.DataFrame:
+    with open_session() as connection:
         try:
-            statements = connection.extract_statements(query)
-            if not statements or not all(_only_reads(connection, statement) for statement in statements):
-                raise InputError("Give a query that only reads, such as: SELECT * FROM runs")
+            trees = require_only_reads(connection, query)
+            _create_views_for(connection, store, query, trees, parameters)
             return _to_frame(connection.sql(query, params=parameters))
         except duckdb.CatalogException as error:
             first_line = str(error).splitlines()[0]
@@ -52,15 +56,52 @@ def _query(store: Store, query: str, parameters: dict[str, Any] | None) -> pl.Da
             raise InputError(str(error)) from None
 
 
-def _only_reads(connection: duckdb.DuckDBPyConnection, statement: duckdb.Statement) -> bool:
-    if statement.type != duckdb.StatementType.MULTI:
-        return statement.type == duckdb.StatementType.SELECT
-    # Any statement with a PIVOT in it has the type MULTI. It only reads if it can stand as a subquery.
-    text = statement.query.rstrip().rstrip(";")
+def _create_views_for(
+    connection: duckdb.DuckDBPyConnection, store: Store, query: str, trees: list[Node], parameters: Parameters
+) -> None:
+    """Create the views that a query names, over the days that it needs.
+
+    The catalog file is never opened, so the session neither blocks nor is blocked.
+    """
+    location = Location(store.root, store.shows, store.format_version)
+    wanted = names_needed(query)
+    has_backtests = "backtest" in wanted or "backtest_history" in wanted
+    listing = Listing(store.root, {location.top, STUDIES} if has_backtests else {location.top})
+    days = _days_for(connection, trees, listing, parameters)
     try:
-        return len(connection.extract_statements(f"FROM ({text}\n)")) == 1
-    except duckdb.ParserException:
-        return False
+        create_views(connection, location, partial(_listed_rows_sql, connection, listing, days), wanted)
+    except (duckdb.Error, OSError) as error:
+        raise CheckError(f"{store.root}: a file is damaged or missing ({error}). Run `rsced audit`.") from None
+
+
+def _days_for(
+    connection: duckdb.DuckDBPyConnection, trees: list[Node], listing: Listing, parameters: Parameters
+) -> frozenset[date]:
+    """First by the times that each day could have, which takes no reading; then by those that the few left do have."""
+    days = listing.days
+    if not days:
+        return days
+    if not isinstance(parameters, Mapping):
+        parameters = {str(number): value for number, value in enumerate(parameters or [], 1)}
+    connection.begin()  # `today()` is then the same here as in the query
+    try:
+        needed = days_needed(trees, Calendar(connection, {day: widest_span(day) for day in days}, parameters))
+        if 1 < len(needed) <= FEW_DAYS:
+            needed = days_needed(trees, Calendar(connection, {day: listing.span(day) for day in needed}, parameters))
+        return needed
+    except duckdb.Error:  # such as a date that is none; the query itself will say so
+        connection.rollback()
+        return days
+
+
+def _listed_rows_sql(
+    connection: duckdb.DuckDBPyConnection, listing: Listing, days: frozenset[date], top: str, name: str
+) -> str:
+    """SQL for every row of a table that was published for these days."""
+    patterns = [re.sub(r"[*?\[]", r"[\g<0>]", path) for path in listing.files(top, name, days)]
+    connection.execute(f"SET VARIABLE files_of_{top}_{name} = $1", [patterns])
+    rows = read_parquet_sql(f"getvariable('files_of_{top}_{name}')", name)
+    return f"FROM {rows}" if SCHEMA[name].of_runs else f"SELECT DISTINCT * FROM {rows}"
 
 
 def _to_frame(result: duckdb.DuckDBPyRelation | None) -> pl.DataFrame:
