@@ -7,7 +7,7 @@ import sys
 import typer
 
 from ..data.errors import RscedError
-from .commands import clearing, monitoring, operating, reading, studying, trading
+from .commands import backing_up, clearing, monitoring, operating, reading, studying, trading
 
 app = typer.Typer(
     help="Clear, settle and audit an electricity market under risk. Start with: rsced demo",
@@ -19,7 +19,7 @@ PANELS = {
     "One interval": (clearing.clear, clearing.check, clearing.explain),
     "Operate a market": (operating.ingest, operating.withdraw, operating.run, operating.serve, monitoring.status),
     "Study": (studying.backtest, studying.report),
-    "Read and verify a store": (reading.sql, reading.statement, reading.audit, reading.replay),
+    "Read and verify a store": (reading.sql, reading.statement, reading.audit, reading.replay, backing_up.backup),
 }
 for panel, commands in PANELS.items():
     for command in commands:

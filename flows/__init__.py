@@ -11,6 +11,7 @@ if TYPE_CHECKING:
         RscedError as RscedError,
     )
     from ..data.settings import Settings as Settings, load_settings as load_settings
+    from ..data.store.backup import backup as backup
     from .cases.checking import check as check
     from .cases.clearing import clear as clear
     from .cases.validating import validate as validate
@@ -44,6 +45,7 @@ PUBLIC = {
     "Book": ".trading.book",
     "audit": ".records.auditing",
     "backtest": ".launch.backtest",
+    "backup": "..data.store.backup",
     "check": ".cases.checking",
     "clear": ".cases.clearing",
     "demo": ".launch.demo",

@@ -51,17 +51,27 @@ def commit(root: Path, staged: Path, target: Path, digest: str) -> None:
 
 def read_journal(root: Path) -> tuple[dict[str, str], list[str], list[str]]:
     """Read the journal for an audit: the digests by path, the hash of each line, and any breaks in the chain."""
+    return read_lines(root / JOURNAL, finished_lines(root))
+
+
+def finished_lines(root: Path) -> list[bytes]:
+    """The journal's lines, less a last one whose publication is not in place."""
     path = root / JOURNAL
+    lines = _whole_lines(path.read_bytes()) if path.exists() else []
+    if lines and _waiting_folder(root, _digest_in(lines[-1])).exists():
+        lines.pop()
+    return lines
+
+
+def read_lines(path: Path, lines: list[bytes]) -> tuple[dict[str, str], list[str], list[str]]:
+    """What `read_journal` gives, from these lines of the journal at `path`."""
     digests = {}
     line_hashes = []
     faults = []
-    lines = _whole_lines(path.read_bytes()) if path.exists() else []
     for number, line in enumerate(lines, 1):
         previous_hash = line_hashes[-1] if line_hashes else None
         try:
             entry = json.loads(line)
-            if number == len(lines) and _waiting_folder(root, entry["digest"]).exists():
-                break
             if entry["previous"] != previous_hash:
                 faults.append(f"{path}, line {number}: the line above it was changed or removed.")
             digests[entry["path"]] = entry["digest"]

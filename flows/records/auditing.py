@@ -3,20 +3,24 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from ...data.clock import parse_day
-from ...data.errors import CheckError, InputError
+from ...data.errors import CheckError, InputError, StoreError
 from ...data.schema import SCHEMA
 from ...data.store.journal import read_journal
 from ...data.store.manifest import NAME, Manifest, hash_file, hash_json
 from ...data.store.store import DEFAULT_STORE, INPUTS, Store
-from ...data.store.views import EMPTY, RECORD, STUDIES
+from ...data.store.views import EMPTY, LIVE, RECORD, STUDIES
 from ..market.progress import Watcher, watched_by
 from .day_record import DAY_MARKETS
 from .ledger_audit import MarketDay, check_books
+
+ATTEMPTS = 5
+ALL_DAYS = (str(date.min), str(date.max))
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,32 @@ def audit(
     """
     period = _period(deep, first, last)
     opened = Store(store)
+    attempt = partial(_audit, opened, head, deep, period, progress)
+    for _ in range(ATTEMPTS - 1):  # packing moves files from under an audit, which would take them for lost
+        folders = _publication_folders(opened)
+        try:
+            found = attempt()
+            if not found.faults or not _was_packed(opened, folders):
+                return found
+        except (CheckError, StoreError, FileNotFoundError):
+            if not _was_packed(opened, folders):
+                raise
+    return attempt()
+
+
+def _publication_folders(store: Store) -> set[Path]:
+    return set((store.root / RECORD).glob("*/*/*"))
+
+
+def _was_packed(store: Store, folders_before: set[Path]) -> bool:
+    """Whether, since these folders were listed, a pack has come or has taken one's place."""
+    folders = _publication_folders(store)
+    if folders_before - folders:
+        return True
+    return any(Manifest.read(folder).packed for folder in folders - folders_before if not folder.name.endswith(LIVE))
+
+
+def _audit(opened: Store, head: str | None, deep: bool, period: tuple[str, str], progress: Watcher | None) -> Audit:
     root = opened.root
     on_disk = {path for top in (RECORD, STUDIES) for path in (root / top).rglob("*") if not path.is_dir()}
     journal, chain, faults = read_journal(root)
@@ -111,7 +141,7 @@ def audit(
     if not deep or faults:  # the checker needs files that can be trusted
         return found
     days = sorted(each for each in contents.market_days if period[0] <= each.day <= period[1])
-    if (first or last) and not days:
+    if period != ALL_DAYS and not days:
         raise InputError(f"{root}: it has no market day in that range. Choose other days.")
     return _deepened(found, opened, days, progress)
 
