@@ -31,6 +31,7 @@ REPLACED = (
 ADDED = ("offers", "forecasts", "actuals", "outages", "meter")
 SENT_AHEAD = (*REPLACED, "offers")  # rows of any other kind have times of their own
 HOLDS_FROM = "holds_from"  # the column, or the key of a settings file, in which a sender states a later time
+KNOWN_AT = "known_at"  # a column of the files that a live market joins from several
 FORMER = "former-"  # begins the name of an earlier table, which a run keeps for what has been retired since
 
 

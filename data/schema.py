@@ -92,7 +92,7 @@ SCHEMA: dict[str, Table] = {
             "status": (
                 TEXT,
                 "`cleared`; `time_limit`, the best checked dispatch found; `inexact_losses`, whose losses could not be "
-                "made to match its flows; or `fallback`, the one before.",
+                "made to match its flows; or `fallback`, the best that could be had.",
             ),
             "flags": (TEXT, "Any of `late`, `stale_input`, `redispatch` and `repriced`, joined by commas."),
             "version": (WHOLE, "Rises each time the run is published again."),
@@ -106,7 +106,7 @@ SCHEMA: dict[str, Table] = {
         added={
             "proof": (
                 TEXT,
-                "What the checker proved: `optimal`; `within_gap` at a time limit; for a fallback `feasible`, or "
+                "What the checker proved: `optimal`; `within_gap` at a time limit; for a repeat `feasible`, or "
                 "`none`. NULL for a trade, and in format 1.",
             )
         },

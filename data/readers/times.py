@@ -14,6 +14,7 @@ from ..arrays import Floats, Ints
 from ..clock import MINUTES_PER_HOUR, READING_MINUTES, ROW_MINUTES, Market, as_utc, minute_of
 from ..errors import InputError
 from ..events import Span
+from ..input_file import KNOWN_AT
 from ..settings import Settings
 from .table import Table, settings_to_read
 
@@ -92,7 +93,8 @@ def _second_of_each_pair(table: Table, column: str, repeated: dict[int, tuple[ob
 def read_issues(table: Table, settings: Settings) -> tuple[Floats, Floats]:
     """For each row: when it was issued, and when it became known to us."""
     issued = read_times(table, "issued_at", settings, blank=table.file.issued)
-    return issued, np.maximum(issued, table.file.known)
+    arrived = read_times(table, KNOWN_AT, settings, blank=table.file.known) if table.has(KNOWN_AT) else table.file.known
+    return issued, np.maximum(issued, arrived)
 
 
 def read_spans(table: Table, settings: Settings) -> list[Span]:

@@ -129,8 +129,8 @@ class Store:
     def caching(self, name: str) -> Iterator[Path]:
         """Lend a path to write to, and then make that the cached file in one step."""
         with staged(self.root) as stage:
-            yield stage / name
-            place(stage / name, self.cache_path(name))
+            yield stage / "new"
+            place(stage / "new", self.cache_path(name))
 
     @property
     def shows(self) -> str:

@@ -10,17 +10,19 @@ import polars as pl
 from ...data.clock import minute_of, time_of
 from ...data.initial_conditions import commitment_minutes
 from ...data.input_file import FORMER, InputFile, kind_of
-from ...data.readers.market.folder import REQUIRED_KINDS, read_market
+from ...data.readers.market.folder import REQUIRED_KINDS, SERIES_KINDS, read_market
 from ...data.settings import Settings
 from ...data.store.manifest import Manifest, hash_bytes
 from ..market.inputs import Inputs
 from ..market.recipe import files_in_recipe
 from ..market.stored import StoredDay
 from .calendar import MarketCalendar, require_whole_intervals
+from .index.history import joined_by_day
 from .index.input_index import ENDED_BY_LATER, IS_LATEST_OF_SERIES, STANDS, in_force, minute_or_always, require_any
 
 SYSTEM_NAME = "market"
 LOOK_AHEAD = timedelta(hours=50)
+FORECAST_BEHIND = timedelta(hours=2)  # real time draws a smooth line through the hours around it
 KEPT_FOR_RETIRED = ("buses", "units", "participants")
 AN_INSTANT_MINUTES = 1e-3
 
@@ -32,15 +34,17 @@ class InputCatalog(MarketCalendar):
         """With what has come since this one was read."""
         return InputCatalog(self.store, self.config, self.overrides)
 
-    def day_ahead_inputs(self, day: date, known_by: datetime | None = None) -> Inputs:
+    def day_ahead_inputs(self, day: date, known_by: datetime | None = None, with_history: bool = True) -> Inputs:
         """The tables that hold as the day begins. Only a fallback is given a `known_by` later than the gate."""
         settings = self.day_ahead_settings(day)
         require_whole_intervals(settings, day)
         starts = settings.starts("day_ahead", day)
-        known_by = known_by or settings.gate(day)
-        standing = in_force(self.inputs.rows, known_by, starts[0])
-        rows = pl.concat([standing, self.added(settings, known_by, starts, since=settings.gate(day))])
-        return live_inputs(self.load(rows), settings)
+        gate = settings.gate(day)
+        known_by = known_by or gate
+        files = self.load(in_force(self.inputs.rows, known_by, starts[0]))
+        files = _by_name(self.events(known_by, starts[-1], since=gate), files)
+        files = _by_name(self.series(settings, known_by, starts, with_history), files)
+        return _live_inputs(files, settings)
 
     def real_time_inputs(
         self, stored: StoredDay, starts: Sequence[datetime], gate: datetime, in_force_at: datetime | None = None
@@ -50,13 +54,19 @@ class InputCatalog(MarketCalendar):
         in_force_at = in_force_at or gate
         settings = stored.with_kept_settings(self.settings(in_force_at, deadline_of))
         standing = in_force(self.inputs.rows, gate, in_force_at)
-        added = self.added(settings, gate, starts, settings.gate(stored.day), _commitment_times(stored, starts[0]))
-        files = self.load(pl.concat([standing, added]))
+        day_ahead_gate = settings.gate(stored.day)
+        events = self.events(gate, starts[-1], day_ahead_gate, _commitment_times(stored, starts[0]))
+        series = self.series(settings, gate, starts, with_history=True)
 
         previous = stored.publication_before(starts[0]).manifest
         first_gate = gate if len(starts) == 1 else starts[0]
         carried = [*self._withdrawn_offers(previous, first_gate), *self._former_tables(previous, standing)]
-        return live_inputs(_by_name(carried, files), settings)
+        return _live_inputs(_by_name([*events, *series, *carried], self.load(standing)), settings)
+
+    def trial_inputs(self, settings: Settings, moment: datetime, start: datetime) -> Inputs:
+        """For one real-time interval alone: without history, or anything that the day has published."""
+        added = [*self.events(moment, start, since=start), *self.series(settings, moment, [start], with_history=False)]
+        return _live_inputs(_by_name(added, self.load(in_force(self.inputs.rows, moment, moment))), settings)
 
     def settlement_inputs(self, stored: StoredDay) -> Inputs:
         """Every meter reading of a day that has come, with the tables that its last run had."""
@@ -74,41 +84,37 @@ class InputCatalog(MarketCalendar):
         """The rows of those with readings for the intervals that start from `first` to `last`."""
         return self.inputs.since(first).filter(pl.col("first_at") <= last, pl.col("last_at") >= first, kind="meter")
 
-    def added(
-        self,
-        settings: Settings,
-        known_by: datetime,
-        starts: Sequence[datetime],
-        since: datetime,
-        commitment_times: Collection[datetime] = (),
-    ) -> pl.DataFrame:
-        """The rows of the offers, outages and series that bear on these intervals, their history and look-ahead.
+    def events(
+        self, known_by: datetime, last: datetime, since: datetime, commitment_times: Collection[datetime] = ()
+    ) -> list[InputFile]:
+        """The offers and outages that have mattered `since` day-ahead closed, up to the look-ahead of the `last` start.
 
-        Offers and outages count as known at any time `since` day-ahead closed, and offers also as they stood when a
-        unit was committed. The latest file of each set of series always counts, so that one which stops is missed.
+        Offers also count as they stood when a unit that is on was committed.
         """
         require_any(self.inputs)
-        first = starts[0] - look_back(settings)
-        has_come = (pl.col("known_at") <= known_by).fill_null(True)
-        begins_in_time = (pl.col("first_at") <= starts[-1] + LOOK_AHEAD).fill_null(True)
-
-        def lasts_to(moment: datetime) -> pl.Expr:
-            return (pl.col("needed_until") >= moment).fill_null(True)
-
-        is_offer_then = pl.lit(False)
+        matters = _lasts_to(since)
         for moment in commitment_times:
-            stood_then = (pl.col("known_at") <= moment).fill_null(True) & lasts_to(moment)
-            is_offer_then |= (pl.col("kind") == "offers") & stood_then
-        events = self.inputs.since(since).filter(pl.col("kind").is_in(ENDED_BY_LATER), has_come)
-        events = events.filter(begins_in_time, lasts_to(since) | is_offer_then)
-        series = self.inputs.since(first).filter(pl.col("kind").is_in(["forecasts", "actuals"]), has_come)
-        in_range = begins_in_time & lasts_to(first)
-        if not settings.uses_samples:  # a reading is needed only while it may stand in
-            in_range &= (pl.col("kind") == "forecasts") | lasts_to(
-                starts[0] - timedelta(minutes=settings.stale_minutes)
-            )
-        series = series.filter(in_range | IS_LATEST_OF_SERIES)
-        return pl.concat([events, series])
+            matters |= (pl.col("kind") == "offers") & _has_come(moment) & _lasts_to(moment)
+        is_event = pl.col("kind").is_in(ENDED_BY_LATER)
+        rows = self.inputs.since(since).filter(is_event, _has_come(known_by), _begins_by(last + LOOK_AHEAD), matters)
+        return [self.inputs.file(row) for row in rows.to_dicts()]
+
+    def series(
+        self, settings: Settings, known_by: datetime, starts: Sequence[datetime], with_history: bool
+    ) -> list[InputFile]:
+        """The forecasts and actuals that bear on these intervals, and with forecast risk those that it learns from.
+
+        The latest file of each set of series always counts, so that one which has stopped is missed.
+        """
+        with_history = with_history and settings.uses_samples
+        first_reading = starts[0] - (look_back(settings) if with_history else timedelta(minutes=settings.stale_minutes))
+        first_forecast = first_reading - FORECAST_BEHIND
+        is_recent = pl.when(kind="forecasts").then(_lasts_to(first_forecast)).otherwise(_lasts_to(first_reading))
+        is_series = pl.col("kind").is_in(list(SERIES_KINDS.values()))
+        rows = self.inputs.since(first_forecast).filter(is_series, _has_come(known_by))
+        rows = rows.filter((is_recent & _begins_by(starts[-1] + LOOK_AHEAD)) | IS_LATEST_OF_SERIES)
+        joined, rows = joined_by_day(self.inputs, rows, before=min(known_by, starts[0])) if with_history else ([], rows)
+        return [*joined, *map(self.inputs.file, rows.to_dicts())]
 
     def load(self, rows: pl.DataFrame) -> dict[str, InputFile]:
         """The stored copies of these files, by name."""
@@ -137,7 +143,7 @@ class InputCatalog(MarketCalendar):
         ]
 
 
-def live_inputs(files: dict[str, InputFile], settings: Settings) -> Inputs:
+def _live_inputs(files: dict[str, InputFile], settings: Settings) -> Inputs:
     """The inputs in these files, among which a recent reading may stand in for a missing one."""
     return Inputs(read_market(SYSTEM_NAME, files, [], settings), settings, live=True)
 
@@ -151,7 +157,19 @@ def look_back(settings: Settings) -> timedelta:
     """How long before a run its series are needed."""
     if settings.uses_samples:
         return timedelta(days=settings.history_days + 3)
-    return timedelta(minutes=settings.stale_minutes, hours=1)
+    return timedelta(minutes=settings.stale_minutes)
+
+
+def _has_come(moment: datetime) -> pl.Expr:
+    return (pl.col("known_at") <= moment).fill_null(True)
+
+
+def _begins_by(moment: datetime) -> pl.Expr:
+    return (pl.col("first_at") <= moment).fill_null(True)
+
+
+def _lasts_to(moment: datetime) -> pl.Expr:
+    return (pl.col("needed_until") >= moment).fill_null(True)
 
 
 def _commitment_times(stored: StoredDay, start: datetime) -> set[datetime]:

@@ -52,7 +52,7 @@ def delivery_lock(day: date) -> str:
 
 
 def _plan(catalog: InputCatalog, stored: StoredDay, known_by: datetime | None = None) -> Run:
-    inputs = catalog.day_ahead_inputs(stored.day, known_by)
+    inputs = catalog.day_ahead_inputs(stored.day, known_by, with_history=known_by is None)
     return Run.plan("day_ahead", inputs, stored, inputs.settings.starts("day_ahead", stored.day))
 
 

@@ -132,9 +132,8 @@ def _accept(delivery: _Delivery, index: InputIndex) -> _Accepted:
     """Raise InputError unless the files that say anything new leave the market sound."""
     before = InputCatalog(index)
     is_opening = index.rows.is_empty()
-    unchanged = [
-        file for file in delivery.files if file.path in delivery.in_folders and is_unchanged_in_folder(index, file)
-    ]
+    found_in_folders = [file for file in delivery.files if file.path in delivery.in_folders]
+    unchanged = [file for file in found_in_folders if is_unchanged_in_folder(index, file, before.settings())]
     offered = []
     repeated = [as_text(file.path.name) for file in unchanged]
     for each in _with_times([file for file in delivery.files if file not in unchanged], delivery, before):

@@ -70,7 +70,7 @@ def _results(
             yield from run_day_ahead(catalog, day or catalog.local_day(at) + timedelta(days=1), at, is_asked)
         case "real-time":
             until = _last_start(catalog, day) if day else at
-            yield from run_real_time(catalog, until)
+            yield from run_real_time(catalog, until, job_at=at)
         case "settle":
             yield from settle(catalog, day)
         case "upkeep":

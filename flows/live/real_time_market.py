@@ -25,10 +25,11 @@ DAYS_BACK = 7  # how many days the market catches up on by itself, or reprices
 DAY = timedelta(days=1)
 
 
-def run_real_time(catalog: InputCatalog, at: datetime) -> Iterator[Published | Event]:
+def run_real_time(catalog: InputCatalog, at: datetime, job_at: datetime) -> Iterator[Published | Event]:
     """Clear every missing interval, in order, up to the one that holds `at`. That one uses what was known by `at`.
 
-    After a longer stop it finishes the day that it was on, and says which days it leaves out.
+    After a longer stop it finishes the day that it was on, and says which days it leaves out. A day-ahead market
+    that has to fall back uses what is known at the time of the job.
     """
     store = catalog.store
     with store.lock("real_time"):
@@ -39,11 +40,11 @@ def run_real_time(catalog: InputCatalog, at: datetime) -> Iterator[Published | E
             return
         day = _last_day_dispatched(store, today)
         if (today - day).days > DAYS_BACK:
-            yield from _catch_up(catalog, day, at)
+            yield from _catch_up(catalog, day, at, job_at)
             yield _days_left_out(day + DAY, today - DAY)
             day = today
         for offset in range((today - day).days + 1):
-            yield from _catch_up(catalog, day + offset * DAY, at)
+            yield from _catch_up(catalog, day + offset * DAY, at, job_at)
 
 
 def redispatch_due(catalog: InputCatalog, stored: StoredDay, at: datetime) -> bool:
@@ -126,10 +127,10 @@ def _days_left_out(first: date, last: date) -> Event:
     )
 
 
-def _catch_up(catalog: InputCatalog, day: date, at: datetime) -> Iterator[Published | Event]:
+def _catch_up(catalog: InputCatalog, day: date, at: datetime, job_at: datetime) -> Iterator[Published | Event]:
     """Clear what one day lacks by `at`: its day-ahead market, its intervals, or a redispatch after an outage."""
     if not StoredDay(catalog.store, day).found:
-        yield from run_day_ahead(catalog, day, at)
+        yield from run_day_ahead(catalog, day, job_at)
     with catalog.store.lock(delivery_lock(day)):
         stored = StoredDay(catalog.store, day)
         target = _interval_start(stored, at)

@@ -20,14 +20,15 @@ MOST_CRASHES = 3
 def set_aside(store: Store, path: Path, reason: str) -> Path:
     """Move a file to the folder of rejected ones, with the reason beside it, and return its new path."""
     name = f"{now():%Y%m%dT%H%M%S%f}-{as_text(path.name).encode()[-NAME_BYTES:].decode(errors='ignore')}"
+    hidden = path.with_name(f".{name}")
     if path.name == REJECTED:  # it stands where that folder belongs
-        path = path.replace(path.with_name(f".{name}"))
-    target = own_folder(store, REJECTED) / name
-    target.with_name(f"{name}.reason.txt").write_text(as_text(f"{reason}\n"), encoding="utf-8")
+        path = path.replace(hidden)
     try:
+        target = own_folder(store, REJECTED) / name
+        target.with_name(f"{name}.reason.txt").write_text(as_text(f"{reason}\n"), encoding="utf-8")
         return path.replace(target)
     except OSError:  # a folder that is not ours cannot be moved to another, but it can be hidden where it is
-        return path.replace(path.with_name(f".{name}"))
+        return path.replace(hidden)
 
 
 def own_folder(store: Store, name: str) -> Path:

@@ -11,6 +11,7 @@ from ...arrays import Bools, Floats, Ints
 from ...case import Case
 from ...clock import ROW_MINUTES, Market, midnight, minute_of, time_of
 from ...errors import Faults, InputError, suggest
+from ...input_file import KNOWN_AT
 from ...series import Series
 from ...settings import Settings
 from ...system import Quantity, SeriesKey, Timelines, range_mw
@@ -77,6 +78,16 @@ def series_names(case: Case, areas: list[str]) -> dict[str, SeriesKey]:
     return keys
 
 
+def series_columns(table: Table) -> list[str]:
+    """The headers of a wide table that name series."""
+    timing = _timing_columns(table)
+    return [header for key, header in table.headers.items() if key not in timing]
+
+
+def _timing_columns(table: Table) -> tuple[str, ...]:
+    return (*TIMING_COLUMNS, KNOWN_AT) if table.file.is_stored else TIMING_COLUMNS
+
+
 def read_timelines(
     tables: Iterable[Table], market: Market, case: Case, names: dict[str, SeriesKey], settings: Settings
 ) -> Timelines:
@@ -132,9 +143,8 @@ class _SeriesTable:
         issued, known = read_issues(table, self.settings)
         intervals = self._read_intervals(np.zeros(len(table), dtype=np.intp), issued, known)
         find = name_finder(self.names)
-        columns = [header for key, header in table.headers.items() if key not in TIMING_COLUMNS]
         parts = []
-        for column in columns:
+        for column in series_columns(table):
             with faults.noting():
                 name = find(column)
                 if name is None and table.may_name("series", column):
@@ -151,7 +161,7 @@ class _SeriesTable:
         issued, known = read_issues(table, self.settings)
         row_series = table.positions("series", index_of(self.names), A_SERIES)
         intervals = self._read_intervals(row_series, issued, known)
-        table.only(*TIMING_COLUMNS, "series", "mw")
+        table.only(*_timing_columns(table), "series", "mw")
         row_mw = table.numbers("mw", blank=np.nan)
         names = list(self.names)
         parts = []
@@ -169,7 +179,8 @@ class _SeriesTable:
         rows, minutes = split_into_steps(self.table, starts, row_minutes, step_minutes)
         _require_on_the_clock(self.table, starts, row_steps, self.settings.time_zone)
         intervals = _Intervals(step_minutes, rows, minutes, issued[rows], known[rows])
-        _require_distinct(self.table, intervals, row_series[rows])
+        if not self.table.file.is_stored:
+            _require_distinct(self.table, intervals, row_series[rows])
         return intervals
 
     def _part(self, name: str, column: str, row_mw: Floats, intervals: _Intervals) -> _Part:

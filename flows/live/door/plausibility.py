@@ -5,7 +5,7 @@ import numpy as np
 from ....data.arrays import Floats
 from ....data.case import Case
 from ....data.clock import MINUTES_PER_HOUR
-from ....data.readers.market.timelines import TIMING_COLUMNS
+from ....data.readers.market.timelines import series_columns
 from ....data.readers.table import Table, name_finder
 from ....data.settings import Settings
 from ....data.units import CHARGING
@@ -63,8 +63,7 @@ def _require_plausible_series(table: Table, case: Case, settings: Settings) -> N
     if table.has("series"):
         columns = {"mw": np.array([name.lower().startswith(WHOLE_MARKET_SERIES) for name in table.text("series")])}
     else:
-        names = [header for key, header in table.headers.items() if key not in TIMING_COLUMNS]
-        columns = {name: True for name in names if name.lower().startswith(WHOLE_MARKET_SERIES)}
+        columns = {name: True for name in series_columns(table) if name.lower().startswith(WHOLE_MARKET_SERIES)}
     for column, is_bounded in columns.items():
         is_absurd = np.abs(table.numbers(column, blank=0)) > TIMES_SIZE * size_mw
         table.require(~(is_absurd & is_bounded & is_judged), column, problem)

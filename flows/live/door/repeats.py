@@ -1,25 +1,27 @@
 """Tells a file that says nothing new from one that goes back to earlier values."""
 
+from contextlib import suppress
 from datetime import datetime
 
 import polars as pl
 
+from ....data.errors import InputError
 from ....data.input_file import REPLACED, InputFile
 from ....data.readers.table import read_file
 from ....data.settings import Settings
 from ....data.store.manifest import hash_bytes
 from ..index.entries import SAME_ENTRY, entries_of
 from ..index.input_index import DEFAULTS, ENDED_BY_LATER, InputIndex, Row, in_force
-from .describing import as_text
+from .describing import as_text, index_row
 
 READ_OTHERWISE_IN_FORMAT_1 = ("branches", "units")  # so sending one again changes what is in force
 
 
-def is_unchanged_in_folder(index: InputIndex, file: InputFile) -> bool:
+def is_unchanged_in_folder(index: InputIndex, file: InputFile, settings: Settings) -> bool:
     """Whether this is what last came from its folder under its name, whatever has become of that since."""
     place = {"folder": as_text(file.path.parent.resolve()), "name": as_text(file.path.name)}
     digest = hash_bytes(file.content)
-    is_at_hand = file.kind in REPLACED or len(index.rows.filter(**place))
+    is_at_hand = file.kind in REPLACED or len(index.rows.filter(**place)) or _is_recent_series(index, file, settings)
     rows = index.rows if is_at_hand else index.whole.rows
     earlier = rows.filter(**place).sort("learned_at")
     if len(earlier):
@@ -48,6 +50,14 @@ def is_repeat(index: InputIndex, file: InputFile, row: Row, settings: Settings, 
     new = entries_of(read_file(file, settings), settings)
     before = _values(held)
     return _values(pl.concat([held, new])).join(before, before.columns, "anti").is_empty()
+
+
+def _is_recent_series(index: InputIndex, file: InputFile, settings: Settings) -> bool:
+    """If so, the trimmed index would still have any earlier issue of it."""
+    if file.kind not in ENDED_BY_LATER:
+        with suppress(InputError):
+            return (index_row(file, settings)["first_at"] or datetime.min) > index.horizon
+    return False
 
 
 def _overlapping(index: InputIndex, row: Row) -> pl.DataFrame:

@@ -5,8 +5,6 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import partial
 
-import polars as pl
-
 from ....data.clock import Market, interval_holding, minute_of
 from ....data.errors import InputError, MissingSeriesError, SolverError
 from ....data.input_file import REPLACED
@@ -17,8 +15,8 @@ from ....models.markets.clearing import Clearer, clear_alone
 from ...market.fallbacks import fallback_inputs
 from ...market.inputs import Inputs
 from ...market.stored import KEPT_ALL_DAY
-from ..catalog import InputCatalog, live_inputs
-from ..index.input_index import change_times, in_force
+from ..catalog import InputCatalog
+from ..index.input_index import change_times
 
 Trial = Callable[[InputCatalog], None]
 DAY = timedelta(days=1)
@@ -69,7 +67,7 @@ def _try_day_ahead(catalog: InputCatalog, day: date) -> None:
     gate = catalog.gate_closure(day)
     if gate < change_times(catalog.index)[0]:  # before the market began
         return
-    inputs = catalog.day_ahead_inputs(day)
+    inputs = catalog.day_ahead_inputs(day, with_history=False)
     starts = inputs.settings.starts("day_ahead", day)
     _with_stand_ins(inputs, "day_ahead", starts, gate).day_ahead(day)
 
@@ -80,8 +78,7 @@ def _try_real_time(catalog: InputCatalog, moment: datetime, kinds: set[str]) -> 
     kept = {key: getattr(days_settings, key) for key in KEPT_ALL_DAY}
     settings = catalog.settings(moment, "real_time").model_copy(update=kept)
     starts = [interval_holding(moment, settings.real_time_minutes, settings.time_zone)]
-    added = catalog.added(settings, moment, starts, since=starts[0])
-    inputs = live_inputs(catalog.load(pl.concat([in_force(catalog.index, moment, moment), added])), settings)
+    inputs = catalog.trial_inputs(settings, moment, starts[0])
     if "samples" in kinds:
         inputs.ensemble()
     if kinds & {"units", "offers"}:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ....data.clock import READING_MINUTES
-from ....data.readers.market.timelines import TIMING_COLUMNS
+from ....data.readers.market.timelines import series_columns
 from ....data.readers.table import Table
 from ....data.readers.times import read_issues, read_row_minutes, read_spans, read_starts, split_into_steps
 from ....data.settings import Settings
@@ -91,8 +91,7 @@ def _series(table: Table, settings: Settings) -> pl.DataFrame:
     elif _is_long(table):
         columns = [(pl.col("series"), table.numbers("mw", blank=np.nan))]
     else:
-        names = [header for key, header in table.headers.items() if key not in TIMING_COLUMNS]
-        columns = [(pl.lit(name), table.numbers(name, blank=np.nan)) for name in names]
+        columns = [(pl.lit(name), table.numbers(name, blank=np.nan)) for name in series_columns(table)]
     steps = rows[step_rows].with_columns(start=step_starts, end=step_starts + READING_MINUTES)
     parts = [steps.with_columns(subject=subject, value=values[step_rows]) for subject, values in columns]
     return pl.concat(parts).drop_nans("value") if parts else pl.DataFrame(schema=ENTRIES)

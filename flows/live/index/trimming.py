@@ -7,6 +7,7 @@ import polars as pl
 
 from ....data.clock import minute_of, time_of
 from .entries import SAME_ENTRY, entries_of
+from .history import forget_before
 from .input_index import CHANGED_AT, DEFAULTS, ENDED_BY_LATER, IS_LATEST_OF_SERIES, STANDS, InputIndex
 from .lifetimes import needed_until
 from .record import INDEX, write_cache
@@ -35,6 +36,7 @@ def save_trimmed(index: InputIndex, changed: pl.DataFrame, look_back: timedelta)
     is_unsettled = (pl.col("kind") == "meter") & (read_settled(store).inputs_to < CHANGED_AT)
     is_last_change = CHANGED_AT.max() == CHANGED_AT
     write_cache(store, index.rows.filter(is_needed | is_unsettled | is_last_change), horizon, index.names_ever)
+    forget_before(store, horizon)
 
 
 def _affected_by(index: InputIndex, new: pl.DataFrame) -> pl.DataFrame:

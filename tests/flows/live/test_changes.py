@@ -165,12 +165,15 @@ def test_the_same_forecast_is_new_if_it_is_issued_anew(live):
 
 
 def test_a_cap_for_one_hour_says_nothing_of_any_other(live):
-    live.send("01:02", forecasts="time,coal | 2026-03-03 08:00,120", actuals="time,coal | 2026-03-02 01:10,110")
+    caps = {"forecasts": "time,coal | 2026-03-03 08:00,120", "actuals": "time,coal | 2026-03-02 01:10,110"}
+    assert live.send("01:02", **caps).notes == []
     run("day-ahead", live.store, "2026-03-03")
     live.goes_on("01:45")
     assert mwh(live.store, "coal", DA, "operating_day = '2026-03-03'") == 23 * 150 + 120
     assert [live.output(at)["coal"] for at in ("01:05", "01:10", "01:15")] == [150, 110, 150]
     assert live.rows("FROM runs WHERE flags LIKE '%stale%'") == []
+    (note,) = live.send("01:46", forecasts="time,wind,min:wind | 2026-03-03 08:00,100,20").notes
+    assert "begins the series min:wind. From now on, every run needs its values." in note
 
 
 @pytest.mark.parametrize(
@@ -200,7 +203,7 @@ def test_a_file_that_would_stop_the_market_is_refused_and_changes_nothing(live, 
 def test_a_fault_that_lies_ahead_is_refused_now(live):
     live.send("01:01", "2026-04-01 00:00", buses="bus | A | B | C", units=UNITS + "| sun,C,10,solar,")
     live.send("01:02", settings=SETTINGS + 'reference_bus = "B"')
-    with pytest.raises(InputError, match="(?s)at 2026-04-01 00:00 UTC could not run.*'C' is not a bus"):
+    with pytest.raises(InputError, match=r"(?s)at 2026-04-01 00:00 UTC could not run.*'C' is not a bus"):
         withdraw("buses-1.csv", live.store)
 
 
