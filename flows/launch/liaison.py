@@ -4,6 +4,7 @@ import asyncio
 import threading
 import time
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -11,6 +12,7 @@ from uuid import UUID
 
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas.filters import DeploymentFilter
+from prefect.client.schemas.responses import FlowRunResponse
 from prefect.events import Event as PrefectEvent
 from prefect.events.clients import get_events_client
 from prefect.exceptions import ObjectNotFound
@@ -32,6 +34,7 @@ from .served_flows import FLOWS
 
 VISIT_EVERY_S = 1
 EVENTS_KEPT = 1000  # while the server does not answer
+DELETED_A_VISIT = 10
 PASSED_OVER_AFTER = timedelta(seconds=30)
 
 
@@ -64,7 +67,7 @@ class Liaison:
                         self._visit(client)
                         stop.wait(VISIT_EVERY_S)
             except Exception as error:
-                self.view = PrefectView()
+                self.view = PrefectView(paused=self._paused)
                 self.last_error = describe(error)
                 stop.wait(VISIT_EVERY_S / 4)
 
@@ -84,12 +87,15 @@ class Liaison:
         for job in FLOWS:
             if job not in self._deployment_ids or self._registered[job] != self._schedules.get(job):
                 self._register(job)
-        requested = self._go_through_due_runs(client)
+        due_runs = client.get_scheduled_flow_runs_for_deployments(
+            list(self._deployment_ids.values()), scheduled_before=datetime.now(UTC)
+        )
         deployment_ids = {job: str(deployment_id) for job, deployment_id in self._deployment_ids.items()}
-        self.view = PrefectView(deployment_ids, self._paused, requested)
+        self.view = PrefectView(deployment_ids, self._paused, self._requested(due_runs))
         self.answered_s = time.monotonic()
         with suppress(Exception):  # they are tried again at the next visit
             self._send_events()
+        _delete_passed_over(due_runs, client)
 
     def _read_schedules(self) -> None:
         with suppress(Exception):  # a store that cannot be read is for the workers to report
@@ -118,22 +124,10 @@ class Liaison:
         self._deployment_ids[job] = deployment.apply()
         self._registered[job] = schedule
 
-    def _go_through_due_runs(self, client: SyncPrefectClient) -> dict[str, str]:
-        """Find each job's oldest run that someone has asked for, and delete the scheduled runs that were passed over.
-
-        A worker that was stopped or busy does only the last of those, which catches up on the others.
-        """
-        job_of = {deployment_id: job for job, deployment_id in self._deployment_ids.items()}
-        moment = datetime.now(UTC)
-        requested: dict[str, str] = {}
-        for flow_run in client.get_scheduled_flow_runs_for_deployments(list(job_of), scheduled_before=moment):
-            assert flow_run.deployment_id and flow_run.expected_start_time
-            if not flow_run.auto_scheduled:
-                requested.setdefault(job_of[flow_run.deployment_id], str(flow_run.id))
-            elif flow_run.expected_start_time < moment - PASSED_OVER_AFTER:
-                with suppress(ObjectNotFound):
-                    client.delete_flow_run(flow_run.id)
-        return requested
+    def _requested(self, due_runs: Sequence[FlowRunResponse]) -> dict[str, str]:
+        """The id of each job's oldest run that someone has asked for."""
+        job_of: dict[UUID | None, str] = {deployment_id: job for job, deployment_id in self._deployment_ids.items()}
+        return {job_of[run.deployment_id]: str(run.id) for run in reversed(due_runs) if not run.auto_scheduled}
 
     def _send_events(self) -> None:
         waiting = list(self._events)
@@ -141,6 +135,15 @@ class Liaison:
             asyncio.run(asyncio.wait_for(_send(waiting), REQUEST_TIMEOUT_S))
             while self._events and self._events[0] in waiting:
                 self._events.popleft()
+
+
+def _delete_passed_over(due_runs: Sequence[FlowRunResponse], client: SyncPrefectClient) -> None:
+    """A worker that was stopped or busy does only its last scheduled run, which catches up on the ones before."""
+    cutoff = datetime.now(UTC) - PASSED_OVER_AFTER
+    passed_over = [run for run in due_runs if run.auto_scheduled and (run.expected_start_time or cutoff) < cutoff]
+    for flow_run in passed_over[:DELETED_A_VISIT]:
+        with suppress(ObjectNotFound):
+            client.delete_flow_run(flow_run.id)
 
 
 async def _send(events: list[PrefectEvent]) -> None:

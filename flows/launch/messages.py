@@ -12,7 +12,7 @@ RETIRED = 75  # the exit status of a worker that makes way for a fresh one
 
 @dataclass(frozen=True)
 class PrefectView:
-    """What the Prefect server holds for a market. It is empty while the server does not answer."""
+    """What the Prefect server holds for a market. While the server does not answer, only `paused` is kept."""
 
     deployment_ids: dict[str, str] = field(default_factory=dict)  # by job
     paused: list[str] = field(default_factory=list)  # jobs

@@ -43,12 +43,12 @@ def serve(
         inbox = opened.root / INBOX
         tell(f"Serving {opened.root}. The UI is at {ui_url}. Put new files in {inbox}. Stop with Ctrl-C.")
 
-    with loopback_without_proxy(), _stopped_by_signal() as stop:
+    with loopback_without_proxy():
         if joined_url:
             require_answer(joined_url)
         tell("Starting Prefect.")
         parts = Parts(opened.root, api_url, None if joined_url else port, demo)
-        with serving(opened.root, ui_url), parts.running(), impatient_client(api_url):
+        with _stopped_by_signal() as stop, serving(opened.root, ui_url), parts.running(), impatient_client(api_url):
             _supervise(opened, parts, name, stop, on_open=on_open, say=tell)
     tell("Stopped.")
 

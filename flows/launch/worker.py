@@ -42,7 +42,7 @@ class Worker:
         timetable = Timetable(self.role.jobs, started_at=now())
         while self.jobs_done < JOBS_IN_A_LIFE:
             with self.failures.survived("Looking for work"):
-                if watch.has_news(now()):
+                if watch.has_news(now(), self.supervisor.prefect.paused):
                     self._do_what_is_due(timetable)
                 self.flow_runs.do_requested()
                 self.flow_runs.close_abandoned()
@@ -52,11 +52,9 @@ class Worker:
     def _do_what_is_due(self, timetable: Timetable) -> None:
         moment = now()
         catalog = InputCatalog(self.store)
-        for order in timetable.scheduled(catalog, moment):
-            is_paused = order.is_scheduled and order.job in self.supervisor.prefect.paused
-            if not is_paused:
-                self._do(order)
-                catalog = InputCatalog(self.store)
+        for order in timetable.scheduled(catalog, moment, paused=self.supervisor.prefect.paused):
+            self._do(order)
+            catalog = InputCatalog(self.store)
         for order in timetable.waiting(catalog, now()):
             self._do(order)
 

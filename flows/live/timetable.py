@@ -13,6 +13,7 @@ from .jobs import Job
 from .overdue import overdue_events
 
 ONE_DAY = timedelta(days=1)
+AN_INSTANT = timedelta(milliseconds=1)
 JOB_FOR_EVENT: dict[str, Job] = {
     "due.real-time": "real-time",
     "due.day-ahead": "day-ahead",
@@ -39,11 +40,11 @@ class Timetable:
         self.started_at = started_at
         self.last_given: dict[Job, Order] = {}
 
-    def scheduled(self, catalog: InputCatalog, moment: datetime) -> Iterator[Order]:
+    def scheduled(self, catalog: InputCatalog, moment: datetime, paused: Collection[str] = ()) -> Iterator[Order]:
         """The runs whose time has come. Of those from before the start, only the two markets' are made up for."""
         latest = [_latest_scheduled(job, catalog, moment) for job in self.jobs]  # if one fails, none counts as given
         for order in filter(None, latest):
-            if order == self.last_given.get(order.job):
+            if order.job in paused or order == self.last_given.get(order.job):
                 continue
             self.last_given[order.job] = order
             if order.at >= self.started_at:
@@ -62,19 +63,20 @@ class Timetable:
                 waiting.append(job)
             if set(waiting) == set(self.jobs):
                 break  # a redispatch should not wait for the search for other work
-        return [Order(job, moment) for job in dict.fromkeys(waiting)]
+        times = {"real-time": _redispatch_gate(catalog, moment)}
+        return [Order(job, times.get(job, moment)) for job in dict.fromkeys(waiting)]
 
 
 class StoreWatch:
-    """Tells when there may be new work: a new minute, a publication by any process, or a change in the inbox."""
+    """Tells when there may be new work: a new minute, a publication, a change in the inbox, or the end of a pause."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
         self.last_seen: object = None
 
-    def has_news(self, moment: datetime) -> bool:
+    def has_news(self, moment: datetime, paused: Collection[str] = ()) -> bool:
         """Whether anything has changed since the last call. Its cost does not grow with the store."""
-        seen = (_whole_minute(moment), self._stamp(JOURNAL), self._stamp(INBOX))
+        seen = (_whole_minute(moment), self._stamp(JOURNAL), self._stamp(INBOX), set(paused))
         if seen == self.last_seen:
             return False
         self.last_seen = seen
@@ -87,6 +89,16 @@ class StoreWatch:
         except OSError:
             return None
         return facts.st_size, facts.st_mtime_ns
+
+
+def _redispatch_gate(catalog: InputCatalog, moment: datetime) -> datetime:
+    """Just after the last file that has been stored by `moment`.
+
+    A file is known from before its check. With a later gate, one that is still being checked would count as used.
+    """
+    known = catalog.index["known_at"]
+    latest = known.filter(known <= moment).max()
+    return min(latest + AN_INSTANT, moment) if isinstance(latest, datetime) else moment
 
 
 def _latest_scheduled(job: Job, catalog: InputCatalog, moment: datetime) -> Order | None:
