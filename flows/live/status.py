@@ -25,7 +25,7 @@ GRAVE_FOR = timedelta(minutes=15)
 LEAST_FREE_BYTES = 500_000_000
 LISTED = 20  # of alerts and of rejected files
 REASON_SUFFIX = ".reason.txt"
-UNREADABLE = (OSError, ValueError, LookupError, TypeError, StopIteration, StoreError)
+UNREADABLE = (OSError, ValueError, LookupError, TypeError, AttributeError, StopIteration, StoreError)
 
 
 def status(store: str | Path = Path("rsced-store"), at: datetime | str | None = None) -> dict[str, Any]:
