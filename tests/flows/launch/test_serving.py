@@ -1,6 +1,7 @@
 """Against a real Prefect server on loopback: `rsced serve`, and a worker on the deployments of prefect.yaml."""
 
 import os
+import socket
 import subprocess
 import sys
 from datetime import timedelta
@@ -8,10 +9,10 @@ from pathlib import Path
 
 import httpx
 import pytest
-from helpers import background, wait_for, write_rows
+from helpers import DAY, background, rsced, wait_for, write_market, write_rows
 
 from rsced.data.clock import now
-from rsced.flows import Settings, audit, ingest, init, open_book, sql
+from rsced.flows import Settings, audit, ingest, init, open_book, sql, status
 from rsced.flows.live.sample_feed import SampleFeed
 from rsced.flows.orchestration.server import QUIET, Embedded, free_port
 from rsced.flows.trading.cases import EXAMPLE
@@ -38,7 +39,28 @@ def send(name, text):
     write_rows(Path("rsced-store/inbox", f".{name}"), text).rename(Path("rsced-store/inbox", name))
 
 
-def test_serve_runs_on_schedules_and_events(market):
+@pytest.fixture
+def behind_a_proxy(monkeypatch):
+    """An office's proxy has nothing to do with the embedded server. This one, a socket of our own, refuses everyone."""
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    with socket.socket() as proxy:
+        proxy.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{proxy.getsockname()[1]}"
+        monkeypatch.setenv("HTTP_PROXY", f"http://{address}")
+        monkeypatch.setenv("https_proxy", f"http://{address}")  # which websockets prefer
+        monkeypatch.setenv("ALL_PROXY", f"socks5://{address}")
+        yield
+
+
+def test_a_demo_runs_behind_a_proxy(behind_a_proxy, tmp_path):
+    market = write_market(tmp_path / "market", 80)
+    quick = ["--set", "rules=s-lmp", "--set", "real_time_minutes=30", "--set", "look_ahead_h=0"]
+    done = rsced("demo", "--system", market, "--day", DAY, "--store", tmp_path / "store", *quick)
+    assert done.returncode == 0, done.stderr
+
+
+def test_serve_runs_on_schedules_and_events(market, behind_a_proxy):
     port = free_port()
     log = Path("serve.log")
     url = f"http://127.0.0.1:{port}/api"
@@ -72,8 +94,14 @@ def test_serve_runs_on_schedules_and_events(market):
             )
         )
         assert any("Energy cost" in each["data"] for each in ask(url, "artifacts"))
+        send("nonsense.csv", "a,b | 1,2")
+        wait_for(lambda: "nonsense.csv: set aside" in log.read_text())
+        facts = status()
+        assert (facts["serve"]["pid"], facts["serve"]["running"]) == (server.pid, True)
+        assert "input.rejected" in [alert["name"] for alert in facts["alerts"]]
         server.terminate()
         assert server.wait(60) == 0
+    assert status()["serve"]["running"] is status()["serve"]["died"] is False
     assert "Traceback" not in log.read_text()
     assert audit().faults == []
 
