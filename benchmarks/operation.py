@@ -4,13 +4,14 @@ import argparse
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 import time
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
-from measure import RSCED, best_of, header, row, tree_mb  # isort: skip
+from measure import best_of, header, row, tree_mb  # isort: skip
 
 import numpy as np
 
@@ -22,37 +23,76 @@ from rsced.flows.market.demo_settings import DEMO_SETTINGS
 from rsced.flows.orchestration.server import free_port
 
 DAY = date(2020, 7, 6)
+UNITS = ("121_NUCLEAR_1", "123_STEAM_3", "223_STEAM_3", "216_STEAM_1", "316_STEAM_1")
+INTERVAL_S = 300
+PAUSE_S = 12
 
 
-def wait_for(store: Path, query: str) -> datetime:
-    """Ask a query for a time again and again, until the store exists and has an answer."""
-    while True:
-        if (store / "store.json").exists():
-            moment = sql(query, store).item()
-            if moment:
-                return moment
-        time.sleep(2)
+def wait_for_publication(store: Path, after: int) -> None:
+    """Wait until the store has more than so many real-time publications. A query would take a core from the market."""
+    while real_time_publications(store) <= after:
+        time.sleep(0.2)
 
 
-def latency(folder: Path) -> None:
-    """Time outages from their file to their dispatch, under `rsced serve --demo` once it has caught up."""
-    store = folder / "store"
-    command = [*RSCED, "serve", "--demo", "--store", store, "--port", str(free_port())]
+def real_time_publications(store: Path) -> int:
+    """How many the store has."""
+    return len(list(store.glob("record/market=real_time/day=*/[0-9]*")))
+
+
+def wait_for_calm() -> None:
+    """Keep an outage clear of the start of an interval, whose own run would be under way or would take it along."""
+    while not 30 < time.time() % INTERVAL_S < INTERVAL_S - 30:
+        time.sleep(1)
+
+
+def time_outage(python: str, store: Path, unit: str, by_inbox: bool) -> float:
+    """Seconds from an outage's arrival to the publication of a dispatch without the unit.
+
+    By the inbox, it arrives as its file is written; by `rsced ingest`, as that command stores it.
+    """
+    wait_for_calm()
+    publications = real_time_publications(store)
+    arrived = now()
+    path = (store / "inbox" if by_inbox else store.parent) / f"outages-{unit}.csv"
+    path.write_text(f"unit,start\n{unit},{arrived:%Y-%m-%dT%H:%M:%S}Z\n")
+    if not by_inbox:
+        subprocess.run([python, "-P", "-m", "rsced.cli", "ingest", path, "--store", store], capture_output=True)
+    wait_for_publication(store, after=publications)
+    if not by_inbox:
+        arrived = sql(f"SELECT known_at FROM inputs WHERE name = '{path.name}'", store).item()
+    is_off = f"run_id IN (SELECT run_id FROM dispatch WHERE unit = '{unit}' AND NOT online)"
+    query = f"SELECT min(published_at) FROM runs WHERE market = 'real_time' AND gate > '{arrived}' AND {is_off}"
+    return (sql(query, store).item() - arrived).total_seconds()
+
+
+def time_outages(python: str, store: Path, by_inbox: bool) -> list[float]:
+    """Time some outages under one Python's `rsced serve --demo`, once it has caught up."""
+    command = [python, "-P", "-m", "rsced.cli", "serve", "--demo", "--store", store, "--port", str(free_port())]
     server = subprocess.Popen(command, stderr=subprocess.DEVNULL)
     try:
-        wait_for(store, "SELECT max(published_at) FROM runs WHERE market = 'real_time'")
-        time.sleep(20)
-        header("Outage", "Seconds from the file's arrival to the published dispatch")
-        for unit in ("121_NUCLEAR_1", "123_STEAM_3", "223_STEAM_3"):
-            sent = now()
-            (store / "inbox" / f"outages-{unit}.csv").write_text(f"unit,start\n{unit},{sent:%Y-%m-%dT%H:%M:%S}Z\n")
-            is_off = f"run_id IN (SELECT run_id FROM dispatch WHERE unit = '{unit}' AND NOT online)"
-            query = f"SELECT min(published_at) FROM runs WHERE market = 'real_time' AND gate > '{sent}' AND {is_off}"
-            published = wait_for(store, query)
-            row(unit, (published - sent).total_seconds())
+        wait_for_publication(store, after=1)
+        seconds = []
+        for unit in UNITS:
+            time.sleep(PAUSE_S)
+            seconds.append(time_outage(python, store, unit, by_inbox))
+        return seconds
     finally:
         server.send_signal(signal.SIGINT)
         server.wait()
+
+
+def latency(folder: Path, release: str | None, by_inbox: bool) -> None:
+    """Time the same outages under this checkout, and before that under the release if its Python is given."""
+    pythons = {"Release": release} if release else {}
+    pythons["This checkout"] = sys.executable
+    header("Seconds from arrival to dispatch", *UNITS, "Median")
+    medians_s = []
+    for number, (title, python) in enumerate(pythons.items()):
+        seconds = time_outages(python, folder / f"store-{number}", by_inbox)
+        medians_s.append(float(np.median(seconds)))
+        row(title, *seconds, medians_s[-1])
+    if release:
+        print(f"\nRatio of the medians: {medians_s[1] / medians_s[0]:.2f}")
 
 
 def whole_day(folder: Path) -> None:
@@ -84,9 +124,13 @@ def whole_day(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    suites = {"latency": latency, "whole_day": whole_day}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suite", choices=list(suites))
-    suite = suites[parser.parse_args().suite]
+    parser.add_argument("suite", choices=["latency", "whole_day"])
+    parser.add_argument("--release", metavar="PYTHON", help="latency: of an environment that has the release")
+    parser.add_argument("--by-ingest", action="store_true", help="latency: send by `rsced ingest`, not the inbox")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        suite(Path(scratch))
+        if arguments.suite == "latency":
+            latency(Path(scratch), arguments.release, by_inbox=not arguments.by_ingest)
+        else:
+            whole_day(Path(scratch))
