@@ -1,6 +1,7 @@
 """Where the process of the watcher, or of a worker, begins: `python -m rsced.flows.launch.part_process NAME STORE`."""
 
 import gc
+import os
 import sys
 
 from ..orchestration.lifeline import end_with_parent
@@ -22,7 +23,7 @@ def main(name: str, store: str, is_demo: bool) -> None:
         from .worker import Worker
 
         Worker(name, store, supervisor).work()
-        sys.exit(RETIRED)
+        os._exit(RETIRED)  # Prefect's threads need not be waited for
 
 
 if __name__ == "__main__":

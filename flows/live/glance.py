@@ -17,8 +17,8 @@ from typing import Any
 import duckdb
 
 from ...data.errors import StoreError
-from ...data.input_file import FORMAT_VERSION
 
+KNOWN_FORMATS = (1, 2)
 INPUT_DAYS = 31  # of those on which files came
 INPUT_PUBLICATIONS = 1000  # more than a day or two of them are found only where upkeep does not run
 INPUT_COLUMNS = "kind, name, hash, covers, known_at, learned_at, first_at, last_at"
@@ -103,11 +103,11 @@ class Glance:
 
 def _require_store(root: Path) -> None:
     with suppress(OSError, ValueError, KeyError, TypeError):
-        if json.loads((root / "store.json").read_bytes())["format_version"] in range(1, FORMAT_VERSION + 1):
+        if json.loads((root / "store.json").read_bytes())["format_version"] in KNOWN_FORMATS:
             return
     from ...data.store.store import Store
 
-    Store(root)  # says what is wrong
+    Store(root)  # raises, and says what is wrong
 
 
 def _names_in(folder: Path) -> list[str]:
