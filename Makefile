@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-all lint docs install
+.PHONY: demo test test-all test-kills lint docs install
 
 demo: $(VENV)/.run
 	$(BIN)/rsced demo $(ARGS)
@@ -14,6 +14,9 @@ test: lint
 
 test-all: lint
 	$(PYTEST) $(ARGS)
+
+test-kills: $(VENV)/.dev
+	KILL_POINTS=1000 $(BIN)/pytest tests/flows/live/test_crashes.py -k many_points -s $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

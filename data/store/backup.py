@@ -20,10 +20,10 @@ from .catalog_file import write_catalog_file
 from .disk import STAGING, place, sync
 from .journal import JOURNAL, LOCKS, finished_lines, read_lines
 from .manifest import NAME, Manifest, hash_file
-from .store import DEFAULT_STORE, INBOX, INPUTS, MARKER, Store
+from .store import CACHE, DEFAULT_STORE, INBOX, INPUTS, MARKER, Store
 from .views import CATALOG, EMPTY, RECORD, STUDIES, Location
 
-WORKING = {STAGING, LOCKS, "prefect", "cache", f"{CATALOG}.wal", f"{CATALOG}.tmp"}  # made again when absent
+WORKING = {STAGING, LOCKS, CACHE, "prefect", f"{CATALOG}.wal", f"{CATALOG}.tmp"}  # made again when absent
 COPIED_IN_TURN = {MARKER, JOURNAL, CATALOG, RECORD, STUDIES, INPUTS, INBOX}
 CHUNK_BYTES = 1 << 20
 
@@ -48,9 +48,11 @@ def backup(target: str | Path, store: str | Path = DEFAULT_STORE) -> Backup:
         with _workspace(folder) as copy:
             copier = _Copier(source, copy)
             digests, line_hashes = copier.copy_all()
+            sizes = _synced(copy)
             copied = Store(copy)
             write_catalog_file(copy / CATALOG, Location(folder, copied.shows, copied.format_version))
-            sizes = _synced(copy)
+            sync(copy / CATALOG)
+            sizes.append((copy / CATALOG).stat().st_size)
             place(copy, folder)
     except (OSError, duckdb.Error) as error:
         raise StoreError(f"{target}: the backup failed ({error}). Nothing was put there.") from None
@@ -112,7 +114,7 @@ class _Copier:
             earlier_lines, lines = lines, finished_lines(self.source)
             if missing and lines == earlier_lines:  # so no pack has taken it
                 raise self._damaged(f"{self.source / missing[0]}: missing.")
-            # A file leaves the inbox once it is stored. If none has left, each is in the inbox's copy or in these lines.
+            # A file leaves the inbox once it is stored. If none has left, none is lost or taken twice.
             inbox_is_as_copied = all(map(os.path.lexists, waiting))
             digests, line_hashes, faults = read_lines(self.source / JOURNAL, lines)
             if faults:
