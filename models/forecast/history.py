@@ -67,7 +67,7 @@ class Uncertainty:
         start_minutes = int(minute_of(profile.starts[0])) + step_minutes * np.arange(-margin, count + margin)
         within_day = slice(margin, margin + count)
         days_back = self._days_back(start_minutes, step_minutes, gate)
-        past_starts = same_local_time(start_minutes, days_back, self.settings.time_zone)
+        past_starts = same_local_time(start_minutes, days_back, self.settings.zone_of_eve)
         known_by = np.array(gate)
 
         if market == "day_ahead":
@@ -91,7 +91,7 @@ class Uncertainty:
 
     def _days_back(self, start_minutes: Ints, step_minutes: int, gate: float) -> range:
         """How many days ago each day of history was. The nearest had ended, with the next reading, by the `gate`."""
-        zone = self.settings.time_zone
+        zone = self.settings.zone_of_eve
         nearest = 1
         while same_local_time(start_minutes, range(nearest, nearest + 1), zone).max() + 2 * step_minutes > gate:
             nearest += 1

@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.clock import as_local, as_utc, gate_closure, minute_of, time_of
+from ...data.clock import as_local, as_utc, minute_of, time_of
 from ...data.settings import Settings
 
 
@@ -23,10 +23,6 @@ def same_local_time(start_minutes: Ints, days_back: range, zone: str) -> Ints:
 
 def own_gate_closures(start_minutes: Ints, days_back: range, settings: Settings) -> Floats:
     """When the day-ahead market closed for the same intervals on earlier days, as days by intervals."""
-    zone = settings.time_zone
-    local_days = [as_local(time_of(minute), zone).date() for minute in start_minutes]
-    gate_minutes = [
-        [minute_of(gate_closure(day - timedelta(days=days), settings.gate_closure, zone)) for day in local_days]
-        for days in days_back
-    ]
+    local_days = [as_local(time_of(minute), settings.zone_of_eve).date() for minute in start_minutes]
+    gate_minutes = [[minute_of(settings.gate(day - timedelta(days=days))) for day in local_days] for days in days_back]
     return np.array(gate_minutes)

@@ -90,16 +90,14 @@ def test_an_error_at_18_local_stays_at_18_local(tmp_path, zone, day, hours):
     assert load_errors(inputs, "real_time", [at_17_55], at_17_55).tolist() == [[0, 0, 30, 0, 0]] * PAST_DAYS
 
 
-@pytest.mark.parametrize(("first_h", "hours"), [(-12, 36), (0, 36), (12, 12)])
-def test_a_day_of_any_length_learns_from_its_local_hours(tmp_path, first_h, hours):
-    day = "2026-03-15"
-    inputs = market_with_history(CHICAGO, day, high_at_18, covered_h=24).inputs(tmp_path)
-    first = utc(datetime.fromisoformat(day) + first_h * HOUR, CHICAGO).replace(tzinfo=None)
-    starts = [first + hour * HOUR for hour in range(hours)]
-    on_paper = [30 if local_hour(start, CHICAGO) == 18 else 0 for start in starts]
-    errors = load_errors(inputs, "day_ahead", starts, gate_of(day, CHICAGO))
-    assert len(errors) >= PAST_DAYS - 3
-    assert errors[:, 2:-2].tolist() == [on_paper] * len(errors)
+@pytest.mark.parametrize(("new_zone", "hours"), [("Etc/GMT+12", 36), ("Etc/GMT-12", 12)])
+def test_the_day_on_which_the_zone_changes_learns_by_the_old_clock(tmp_path, new_zone, hours):
+    inputs = market_with_history("UTC", "2026-03-15", lambda local: 250 + local.hour).inputs(tmp_path)
+    inputs.settings = inputs.settings.model_copy(update={"time_zone": new_zone, "previous_time_zone": "UTC"})
+    starts = inputs.settings.starts("day_ahead", date(2026, 3, 15))
+    errors = load_errors(inputs, "day_ahead", starts, gate_of("2026-03-15", "UTC"))
+    assert len(errors) >= PAST_DAYS - 2
+    assert errors[:, 2:-2].tolist() == [[hour % 24 for hour in range(hours)]] * len(errors)
 
 
 @pytest.mark.parametrize(("covered_h", "after_midnight"), [(24, [23, 23]), (48, [0, 1])])
