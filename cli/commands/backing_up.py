@@ -17,10 +17,7 @@ def backup(
     from ..terminal import say
 
     made = flows.backup(target, store)
-    say(
-        f"Backed up {made.publications:,} publications to {target}: "
-        f"{made.files:,} files, {made.size_bytes / 1e6:,.1f} MB."
-    )
+    say(f"Backed up to {target}: {made.files:,} files, {made.size_bytes / 1e6:,.1f} MB.")
     for path in made.left_out:
         say(f"Left out, since it is no plain file or cannot be read: {path}")
     if made.head:

@@ -56,8 +56,14 @@ def backup(target: str | Path, store: str | Path = DEFAULT_STORE) -> Backup:
             place(copy, folder)
     except (OSError, duckdb.Error) as error:
         raise StoreError(f"{target}: the backup failed ({error}). Nothing was put there.") from None
-    head = line_hashes[-1] if line_hashes else None
-    return Backup(folder, len(digests), len(sizes), sum(sizes), head, sorted(copier.left_out))
+    return Backup(
+        folder=folder,
+        publications=len(digests),
+        files=len(sizes),
+        size_bytes=sum(sizes),
+        head=line_hashes[-1] if line_hashes else None,
+        left_out=sorted(copier.left_out),
+    )
 
 
 def _checked_target(target: Path, source: Path) -> Path:
@@ -68,10 +74,6 @@ def _checked_target(target: Path, source: Path) -> Path:
         raise InputError(f"{target}: it exists and is not an empty folder. Choose a new name for each backup.")
     if os.path.ismount(folder) or folder == Path.cwd():
         raise InputError(f"{target}: a backup cannot take this folder's place. Name a new folder inside it.")
-    try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{target}: cannot be created ({error.strerror}). Choose another folder.") from None
     return folder
 
 
@@ -79,7 +81,11 @@ def _checked_target(target: Path, source: Path) -> Path:
 def _workspace(target: Path) -> Iterator[Path]:
     """Lend an empty folder beside the target. What a killed backup left there is cleared first."""
     workspace = target.with_name(f".{target.name}.partial")
-    workspace.mkdir(exist_ok=True)
+    try:
+        workspace.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        remedy = "Name a new folder within one that you can write to."
+        raise InputError(f"{target}: cannot be created ({error.strerror}). {remedy}") from None
     lock = FileLock(workspace / "lock")
     try:
         lock.acquire(timeout=0)
@@ -111,7 +117,8 @@ class _Copier:
         missing: list[str] = []
         while True:
             waiting = self._copy_inbox()
-            earlier_lines, lines = lines, finished_lines(self.source)
+            earlier_lines = lines
+            lines = finished_lines(self.source)
             if missing and lines == earlier_lines:  # so no pack has taken it
                 raise self._damaged(f"{self.source / missing[0]}: missing.")
             # A file leaves the inbox once it is stored. If none has left, none is lost or taken twice.
@@ -169,7 +176,8 @@ class _Copier:
         """Each was stored before the publication that names it."""
         (self.copy / INPUTS).mkdir()
         stored = {path.name for path in (self.source / INPUTS).glob("*")}
-        if lost := self._inputs_named - stored:
+        lost = self._inputs_named - stored
+        if lost:
             raise self._damaged(f"{self.source / INPUTS / min(lost)}: missing.")
         for digest in stored:
             self._copy_checked(Path(INPUTS, digest), digest)

@@ -63,8 +63,9 @@ class Calendar:
         columns = {column_of(node) for node in _columns_in(condition)}
         if columns == {DAY} and _is_steady_test(condition):
             return self._passing(self._sql(condition, "day"), condition)
-        if columns == {START} and (test := self._test_of_start(condition)):
-            return self._passing(test, condition)
+        if columns == {START}:
+            test = self._test_of_start(condition)
+            return self._passing(test, condition) if test else self.days
         if condition["type"] == "OPERATOR_IS_NULL" and _is_constant(condition["children"][0]):  # `$day IS NULL OR ...`
             return self._passing(self._sql(condition), condition)
         return self.days

@@ -22,7 +22,10 @@ def parse(connection: duckdb.DuckDBPyConnection, query: str) -> list[Node]:
         if not has_pivot and statement.type != duckdb.StatementType.SELECT:
             raise InputError(ONLY_READS)
         text = _as_unpivot(statement.query) if has_pivot else statement.query
-        parsed = json.loads(connection.execute(SERIALIZE, [text]).fetchall()[0][0])
+        try:
+            parsed = json.loads(connection.execute(SERIALIZE, [text]).fetchall()[0][0])
+        except RecursionError:
+            raise InputError("The query is nested too deeply to be checked. Split it into parts with WITH.") from None
         if parsed["error"]:
             hint = "\nIf this PIVOT only reads, list the values of each column with IN (...)." if has_pivot else ""
             raise InputError(ONLY_READS + hint)
@@ -87,12 +90,13 @@ def _as_unpivot(statement: str) -> str:
         tokens[start] = " UNPIVOT "
         has_list = False
         for position in _at_same_depth(words, start + 1):
-            here, following = words[position], words[position + 1 : position + 2]
+            here = words[position]
+            is_of_join = not has_list and words[position + 1 : position + 2] == ["("]
             if here in ("PIVOT", "PIVOT_WIDER", "UNION", "EXCEPT", "INTERSECT", "ORDER", "LIMIT"):
                 break
             if here == "ON":
                 has_list = True
-            elif here == "GROUP" or (here == "USING" and (has_list or following != ["("])):  # not a join's USING
+            elif here == "GROUP" or (here == "USING" and not is_of_join):
                 tokens[position] = " , " if has_list else " ON "
                 has_list = True
             elif here == "BY":

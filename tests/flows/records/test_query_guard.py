@@ -138,6 +138,11 @@ def test_no_function_that_is_allowed_writes_to_a_path_that_it_is_given(functions
     assert [path.name for path in tmp_path.iterdir()] == ["mine.csv"]
 
 
+def test_a_query_too_deep_to_check_is_a_plain_error(session):
+    with pytest.raises(InputError, match="nested too deeply"):
+        require_only_reads(session, "SELECT " + " + ".join(["a"] * 600))
+
+
 def test_the_session_has_nowhere_to_spill_and_keeps_its_settings(session, paper_store):
     names = ("temp_directory", "autoinstall_known_extensions", "autoload_known_extensions", "lock_configuration")
     query = "SELECT " + ", ".join(f"current_setting('{name}')" for name in names)
