@@ -106,7 +106,7 @@ def _latest_scheduled(job: Job, catalog: InputCatalog, moment: datetime) -> Orde
     today = catalog.local_day(moment)
     match job:
         case "real-time":
-            settings = catalog.day_ahead_settings(today)
+            settings = catalog.settings_of_day(today)
             at = interval_holding(moment, settings.real_time_minutes, settings.time_zone)
         case "day-ahead":
             return _latest_gate(catalog, today, moment)
@@ -138,7 +138,7 @@ def _latest_gate(catalog: InputCatalog, today: date, moment: datetime) -> Order 
 
 def _latest_daily(catalog: InputCatalog, local_time: time, today: date, moment: datetime) -> datetime:
     def on(day: date) -> datetime:
-        return as_utc(datetime.combine(day, local_time), catalog.day_ahead_settings(day).time_zone)
+        return as_utc(datetime.combine(day, local_time), catalog.settings_of_day(day).time_zone)
 
     return on(today) if on(today) <= moment else on(today - ONE_DAY)
 
