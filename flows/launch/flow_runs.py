@@ -114,6 +114,8 @@ def _flow_run_for(order: Order, deployment_id: UUID, client: SyncPrefectClient) 
     if order.is_scheduled and order.day is None:
         for flow_run in client.get_scheduled_flow_runs_for_deployments([deployment_id], scheduled_before=at):
             if flow_run.auto_scheduled and flow_run.expected_start_time == at:
+                # By force, so that a server whose clock is behind does not make the run wait.
+                client.set_flow_run_state(flow_run.id, Pending(), force=True)
                 return client.read_flow_run(flow_run.id)
     parameters = {"day": str(order.day)} if order.day else {}
     return client.create_flow_run_from_deployment(deployment_id, parameters=parameters, state=Pending())

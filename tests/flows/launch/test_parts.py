@@ -155,13 +155,22 @@ def test_the_watcher_outlives_an_unforeseen_error_and_reports_it_once(store, mon
     assert "KeyError: 'odd'" in logged["text"]
 
 
+def read_if_there(path):
+    """A log is missing for a moment as it is set aside."""
+    try:
+        return path.read_text()
+    except FileNotFoundError:
+        return ""
+
+
 def test_a_parts_log_is_bounded_and_its_restarts_slow_down(tmp_path, monkeypatch):
     monkeypatch.setattr(parts, "LOG_BYTES", 1000)
     talk = "import sys; print('noise\\n' * 500 + 'last', file=sys.stderr); print('{\"hello\": 1}')"
     part = parts.Part("talker", [sys.executable, "-c", talk], os.environ, tmp_path / "talker.log", SimpleQueue())
     part.start()
     assert part.messages.get(timeout=60) == {"hello": 1}
-    wait_for(lambda: any("last" in path.read_text() for path in tmp_path.iterdir()))
+    part.process.wait(60)
+    wait_for(lambda: "last" in "".join(read_if_there(tmp_path / name) for name in ("talker.log", "talker.log.1")))
     assert sum(path.stat().st_size for path in tmp_path.iterdir()) <= 2000
 
     monkeypatch.setattr(parts, "time", SimpleNamespace(monotonic=lambda: part.started_s))

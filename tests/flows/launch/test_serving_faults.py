@@ -242,7 +242,17 @@ def test_a_backlog_is_cleared_and_old_history_is_pruned(served):
     """After a first serve, its history is made eight days old, and its scheduled runs a day overdue."""
     database = served.store / "prefect/prefect.db"
     served.start()
-    wait_for(lambda: served.ask("artifacts") and served.ask("task_runs") and served.ask("logs"))
+
+    def has_history():
+        """On a busy machine a run may go without Prefect, so intervals keep coming."""
+        served.wait_for_dispatch()
+        time.sleep(2)
+        if served.ask("artifacts") and served.ask("task_runs") and served.ask("logs"):
+            return True
+        served.set_clock(served.moment + INTERVAL)
+        return False
+
+    wait_for(has_history)
     wait_for(lambda: served.events("market.cleared") and len(served.runs("inbox", "SCHEDULED")) > 30)
     served.process.kill()
     served.process.wait()
@@ -271,7 +281,7 @@ def test_a_backlog_is_cleared_and_old_history_is_pruned(served):
     served.start()
     served.wait_for_dispatch()
     wait_for(lambda: not any(old[table] & ids(table) for table in tables))
-    wait_for(lambda: served.runs("real-time", "COMPLETED"))
+    wait_for(has_history)
     assert len(served.runs("inbox", "COMPLETED", "RUNNING")) < 5
     assert not failure.exists()
     served.stop_and_audit()
