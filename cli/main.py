@@ -7,7 +7,7 @@ import sys
 import typer
 
 from ..data.errors import RscedError
-from .commands import backing_up, clearing, monitoring, operating, reading, studying, trading
+from .commands import backing_up, clearing, committing, monitoring, operating, reading, studying, trading
 
 app = typer.Typer(
     help="Clear, settle and audit an electricity market under risk. Start with: rsced demo",
@@ -17,6 +17,7 @@ app = typer.Typer(
 PANELS = {
     "Start": (studying.demo, operating.init, operating.validate),
     "One interval": (clearing.clear, clearing.check, clearing.explain),
+    "Unit commitment": (committing.commit,),
     "Operate a market": (operating.ingest, operating.withdraw, operating.run, operating.serve, monitoring.status),
     "Study": (studying.backtest, studying.report),
     "Read and verify a store": (reading.sql, reading.statement, reading.audit, reading.replay, backing_up.backup),

@@ -9,6 +9,8 @@ COLUMNS = 200_000
 BUSES = 200_000
 SAMPLES = 100_000
 BACKTEST_DAYS = 3660
+INSTANCE_STEPS = 2016
+INSTANCE_CELLS = 20_000_000  # steps times buses, or times lines
 
 
 def require_within(count: float, most: int, what: str, where: object, remedy: str = "Split it, or use less.") -> None:

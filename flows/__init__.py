@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ..data.store.backup import backup as backup
     from .cases.checking import check as check
     from .cases.clearing import clear as clear
+    from .cases.committing import commit as commit
     from .cases.validating import validate as validate
     from .launch.backtest import backtest as backtest
     from .launch.demo import demo as demo
@@ -48,6 +49,7 @@ PUBLIC = {
     "backup": "..data.store.backup",
     "check": ".cases.checking",
     "clear": ".cases.clearing",
+    "commit": ".cases.committing",
     "demo": ".launch.demo",
     "explain": ".records.explaining",
     "ingest": ".live.ingesting",

@@ -25,7 +25,8 @@ DISK = {
     "rsced.data.readers",
 }
 WITHIN = {  # each may import only those before it
-    "models": "algebra program network forecast intervals parts problems solve pricing markets trading reference check",
+    "models": "algebra program network forecast intervals parts problems solve pricing markets instances trading "
+    "reference check",
     "flows": "market cases records trading studies live orchestration day_ahead real_time market_day housekeeping "
     "backtesting launch __init__",
 }

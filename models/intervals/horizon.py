@@ -46,6 +46,14 @@ class ScheduleBand:
 
 
 @dataclass(frozen=True)
+class EdgeLimits:
+    """Intervals by units: the most that a unit may make in its first interval on, and in its last."""
+
+    start_mw: Floats
+    stop_mw: Floats
+
+
+@dataclass(frozen=True)
 class Horizon:
     """Intervals of one length, one after another. Its arrays have a row for each."""
 
@@ -53,6 +61,8 @@ class Horizon:
     storage_plan: StoragePlan | None = None
     band: ScheduleBand | None = None
     reserve_shares_ramp: bool = False
+    stated_edges: EdgeLimits | None = None  # an instance's; a market's follow from its ramps
+    must_balance: bool = False  # else it may be short, or over, where the units' limits force that
 
     def __len__(self) -> int:
         return len(self.intervals)

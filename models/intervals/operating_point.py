@@ -56,16 +56,8 @@ class OperatingPoint:
     @cached_property
     def line_outage_overloads(self) -> Overloads:
         """After any single branch opens, against the lower of the two stages' limits."""
-        grid = self.grid
-        if not len(grid.line_outages):
-            return NO_OVERLOADS
-        screen = grid.line_screen
-        assert screen.own_line is not None
-        limit_mw = np.minimum(grid.ratings.immediate_mw, grid.ratings.recourse_mw)
-        overloads = screen.overloads(self.flow_mw, self.flow_mw[screen.own_line], limit_mw)
-        weakest = np.abs(screen.around).argmin()
-        grid.lodf.require_solvable(int(screen.own_line[weakest]), float(screen.around[weakest]))
-        return overloads
+        ratings = self.grid.ratings
+        return self.grid.after_line_outages(self.flow_mw, np.minimum(ratings.immediate_mw, ratings.recourse_mw))
 
     @cached_property
     def lost_mw(self) -> Floats:

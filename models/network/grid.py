@@ -12,6 +12,7 @@ from ...data.settings import Settings
 from .contingency_list import list_contingencies
 from .lodf import Lodf
 from .outage import INTACT, Outage, outage_of
+from .overloads import NO_OVERLOADS, Overloads
 from .ptdf import Network
 from .ratings import ratings_of
 from .screening import Screen
@@ -62,6 +63,17 @@ class Grid:
         links = self.case.links
         buses = self.network.buses
         return sum_by(links.to_bus, link_mw, buses) - sum_by(links.from_bus, link_mw, buses)
+
+    def after_line_outages(self, flow_mw: Floats, limit_mw: Floats) -> Overloads:
+        """The lines that are above these limits after any of the `line_outages`."""
+        if not len(self.line_outages):
+            return NO_OVERLOADS
+        screen = self.line_screen
+        assert screen.own_line is not None
+        overloads = screen.overloads(flow_mw, flow_mw[screen.own_line], limit_mw)
+        weakest = np.abs(screen.around).argmin()
+        self.lodf.require_solvable(int(screen.own_line[weakest]), float(screen.around[weakest]))
+        return overloads
 
     @cached_property
     def dark_buses(self) -> sp.csr_array:

@@ -26,6 +26,7 @@ class CommitmentBounds:
     must_be_on: Bools
     may_start: Bools
     run_on_usd: Floats  # what a start costs beyond the horizon, for the rest of its minimum run
+    is_settled: Bools | None = None  # where it is simply as the horizon's `online` has it, with no variable
 
 
 def fix_commitment(problem: Problem, commitment: Commitment) -> None:
@@ -43,7 +44,10 @@ def add_commitment(problem: Problem, bounds: CommitmentBounds | None = None) -> 
     initial = problem.initial
     parameters = horizon.case.units.commitment
     committable = np.broadcast_to(parameters.committable, horizon.online.shape)
-    _set_online(problem, horizon.online & ~committable, ignoring=committable)
+    is_open = committable if bounds is None or bounds.is_settled is None else committable & ~bounds.is_settled
+    may_switch = is_open | shifted(is_open, 1, False)
+    settled_on = horizon.online & ~is_open
+    _set_online(problem, settled_on, ignoring=may_switch)
 
     owes_time = _owes_minimum_time(horizon, initial)
     may_be_on = ~(owes_time & ~initial.online)
@@ -51,26 +55,30 @@ def add_commitment(problem: Problem, bounds: CommitmentBounds | None = None) -> 
     if bounds is not None:
         may_be_on &= initial.online | np.logical_or.accumulate(bounds.may_start)
         must_be_on |= bounds.must_be_on
-    problem.is_choice = committable & horizon.online
+    problem.is_choice = is_open & horizon.online
     problem.decisions = program.variables(problem.is_choice, low=must_be_on & may_be_on, high=may_be_on)
 
-    can_switch = committable & shifted(np.ones_like(committable), 1, initial.known)  # else the first interval is free
+    can_switch = may_switch & shifted(np.ones_like(committable), 1, initial.known)  # else the first interval is free
     start = program.variables(can_switch, high=1 if bounds is None else bounds.may_start)
     if bounds is not None:
         problem.steer(bounds.run_on_usd / horizon.hours * start)
     stop = program.variables(can_switch, high=1)
-    was_on = problem.decisions.lagged(outside=initial.online)
+    problem.on += problem.decisions
     problem.certify("start", start)
     problem.certify("stop", stop)
-    problem.require("switching", (problem.decisions - was_on).equals(start - stop), can_switch)
-    problem.on += problem.decisions
+    problem.require(
+        "switching", (problem.on - problem.on.lagged(outside=initial.online)).equals(start - stop), can_switch
+    )
     problem.start += start
     problem.stop += stop
 
-    problem.require("min_up", _recent(problem, start, parameters.min_up_h) <= problem.on, committable)
-    problem.require("min_down", _recent(problem, stop, parameters.min_down_h) <= 1 - problem.on, committable)
-    program.add_cost(parameters.shutdown_usd / horizon.hours * stop)
-    _add_start_costs(problem, start, stop, can_switch)
+    # Units that are not committable start and stop with their outages, at no cost and with no minimum time.
+    starts = problem.start * committable
+    stops = problem.stop * committable
+    problem.require("min_up", _recent(problem, starts, parameters.min_up_h) <= problem.on, committable)
+    problem.require("min_down", _recent(problem, stops, parameters.min_down_h) <= 1 - problem.on, committable)
+    program.add_cost(parameters.shutdown_usd / horizon.hours * stops)
+    _add_start_costs(problem, starts, stops, can_switch | (starts.constant > 0))
     if horizon.intervals[0].requirements:
         _set_ready(problem)
 
@@ -114,7 +122,7 @@ def _set_online(problem: Problem, online: Bools, ignoring: Bools | bool = False)
     initial = problem.initial
     was_online = shifted(online, 1, np.where(initial.known, initial.online, online[0])) & ~np.asarray(ignoring)
     problem.on = Linear(online)
-    problem.start = Linear(online & ~was_online)
+    problem.start = Linear(online & ~was_online & ~np.asarray(ignoring))
     problem.stop = Linear(was_online & ~online)
 
 

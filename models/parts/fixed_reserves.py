@@ -53,10 +53,11 @@ def _add_awards(problem: Problem, product: ReserveProduct, able: Bools) -> Varia
 def _add_requirement(problem: Problem, number: int, awards: Linear) -> None:
     """awards + shortage = requirement, with the shortage in steps of rising price."""
     horizon = problem.horizon
-    product = horizon.intervals[0].requirements[number].product
-    required_mw = np.array([interval.requirements[number].mw for interval in horizon.intervals])
-    every_step = np.ones((len(horizon), len(product.shortage_step_mw)), dtype=bool)
-    shortage = problem.program.variables(every_step, 0, product.shortage_step_mw, product.shortage_usd_per_mwh)
+    requirements = [interval.requirements[number] for interval in horizon.intervals]
+    required_mw = np.array([requirement.mw for requirement in requirements])
+    step_mw = np.array([requirement.product.shortage_step_mw for requirement in requirements])
+    step_price = np.array([requirement.product.shortage_usd_per_mwh for requirement in requirements])
+    shortage = problem.program.variables(np.ones(step_mw.shape, dtype=bool), 0, step_mw, step_price)
     t = np.arange(len(horizon))[:, None]
     covered = awards.sum_by(t, required_mw.shape) + shortage.sum_by(t, required_mw.shape)
     problem.requirement_rows.append(problem.program.require(covered.equals(required_mw)))

@@ -71,6 +71,12 @@ class NetworkRows:
         constant = float(sensitivity.shift_mw + sensitivity.units @ self._fixed_mw)
         return self._less_withdrawals(Expression(self._dense_columns, values, constant), sensitivity.buses)
 
+    def weighted_injections(self, on_buses: Floats) -> Expression:
+        """A weighted sum of the buses' injections, in a network that has no links."""
+        on_units = on_buses[self.interval.grid.case.units.bus]
+        expression = Expression(self._dense_columns, on_units[self._moves], float(on_units @ self._fixed_mw))
+        return self._less_withdrawals(expression, on_buses)
+
     def _less_withdrawals(self, expression: Expression, on_buses: Floats) -> Expression:
         constant = float(expression.constant - on_buses @ self.interval.served_mw)
         expression = Expression(expression.columns, expression.values, constant)

@@ -15,7 +15,7 @@ from ...data.case import Case
 from ...data.clock import MINUTES_PER_HOUR
 from ...data.settings import Settings
 from ..algebra import Linear, shifted
-from ..intervals.horizon import DOWN, UP, Horizon
+from ..intervals.horizon import DOWN, UP, EdgeLimits, Horizon
 from .problem import Problem
 
 ROUNDING_MW = 1e-6
@@ -47,7 +47,13 @@ def add_ramping(problem: Problem) -> None:
 
 
 def limit_to_open_range(
-    problem: Problem, amount: Linear, from_mw: Floats, to_mw: Floats, where: Bools, of: str = ""
+    problem: Problem,
+    amount: Linear,
+    from_mw: Floats,
+    to_mw: Floats,
+    where: Bools,
+    of: str = "",
+    edges: EdgeLimits | None = None,
 ) -> None:
     """Limit the output between two levels: none while the unit is off, and less as it starts or is about to stop.
 
@@ -56,9 +62,10 @@ def limit_to_open_range(
     if not where.any():
         return
     horizon = problem.horizon
-    barred_mw = to_mw - np.clip(edge_limit_mw(horizon), from_mw, to_mw)
+    edges = edges or horizon.stated_edges or EdgeLimits(*[edge_limit_mw(horizon)] * 2)
+    barred_mw = to_mw - np.clip(edges.stop_mw, from_mw, to_mw)
     whole = (to_mw - from_mw) * problem.on
-    starting = barred_mw * problem.start
+    starting = (to_mw - np.clip(edges.start_mw, from_mw, to_mw)) * problem.start
     stopping = barred_mw * (problem.stop * horizon.available).lagged(-1)
     cannot_do_both = MINUTES_PER_HOUR * horizon.case.units.commitment.min_up_h > horizon.minutes
     problem.limit_output(f"{of}start_limit", amount <= whole - starting - stopping * cannot_do_both, where)

@@ -20,6 +20,10 @@ class OutOfTime(SolverError):
     """The deadline passed before the solver finished."""
 
 
+class Infeasible(SolverError):
+    """No solution keeps every hard rule."""
+
+
 def deadline_after(seconds: float | None) -> float:
     """A time on the monotonic clock; inf for no limit."""
     return time.monotonic() + (seconds or INF)
@@ -81,6 +85,11 @@ class Solver:
             return None
         optimum = self._optimum()
         return optimum if optimum.objective < below else None
+
+    def require_not_infeasible(self) -> None:
+        """Raise Infeasible if the last solve proved that there is no solution."""
+        if self._highs.getModelStatus() in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+            raise Infeasible("No solution keeps every hard rule.")
 
     def as_milp(self, integers: Ints, **options: Any) -> Highs:
         """A copy with integer columns, which leaves this one's basis warm."""

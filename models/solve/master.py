@@ -54,7 +54,9 @@ class Master:
         self._load(build(horizon), warm_start, options)
         first = self.solver.solve_if_feasible()
         self.imbalance: LeastImbalance | None = None
-        if first is None:
+        if first is None and horizon.must_balance:
+            self.solver.require_not_infeasible()
+        elif first is None:
             self.imbalance = least_imbalance(horizon, self.problem, self.solver)
             self._load(build(self.imbalance.horizon), warm_start, options)
         self.first_optimum = first or self.solver.solve()

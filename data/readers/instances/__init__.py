@@ -1,0 +1,1 @@
+"""Reads the unit commitment instances of UnitCommitment.jl and PGLib-UC."""
