@@ -7,7 +7,7 @@ import numpy as np
 from ...data.arrays import Bools, Floats
 from ...data.instance import Instance, Schedule
 from ...data.settings import Settings
-from .faults import ROUNDING_USD, SLACK_MW, Faults, differs, mismatch
+from .faults import ROUNDING_USD, SLACK_MW, Faults, mismatch
 from .network.screening import Stage, screen_line_outages
 from .network.topology import Topology
 
@@ -29,7 +29,7 @@ def check_schedule(instance: Instance, schedule: Schedule) -> list[str]:
     production_usd = sum(offers.cost_usd_per_h(output_mw) @ online for offers, output_mw, online in steps)
     overflow_usd = np.sum(schedule.overflow_mw * instance.lines.overflow_usd_per_mw)
     cost_usd = production_usd + switching_usd + shortfall_usd + curtailment_usd + overflow_usd
-    if differs(np.array([schedule.cost_usd]), cost_usd, ROUNDING_USD + RELATIVE_COST_ROUNDING * abs(cost_usd)).any():
+    if not abs(schedule.cost_usd - cost_usd) <= ROUNDING_USD + RELATIVE_COST_ROUNDING * abs(cost_usd):
         faults.found.append(mismatch("the cost", schedule.cost_usd, cost_usd))
     return faults.found
 

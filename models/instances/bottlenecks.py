@@ -59,7 +59,8 @@ def _caps(instance: Instance, flows: LineFlows) -> tuple[Floats, Floats, Ints]:
     factor = np.zeros(high_mw.shape)
     line = np.zeros(high_mw.shape, dtype=np.intp)
     for number, on_buses in enumerate(flows.on_buses):
-        on_buses = on_buses - np.median(on_buses)  # injections sum to zero, so this changes no flow
+        # Injections sum to zero, so this changes no flow. Most buses then have no effect on a radial line.
+        on_buses = on_buses - np.quantile(on_buses, 0.5, method="lower")
         on_units = on_buses[units.bus]
         least_by_unit_mw = np.minimum(on_units * low_mw, on_units * high_mw)
         least_by_load_mw = np.minimum(-on_buses * instance.load_mw, 0)  # it may be curtailed

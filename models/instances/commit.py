@@ -4,7 +4,7 @@ Lagrangian prices give the bound, and show that most units are plainly on or off
 the search works on the small core that remains. If that misses the gap, the core widens, at last to the whole problem.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...data.instance import Instance, InstancePrices, Schedule
 from ...data.settings import Settings
 from ..program import INF
 from ..solve.highs import Infeasible, deadline_after, seconds_left
+from ..solve.master import WarmStart
 from ..solve.search import CommitmentSearch, relative_gap
 from .bottlenecks import true_cost_usd
 from .curtailment import curtailable, worth_curtailing
@@ -62,7 +63,7 @@ class Committer:
         self.deadline = deadline_after(settings.time_limit_s)
         self.flows = LineFlows(instance)
         self.price_search = PriceSearch(instance, self.flows)
-        self.rows: list[list[int]] = []  # by step: the flow limits that the best schedule had
+        self.rows: list[list[Hashable]] = []  # by step: the flow limits that the best schedule had
         self.best: Schedule | None = None
         self.bound_usd = -INF
 
@@ -175,11 +176,11 @@ class Committer:
             if start is not None and search.program.rows == rows:  # it had every row that it needed
                 break
 
-    def _known_rows(self) -> list[list[int]]:
+    def _known_rows(self) -> WarmStart:
         rows = self.price_search.rows()
-        return [own + other for own, other in zip(rows, self.rows, strict=True)] if self.rows else rows
+        return [[*own, *other] for own, other in zip(rows, self.rows, strict=True)] if self.rows else rows
 
-    def _keep_if_better(self, schedule: Schedule, costed_by: Instance, rows: list[list[int]]) -> None:
+    def _keep_if_better(self, schedule: Schedule, costed_by: Instance, rows: list[list[Hashable]]) -> None:
         cost_usd = true_cost_usd(schedule, self.instance, costed_by)
         if self.best is None or cost_usd < self.best.cost_usd:
             self.best = replace(schedule, cost_usd=cost_usd)

@@ -64,7 +64,8 @@ class LineFlows:
         if not self._has_emergency_limits:
             return []
         grid = self.grid
-        one_by_one = [Overloads.of(k, grid.lodf.flows(grid.outages[k], flow_mw), limit_mw) for k in grid.other_outages]
+        others = grid.other_outages.tolist()
+        one_by_one = [Overloads.of(k, grid.lodf.flows(grid.outages[k], flow_mw), limit_mw) for k in others]
         return [grid.after_line_outages(flow_mw, limit_mw), *one_by_one]
 
 

@@ -49,5 +49,5 @@ def reach_of(instance: Instance) -> Reach:
         stop_with_reserve_mw=stated_stop_mw if moves.stop_counts_reserve else range_mw,
         initial_mw=initial_mw,
         must_be_on=instance.must_be_on | is_ramping_down | ~parameters.committable,
-        is_stranded=(is_ramping_down & (lowest_mw > range_mw + ROUNDING_MW)).any(axis=0),
+        is_stranded=np.logical_or.reduce(is_ramping_down & (lowest_mw > range_mw + ROUNDING_MW)),
     )
