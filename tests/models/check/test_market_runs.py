@@ -19,7 +19,7 @@ from rsced.models.check.market_run import check_run
 
 QUICK = 3
 AUDITED = {"ledger", "opportunity", "make_whole", "meter", "trades", "inputs"}
-NOT_THE_CHECKERS = AUDITED | {"hindsight_loc", "assessments", "buses"}  # two measures for studies, and a map
+NOT_THE_CHECKERS = AUDITED | {"hindsight_loc", "assessments", "buses", "withdrawals"}  # no run rests on these
 LABELS = {"market", "operating_day", "study", "policy"}
 BOOKKEEPING = {"flags", "version", "day_ahead_run_id", "published_at", "proof", "status"}
 SPARSE = {"price_terms": "usd_per_mwh", "constraints": "shadow_usd_per_mwh", "risks": "shed_mw", "policies": "share"}
