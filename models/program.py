@@ -189,6 +189,7 @@ class Optimum:
     values: Floats
     reduced_costs: Floats
     duals: Floats  # the objective's derivative in each row's bound
+    is_proved: bool = True  # if not, it is only near the optimum, and has only some duals
 
     def grown_to(self, program: LinearProgram) -> "Optimum":
         """With zeros for the columns and rows that came later."""
@@ -199,6 +200,7 @@ class Optimum:
             np.concatenate([self.values, new_columns]),
             np.concatenate([self.reduced_costs, new_columns]),
             np.concatenate([self.duals, new_rows]),
+            self.is_proved,
         )
 
     def duals_of(self, rows: Ints) -> Floats:

@@ -31,7 +31,6 @@ FIRST_STAGES = 5
 # Each core's softness, as a share of the usual price; and the doubt under which a step is settled.
 CORES = ((0.02, 0.02), (0.05, 0.01), (0.15, 0.01), (0.5, 0.01))
 CURTAILING_SHARE = 0.5  # a core may curtail where a price passes this share of the penalty
-HASTE = 0.1  # the first dive rounds this share of its fractions at a time
 CORE_GAP_SHARE = 0.2  # of mip_gap: a core's own bound proves nothing, so its MILP must get closer to it
 SEARCHES = 3
 
@@ -161,7 +160,7 @@ class Committer:
                 self._keep_if_better(problem.schedule(optimum), instance, search.master.binding_rows(optimum))
 
         if not self._is_done():
-            offer(search.dive(relaxed, haste=0 if is_thorough else HASTE))
+            offer(search.dive(relaxed, is_hasty=not is_thorough))
         for _ in range(SEARCHES if is_thorough and len(search.integers) else 0):
             if self._is_done():
                 break

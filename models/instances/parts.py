@@ -101,6 +101,9 @@ class StepLimits(LazyRows):
         broken = self.flows.broken(self.t, point.injection_mw, self.overflow_mw(values))
         return sum(self._add(number) for number in broken.tolist())
 
+    def reads(self, values: Floats) -> Floats:
+        return self.overflow_mw(values)
+
     def binding(self, optimum: Optimum) -> list[Hashable]:
         return [number for number, row in self.row_of.items() if optimum.duals[row]]
 

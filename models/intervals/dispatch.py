@@ -23,6 +23,10 @@ class Dispatch:
     awards_mw: Floats  # fixed reserve requirements by units
     policy: Floats | None = None  # units by forecast-error factors
 
+    def flattened(self) -> Floats:
+        """All its numbers, to compare it with another."""
+        return np.concatenate([np.ravel(numbers) for numbers in vars(self).values() if numbers is not None])
+
     def reserve_mw(self, sign: int) -> Floats:
         """The contingency reserve one way."""
         return self.reserve_up_mw if sign == UP else self.reserve_down_mw

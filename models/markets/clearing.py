@@ -25,6 +25,7 @@ from ..pricing.lmp import price_interval
 from ..pricing.own_limits import own_limit_prices
 from ..pricing.prices import Prices
 from ..problems import build_sced
+from ..solve.highs import HeadStart
 from ..solve.master import Build, WarmStart
 from ..solve.sced import SolvedDispatch, solve_relaxation, solve_sced
 from ..solve.subproblem import SubproblemSolver
@@ -65,14 +66,14 @@ class Clearer:
         """The prices of a problem that is solved for nothing else."""
         return _prices(self._relax(build, horizon))
 
-    def elmp(self, build: Build, horizon: Horizon) -> tuple[list[Prices], Certificate]:
+    def elmp(self, build: Build, horizon: Horizon, start: HeadStart | None = None) -> tuple[list[Prices], Certificate]:
         """The same, with their proof."""
-        solved = self._relax(build, horizon)
+        solved = self._relax(build, horizon, start)
         prices = _prices(solved)
         return prices, _certificate("elmp", solved, prices)
 
-    def _relax(self, build: Build, horizon: Horizon) -> SolvedDispatch:
-        solved = solve_relaxation(build, horizon, self._subproblems, self.warm_start(horizon))
+    def _relax(self, build: Build, horizon: Horizon, start: HeadStart | None = None) -> SolvedDispatch:
+        solved = solve_relaxation(build, horizon, self._subproblems, self.warm_start(horizon), start)
         self._remember(horizon, solved.binding_rows)
         return solved
 

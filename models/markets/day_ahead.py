@@ -87,7 +87,8 @@ def _elmp(
     """The prices with the commitment relaxed. The shortage, losses, GDFs and penalties stay those of the dispatch."""
     intervals = [replace(solution.interval, online=solution.interval.available) for solution in solutions]
     relaxed = horizon.with_intervals(_with_policy_as_headroom(intervals, exposed))
-    prices, certificate = Clearer(committed.relaxed_rows).elmp(partial(build_scuc, initial=initial), relaxed)
+    build = partial(build_scuc, initial=initial)
+    prices, certificate = Clearer(committed.relaxed_rows).elmp(build, relaxed, committed.relaxed_start)
     has_limits = np.array([interval.has_policy for interval in relaxed.intervals], dtype=float)
     return prices, certificate.with_entries([Entry("exposed", has_limits, step=np.arange(len(relaxed)))])
 

@@ -116,6 +116,9 @@ class CvarLimits(LazyRows):
                 added += 1
         return added
 
+    def reads(self, values: Floats) -> Floats:
+        return np.append(self._on.value(values), values[list(self._violation.values())])
+
     def weighted(self, optimum: Optimum) -> list[tuple[Tail, float]]:
         """The tails that bind, each with its multiplier."""
         return [(tail, -optimum.duals[row]) for row, tail in self._tails.items() if optimum.duals[row]]

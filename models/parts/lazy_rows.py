@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.arrays import NOTHING, Floats
 from ..intervals.entry import Entry, one_entry
 from ..intervals.limit import NONE, Limit
 from ..intervals.operating_point import OperatingPoint
@@ -42,6 +42,10 @@ class LazyRows:
     def screen(self, point: OperatingPoint, values: Floats) -> int:
         """Add rows that this dispatch violates, and count them. `values` are all the master's columns."""
         return 0
+
+    def reads(self, values: Floats) -> Floats:
+        """What `screen` reads of these values, beyond the dispatch."""
+        return NOTHING
 
     def shadow_prices(self, optimum: Optimum) -> list[ShadowPrice]:
         """Its part in the prices."""

@@ -7,6 +7,7 @@ from ..algebra import ABSENT, Variables, in_shape
 from ..intervals.horizon import Horizon
 from .problem import Named, Problem
 from .ramping import limit_to_open_range
+from .supply_curve import SupplyCurve
 from .tie_rules import ProRata
 
 
@@ -40,6 +41,8 @@ def add_offers(problem: Problem) -> None:
             problem.certify("segment", Variables(np.where(problem.is_choice, segments.columns, ABSENT)))
             is_chosen = is_offered & problem.is_choice
             limit_to_open_range(problem, segments, edges_mw[:-1], edges_mw[1:], is_chosen, of="segment_")
+
+    problem.supply_curve = SupplyCurve(pmin_mw, cost_at_pmin, width_mw, price, problem.is_choice)
 
     # Offers at one price share the dispatch in proportion to their MW, and so do bids.
     segment, t, unit = np.nonzero(is_offered)

@@ -12,6 +12,7 @@ from ..intervals.horizon import DOWN, UP, Commitment, Horizon
 from ..program import LinearProgram
 from .lazy_rows import LazyRows
 from .network_rows import NetworkRows
+from .supply_curve import SupplyCurve
 from .tie_rules import TieRules
 
 
@@ -55,6 +56,7 @@ class Problem:
 
         # offers and ramping
         self.output = by_unit
+        self.supply_curve: SupplyCurve | None = None
         self.output_limits: list[tuple[Linear, Bools]] = []  # on each unit alone: at most zero, where they apply
         self.coupling_rows: list[tuple[Linear, Ints]] = []  # tie a unit's intervals together: ramps and stored energy
         self.pushed: list[Variables] = []  # binary: a moving limit takes the unit along

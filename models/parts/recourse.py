@@ -170,6 +170,9 @@ class RecourseCuts(LazyRows):
         self._idle_rounds[row] = 0
         return True
 
+    def reads(self, values: Floats) -> Floats:
+        return values[[column for column in self.cost_column.values() if column < len(values)]]
+
     def prune(self, optimum: Optimum) -> None:
         """In a large master, drop the cuts that have long been idle. Only while the cost rises, so it cannot cycle."""
         if not self.network.uses_angles:

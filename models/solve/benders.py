@@ -10,6 +10,7 @@ from .recourse import Recourse, least_cost_recourse, pro_rata_recourse
 from .subproblem import SubproblemSolver
 
 CUTS_A_ROUND = 200
+BALANCE_CUTS_A_ROUND = 25  # reserve for the largest losses covers the rest
 NEARLY_SETTLED = 0.03  # of the cost that the last whole pass found missing
 
 
@@ -25,7 +26,9 @@ class Benders:
 
     def add_balance_cuts(self, point: OperatingPoint, values: Floats) -> int:
         """The cuts that need no LP, as they ignore the network."""
-        return len(self._add_cuts(pro_rata_recourse(point), values)) if len(point.grid.injection_outages) else 0
+        if not len(point.grid.injection_outages):
+            return 0
+        return len(self._add_cuts(pro_rata_recourse(point), values, BALANCE_CUTS_A_ROUND))
 
     def add_network_cuts(self, point: OperatingPoint, values: Floats) -> tuple[int, Recourse | None]:
         """How many were added, and the exact recourse if every contingency was asked."""
@@ -42,14 +45,14 @@ class Benders:
         self._unsettled = added
         return len(added), recourse if is_whole_pass else None
 
-    def _add_cuts(self, recourse: Recourse, values: Floats) -> set[int]:
+    def _add_cuts(self, recourse: Recourse, values: Floats, most: int = CUTS_A_ROUND) -> set[int]:
         """The contingencies that gave a cut, the worst first. What these few change often cures the rest."""
         missed_usd = recourse.cost_usd_per_h.copy()
         known = {k: column for k, column in self.cuts.cost_column.items() if column < len(values)}
         missed_usd[list(known)] -= values[list(known.values())]
         ks = np.flatnonzero((missed_usd > TOLERANCE_MW / 100) & recourse.point.interval.can_happen)
         self._missed_usd = missed_usd[ks].sum()
-        most = max(CUTS_A_ROUND, len(known) // 2)
+        most = max(most, len(known) // 2)
         added: set[int] = set()
         for k in ks[np.argsort(-missed_usd[ks], kind="stable")].tolist():
             if len(added) == most:

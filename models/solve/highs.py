@@ -1,7 +1,8 @@
 """A persistent HiGHS instance that mirrors a linear program, so that each solve starts from the last one's basis."""
 
 import time
-from typing import Any
+from enum import Enum, auto
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -22,6 +23,22 @@ class OutOfTime(SolverError):
 
 class Infeasible(SolverError):
     """No solution keeps every hard rule."""
+
+
+class Effort(Enum):
+    """What a solution must be. Only a solver that sifts saves anything by less than a proved one."""
+
+    ROUGH = auto()  # within each unit's own rules, and near the optimum
+    FEASIBLE = auto()
+    PROVED = auto()
+
+
+class HeadStart(NamedTuple):
+    """Where the solve of a program with the same first columns and rows ended."""
+
+    values: Floats
+    duals: Floats
+    in_doubt: Ints  # the columns that the prices did not settle
 
 
 def deadline_after(seconds: float | None) -> float:
@@ -68,14 +85,15 @@ class Solver:
         self._columns = np.zeros((3, 0))  # the costs and bounds that HiGHS has
         self._rows = np.zeros((2, 0))
         self._dropped: Ints = NO_INDEX
+        self.is_sifting = False  # see `sifting.py`
 
-    def solve(self, deadline: float = INF) -> Optimum:
+    def solve(self, deadline: float = INF, effort: Effort = Effort.PROVED) -> Optimum:
         """Raises SolverError if there is no optimum, and OutOfTime at the deadline."""
         self._prepare(deadline)
         run_to_optimum(self._highs)
         return self._optimum()
 
-    def solve_if_feasible(self, below: float = INF) -> Optimum | None:
+    def solve_if_feasible(self, below: float = INF, effort: Effort = Effort.PROVED) -> Optimum | None:
         """None if it is infeasible or costs `below` or more, which dual simplex can often tell early."""
         self._prepare(INF)
         self._highs.setOptionValue("objective_bound", below - self.program.offset)
@@ -85,6 +103,10 @@ class Solver:
             return None
         optimum = self._optimum()
         return optimum if optimum.objective < below else None
+
+    def head_start(self) -> HeadStart | None:
+        """For a program like this one, if it is large enough to gain by it."""
+        return None
 
     def require_not_infeasible(self) -> None:
         """Raise Infeasible if the last solve proved that there is no solution."""
@@ -128,7 +150,7 @@ class Solver:
         if columns.shape[1] > known:
             cost, low, high = columns[:, known:]
             no_entries = np.zeros(0, dtype=np.int32)
-            _require(self._highs.addCols(len(cost), cost, low, high, 0, no_entries, no_entries, np.zeros(0)))
+            require_accepted(self._highs.addCols(len(cost), cost, low, high, 0, no_entries, no_entries, np.zeros(0)))
         self._columns = columns.copy()
 
     def _pass_rows(self) -> None:
@@ -143,7 +165,7 @@ class Solver:
             self.program.new_rows.clear()
             starts = (np.cumsum(counts) - counts).astype(np.int32)
             low, high = rows[:, known:]
-            _require(self._highs.addRows(len(low), low, high, len(values), starts, columns, values))
+            require_accepted(self._highs.addRows(len(low), low, high, len(values), starts, columns, values))
         self._rows = rows.copy()
 
     def _pass_dropped_rows(self) -> None:
@@ -178,6 +200,7 @@ def milp_values(milp: Highs) -> Floats | None:
     return np.array(milp.getSolution().col_value)
 
 
-def _require(status: highspy.HighsStatus) -> None:
+def require_accepted(status: highspy.HighsStatus) -> None:
+    """Raise SolverError if HiGHS would not take some rows or columns."""
     if status == highspy.HighsStatus.kError:
         raise SolverError(f"HiGHS refused the model. {REMEDY}")

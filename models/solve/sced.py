@@ -10,7 +10,7 @@ from ..intervals.horizon import Horizon
 from ..parts.output_range import OutputRange, reach_of
 from ..parts.problem import Problem
 from ..program import Optimum
-from .highs import deadline_after
+from .highs import HeadStart, deadline_after
 from .imbalance import LeastImbalance
 from .master import Build, Converged, Master, WarmStart
 from .outcome import Outcome
@@ -49,11 +49,12 @@ def solve_sced(build: Build, horizon: Horizon, subproblems: SubproblemSolver, wa
 
 
 def solve_relaxation(
-    build: Build, horizon: Horizon, subproblems: SubproblemSolver, warm_start: WarmStart
+    build: Build, horizon: Horizon, subproblems: SubproblemSolver, warm_start: WarmStart, head_start: HeadStart | None
 ) -> SolvedDispatch:
     """A problem that is solved only for its prices, as ELMP's is. No gap is worked out."""
     deadline = deadline_after(horizon.settings.time_limit_s)
-    master = Master(build, horizon, subproblems, warm_start, presolve="off" if len(horizon) == 1 else "choose")
+    presolve = "off" if len(horizon) == 1 else "choose"
+    master = Master(build, horizon, subproblems, warm_start, head_start, presolve=presolve)
     converged = master.converge(master.first_optimum, deadline)
     if converged.is_finished:
         converged = replace(converged, optimum=master.nudge.with_true_duals(master.solver, converged.optimum))

@@ -11,7 +11,7 @@ from ...data.arrays import Bools, Floats
 from ...data.errors import SolverError
 from ..intervals.horizon import Commitment, Horizon
 from ..program import Optimum
-from .highs import REMEDY, deadline_after, seconds_left
+from .highs import REMEDY, HeadStart, deadline_after, seconds_left
 from .master import Build, WarmStart
 from .search import CommitmentSearch, relative_gap
 
@@ -28,6 +28,7 @@ class SolvedCommitment:
     has_choice: bool  # whether any unit could have been otherwise
     binding_rows: list[list[Hashable]]
     relaxed_rows: list[list[Hashable]]  # those that bound in the relaxation
+    relaxed_start: HeadStart | None
 
 
 def solve_scuc(
@@ -37,7 +38,9 @@ def solve_scuc(
     search = CommitmentSearch(build, horizon, warm_start, deadline_after(horizon.settings.time_limit_s))
     relaxed = search.relaxation()
     bound = relaxed.objective
-    on = search.dive(relaxed)
+    is_large = search.solver.is_sifting
+    head_start = search.solver.head_start()
+    on = search.dive(relaxed, is_hasty=is_large)
     if on is None:
         on = search.branch(None, bound).on
     if on is None:
@@ -54,7 +57,7 @@ def solve_scuc(
         return best if on is None else min(best, search.secured(on), key=lambda optimum: optimum.objective)
 
     if not is_done():
-        best = best_with(search.probe())
+        best = best_with(search.dive(search.relaxed_again()) if is_large else search.probe())
     for _ in range(SEARCHES if len(search.integers) else 0):
         if is_done():
             break
@@ -72,4 +75,5 @@ def solve_scuc(
         has_choice=bool((search.least < search.most).any()),
         binding_rows=search.master.binding_rows(best),
         relaxed_rows=search.master.binding_rows(relaxed),
+        relaxed_start=head_start,
     )

@@ -4,6 +4,7 @@ Each schedule is screened with its own GDFs, and what it violates joins the prob
 """
 
 from dataclasses import replace
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,14 @@ from ..intervals.horizon import Commitment, Horizon
 from ..parts.balance import allow_imbalance
 from ..parts.ramping import pushes_along
 from ..program import INF, Optimum
-from .highs import Status, milp_values, seconds_left
+from .highs import Effort, Status, milp_values, seconds_left
 from .master import Build, Master, WarmStart
 from .subproblem import SubproblemSolver
 
 WHOLE = 1e-6
 SURE = 0.8  # a dive rounds up all values above this at once
+HASTE = 0.1  # the share of its fractions that a hasty dive rounds at a time
+HASTY_STEPS = 25
 PROBE_LEVELS = (0.5, 0, 1)
 LEAN = {"mip_find_analytic_centre": False, "mip_heuristic_run_feasibility_jump": False}  # it has a start already
 LAST_RESORT = 20  # a shortage costs this many times the dearest other penalty
@@ -76,39 +79,48 @@ class CommitmentSearch:
             allow_imbalance(self.problem, LAST_RESORT * dearest)  # a whole commitment may not fit where a fraction did
         return self._converge()
 
-    def dive(self, optimum: Optimum, haste: float = 0) -> Floats | None:
+    def relaxed_again(self) -> Optimum:
+        """With every commitment free once more, under the rows that it has by now."""
+        self._bound(np.zeros(len(self.on)), np.ones(len(self.on)))
+        return self.solver.solve()
+
+    def dive(self, optimum: Optimum, is_hasty: bool = False) -> Floats | None:
         """Round up the largest fractions and solve again, until none is left. A store's unit rounds to the nearest.
 
-        Each step takes at least the share `haste` of the fractions, the largest first.
+        A hasty one takes a share of the fractions at each step, and in the end keeps on all that is on at all.
         None if it meets a dead end, as it can only where the balance or a reserve is hard.
         """
         floor = np.zeros(len(self.on))
         ceiling = np.ones(len(self.on))
         on = optimum.values[self.on]
-        while _is_fractional(on).any():
+        effort = Effort.FEASIBLE if self.problem.horizon.must_balance else Effort.ROUGH
+        for step in count():
             fractional = _is_fractional(on)
-            chosen = fractional & (on >= min(np.quantile(on[fractional], 1 - haste, method="higher") - 1e-9, SURE))
+            if not fractional.any():
+                return on
+            least = np.quantile(on[fractional], 1 - HASTE * is_hasty, method="higher")
+            chosen = fractional & (on >= min(least - 1e-9, SURE))
+            if is_hasty and step >= HASTY_STEPS:  # else each unit that is rounded up makes another a fraction
+                chosen = on > WHOLE
             runs_dry = chosen & self.may_run_dry & (on < 0.5)
             largest = np.arange(len(on)) == (on * fractional).argmax()
             nothing = np.zeros_like(chosen)
             for up, down in ((chosen & ~runs_dry, runs_dry), (largest, nothing), (nothing, largest)):
                 self._bound(np.maximum(floor, up), ceiling * ~down)
-                if rounded := self.solver.solve_if_feasible():
+                if rounded := self.solver.solve_if_feasible(effort=effort):
                     floor[up] = 1
                     ceiling[down] = 0
                     on = rounded.values[self.on]
                     break
             else:
                 return None
-        return on
 
     def probe(self) -> Floats | None:
         """A slower dive: the unit with the most fractional capacity is rounded at a few levels; the cheapest stays."""
         floor = np.zeros(len(self.on))
         ceiling = np.ones(len(self.on))
         size_mw = self.problem.horizon.case.units.pmax_mw
-        self._bound(floor, ceiling)
-        on = self.solver.solve().values[self.on]
+        on = self.relaxed_again().values[self.on]
         while _is_fractional(on).any():
             fractional = _is_fractional(on)
             doubt_mw = np.bincount(self.unit, np.minimum(on, 1 - on) * fractional, len(size_mw)) * (np.abs(size_mw) + 1)
@@ -125,7 +137,7 @@ class CommitmentSearch:
     def secured(self, on: Floats) -> Optimum:
         """The cost of one commitment, once it is secure under its own GDFs."""
         self._bound(on.round(), on.round())
-        optimum = self.solver.solve()
+        optimum = self.solver.solve(effort=Effort.ROUGH)
         if _is_fractional(optimum.values[self.pushed]).any():
             optimum = self._with_pushes_decided(on.round())
         self.program.fix(self.pushed, optimum.values[self.pushed].round())
@@ -170,7 +182,7 @@ class CommitmentSearch:
     def _converge(self) -> Optimum:
         """Where no limit may be left unpaid for, screening goes on past the deadline."""
         deadline = INF if self.problem.horizon.must_balance else self.deadline
-        return self.master.converge(self.solver.solve(), deadline).optimum
+        return self.master.converge(self.solver.solve(effort=Effort.FEASIBLE), deadline).optimum
 
     def _cheapest_rounding(
         self, on: Floats, chosen: Bools, floor: Floats, ceiling: Floats

@@ -44,6 +44,7 @@ def share_pro_rata(solver: Solver, optimum: Optimum, rules: TieRules, screen: Sc
             continue
         if not is_restricted:
             _restrict_to_optima(solver.program, optimum, rules.held)
+            solver.is_sifting = False  # no prices are left to sift by
             is_restricted = True
         values = _share(solver, tied, values, screen)
     return values

@@ -1,0 +1,101 @@
+"""A program without the rows that link its units. It falls apart into blocks, each of which answers to prices alone."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from ...data.arrays import Bools, Floats, Ints, sum_by
+from ..network.screening import THREADS
+from ..program import LinearProgram, Optimum, RowBlock
+from .highs import Solver
+
+LINKING_ENTRIES = 100  # a row with more is taken to span the system. Any choice is exact; a good one is fast
+ROWS_A_BATCH = 3000  # a pivot costs less the smaller its program, and a call costs the same
+BROKEN = 1e-7
+MOVED = 1e-9
+
+
+class _Batch(NamedTuple):
+    """Some blocks, as a program of their own."""
+
+    columns: Ints
+    rows: Ints
+    solver: Solver
+
+
+class UnitBlocks:
+    """The blocks of a program as it is first stated. Rows that come later all count as linking."""
+
+    def __init__(self, program: LinearProgram, matrix: sp.csr_array) -> None:
+        self.program = program
+        entries = np.diff(matrix.indptr)
+        self.rows = np.flatnonzero((entries > 0) & (entries <= LINKING_ENTRIES))
+        own = matrix[self.rows]
+        graph = sp.block_array([[None, own], [own.T, None]])
+        self.count, labels = connected_components(graph, directed=False)
+        self._block_of_row = block_of_row = labels[: len(self.rows)]
+        rows_in_block = np.bincount(block_of_row, minlength=self.count)
+        self.largest_share = rows_in_block.max() / program.rows
+
+        block_of_column = labels[len(self.rows) :]
+        self.columns = np.flatnonzero(rows_in_block[block_of_column])
+        self.block = block_of_column[self.columns]
+        batch_of_block = np.cumsum(rows_in_block) // ROWS_A_BATCH
+        self._batches = []
+        for batch in np.unique(batch_of_block[block_of_row]).tolist():
+            columns = self.columns[batch_of_block[self.block] == batch]
+            rows = self.rows[batch_of_block[block_of_row] == batch]
+            self._batches.append(_Batch(columns, rows, Solver(_program_of(matrix[rows][:, columns]), presolve="off")))
+
+    def broken_by(self, matrix: sp.csr_array, values: Floats) -> Bools:
+        """By block: whether these values break one of its bounds or rows."""
+        program = self.program
+        sums = matrix @ values
+        breaks_row = (sums < program.row_low - BROKEN) | (sums > program.row_high + BROKEN)
+        breaks_bound = (values < program.low - BROKEN) | (values > program.high + BROKEN)
+        is_broken = np.zeros(self.count, dtype=bool)
+        is_broken[self._block_of_row[breaks_row[self.rows]]] = True
+        is_broken[self.block[breaks_bound[self.columns]]] = True
+        return is_broken
+
+    def moving(self, values: Floats, response: Floats, among: Bools | None = None) -> Ints:
+        """The columns in which a response differs from these values, in all blocks or in some."""
+        moves = np.abs(values - response)[self.columns] > MOVED
+        return self.columns[moves if among is None else moves & among[self.block]]
+
+    def gains_usd_per_h(self, cost: Floats, values: Floats, response: Floats) -> Floats:
+        """By block: how much less the response costs than these values."""
+        return sum_by(self.block, (cost * (values - response))[self.columns], self.count)
+
+    def best_response(self, cost: Floats) -> Optimum | None:
+        """Each block's optimum at these costs, and zero for what is in no block. None if a block has no optimum."""
+
+        def solve(batch: _Batch) -> Optimum | None:
+            part = batch.solver.program
+            part.column_table[:] = self.program.column_table[:, batch.columns]
+            part.cost[:] = cost[batch.columns]
+            part.row_table[:] = self.program.row_table[:, batch.rows]
+            return batch.solver.solve_if_feasible()
+
+        with ThreadPoolExecutor(THREADS) as pool:  # HiGHS releases the interpreter lock
+            parts = list(pool.map(solve, self._batches))
+        values = np.zeros(self.program.columns)
+        reduced_costs = np.zeros(self.program.columns)
+        duals = np.zeros(self.program.rows)
+        for batch, part in zip(self._batches, parts, strict=True):
+            if part is None:
+                return None
+            values[batch.columns] = part.values
+            reduced_costs[batch.columns] = part.reduced_costs
+            duals[batch.rows] = part.duals
+        return Optimum(float(cost @ values), values, reduced_costs, duals)
+
+
+def _program_of(matrix: sp.csr_array) -> LinearProgram:
+    program = LinearProgram()
+    program.add_columns(0, 0, 0, matrix.shape[1])
+    program.add_block(RowBlock(np.diff(matrix.indptr), matrix.indices, matrix.data), 0, 0)
+    return program
