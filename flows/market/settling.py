@@ -10,6 +10,7 @@ from ...data.schema import KEY, Tables
 from ...data.store.manifest import Recipe
 from ...data.store.store import Store
 from ...settlement import ledger
+from ...settlement.books import books_of, in_book
 from ...settlement.lines import as_ledger, difference
 from ...settlement.uplift.hindsight import hindsight_loc
 from .inputs import Inputs
@@ -63,16 +64,24 @@ def posting_due(stored: StoredDay, tables: Tables, posting: int) -> Tables:
     rulebook = stored.rulebook
     runs = tables["intervals"]["run_id"].to_list()
     posted = [tables["ledger"]]
-    if tables["intervals"]["minutes"].sum() == day_ahead["intervals"]["minutes"].sum():
-        due, working = rulebook.day_lines(tables, day_ahead, stored.settings)
+    is_complete = tables["intervals"]["minutes"].sum() == day_ahead["intervals"]["minutes"].sum()
+    if is_complete:
         runs.append(day_ahead["intervals"]["run_id"][0])
         posted.append(day_ahead["ledger"])
-    else:
-        due = rulebook.run_lines(tables, day_ahead, stored.settings)
-        working = {}
     earlier = [entry for entry in stored.store.entries("settlement", stored.day) if entry.manifest.number < posting]
     posted.append(gather(earlier, ["ledger"], runs)["ledger"])
-    return working | {"ledger": as_ledger(difference(due, pl.concat(posted)), posting, rulebook.version)}
+
+    def due_in(book: pl.Expr) -> Tables:
+        markets = in_book(tables, book), in_book(day_ahead, book)
+        if is_complete:
+            due, working = rulebook.day_lines(*markets, stored.settings)
+        else:
+            due, working = rulebook.run_lines(*markets, stored.settings), {}
+        return working | {"ledger": difference(due, pl.concat(posted).filter(book))}
+
+    books = [due_in(book) for book in books_of(tables)]
+    new = {name: pl.concat([book[name] for book in books]) for name in books[0]}
+    return new | {"ledger": as_ledger(new["ledger"], posting, rulebook.version)}
 
 
 def meter_issues(recipe: Recipe) -> list[tuple[str, float]]:

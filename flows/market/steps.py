@@ -16,6 +16,7 @@ from ...models.markets.day_ahead import clear_day_ahead
 from ...models.markets.real_time import RealTime
 from ...models.markets.solution import Solution
 from ...settlement.adequacy import inadequacy
+from ...settlement.books import books_of, in_book
 from ...settlement.lines import as_ledger
 from ...settlement.records.prices import Pricing
 from ...settlement.records.tabulate import (
@@ -138,7 +139,11 @@ def with_books(run: Run, tables: Tables, verdicts: Sequence[Verdict]) -> Tables:
         gate=pl.Series([verdict.gate for verdict in verdicts]),
         proof=pl.lit("none"),
     )
-    ledger = as_ledger(run.rulebook.run_lines(tables, day_ahead, settings), 0, run.rulebook.version)
+    lines = [
+        run.rulebook.run_lines(in_book(tables, book), day_ahead and in_book(day_ahead, book), settings)
+        for book in books_of(tables)
+    ]
+    ledger = as_ledger(pl.concat(lines), 0, run.rulebook.version)
     return tables | {"runs": runs, "ledger": ledger}
 
 

@@ -17,6 +17,7 @@ from ...data.initial_conditions import InitialConditions
 from ...data.settings import Settings
 from ..intervals.horizon import Horizon
 from ..intervals.interval import DispatchInterval
+from ..parts.commitment import settle_forced
 from ..parts.ramping import ramp_mw
 from ..parts.storage import limited_by_energy
 from ..problems import build_sced, build_scuc
@@ -131,8 +132,9 @@ class Recommitment:
         self._last_solved = now
         if not (choices.may_call | (choices.initial.online & ~choices.is_due)).any():
             return choices.initial
-        build = partial(build_scuc, initial=choices.initial, bounds=choices.bounds(may_stop))
-        solved = solve_scuc(build, choices.horizon, self._clearer.warm_start(choices.horizon), choices.standing.online)
+        horizon, bounds = settle_forced(choices.horizon, choices.initial, choices.bounds(may_stop))
+        build = partial(build_scuc, initial=choices.initial, bounds=bounds)
+        solved = solve_scuc(build, horizon, self._clearer.warm_start(horizon), choices.standing.online)
         return choices.called(solved.commitment.online, self.outlook.known_by(now), may_stop)
 
     def _choices(self, now: datetime, initial: InitialConditions, minutes: float, step: int) -> Choices:

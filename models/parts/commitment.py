@@ -4,7 +4,7 @@ The three-binary formulation, with minimum times as in Rajan and Takriti. An out
 unit may come back as soon as the outage ends.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,14 +49,9 @@ def add_commitment(problem: Problem, bounds: CommitmentBounds | None = None) -> 
     settled_on = horizon.online & ~is_open
     _set_online(problem, settled_on, ignoring=may_switch)
 
-    owes_time = _owes_minimum_time(horizon, initial)
-    may_be_on = ~(owes_time & ~initial.online)
-    must_be_on = parameters.must_run | (owes_time & initial.online)
-    if bounds is not None:
-        may_be_on &= initial.online | np.logical_or.accumulate(bounds.may_start)
-        must_be_on |= bounds.must_be_on
+    must_be_on, may_be_on = _range_of_commitment(horizon, initial, bounds)
     problem.is_choice = is_open & horizon.online
-    problem.decisions = program.variables(problem.is_choice, low=must_be_on & may_be_on, high=may_be_on)
+    problem.decisions = program.variables(problem.is_choice, low=must_be_on, high=may_be_on)
 
     can_switch = may_switch & shifted(np.ones_like(committable), 1, initial.known)  # else the first interval is free
     start = program.variables(can_switch, high=1 if bounds is None else bounds.may_start)
@@ -81,6 +76,15 @@ def add_commitment(problem: Problem, bounds: CommitmentBounds | None = None) -> 
     _add_start_costs(problem, starts, stops, can_switch | (starts.constant > 0))
     if horizon.intervals[0].requirements:
         _set_ready(problem)
+
+
+def settle_forced(
+    horizon: Horizon, initial: InitialConditions, bounds: CommitmentBounds
+) -> tuple[Horizon, CommitmentBounds]:
+    """The same choice as a smaller problem: a unit has no variable where it can be only on, or only off."""
+    must_be_on, may_be_on = _range_of_commitment(horizon, initial, bounds)
+    is_off = ~may_be_on & horizon.case.units.commitment.committable
+    return horizon.committed(~is_off), replace(bounds, is_settled=must_be_on | is_off)
 
 
 def relax_fast_starts(problem: Problem, relaxed: Bools) -> None:
@@ -116,6 +120,19 @@ def minutes_owed(case: Case, initial: InitialConditions) -> Floats:
     least_minutes = MINUTES_PER_HOUR * np.where(initial.online, parameters.min_up_h, parameters.min_down_h)
     owed_minutes = np.maximum(least_minutes - initial.since_minutes - ROUNDING_MINUTES, 0)
     return np.where(initial.known & ~initial.forced_off, owed_minutes, 0)
+
+
+def _range_of_commitment(
+    horizon: Horizon, initial: InitialConditions, bounds: CommitmentBounds | None
+) -> tuple[Bools, Bools]:
+    """Where each unit must be on, and where it may be."""
+    owes_time = _owes_minimum_time(horizon, initial)
+    may_be_on = ~(owes_time & ~initial.online)
+    must_be_on = horizon.case.units.commitment.must_run | (owes_time & initial.online)
+    if bounds is not None:
+        may_be_on &= initial.online | np.logical_or.accumulate(bounds.may_start)
+        must_be_on |= bounds.must_be_on
+    return must_be_on & may_be_on, may_be_on
 
 
 def _set_online(problem: Problem, online: Bools, ignoring: Bools | bool = False) -> None:

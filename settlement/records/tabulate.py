@@ -76,7 +76,7 @@ def _gather(solutions: Sequence[Solution], keys: pl.DataFrame, rows_of: Callable
                 ks = columns["contingency"]
                 columns["contingency"] = ks + (ks >= 0) * first_contingency[solution.grid]
             for name, value in {"t": t, **columns}.items():
-                gathered[table][name].append(value if isinstance(value, np.ndarray) else np.full(count, value))
+                gathered[table][name].append(np.broadcast_to(value, count))
 
     labels = _labels(grids)
     if samples := solutions[0].interval.samples:
@@ -85,12 +85,15 @@ def _gather(solutions: Sequence[Solution], keys: pl.DataFrame, rows_of: Callable
 
 
 def _frame(table: str, columns: dict[str, list[Any]], keys: pl.DataFrame, labels: dict[str, pl.Series]) -> pl.DataFrame:
-    arrays = {name: np.concatenate(parts) for name, parts in columns.items()}
-    key_columns = keys.select(list(KEY))[arrays.pop("t")]
-    own_columns = [
-        labels[name].gather(values).alias(name) if name in labels else pl.Series(name, values, nan_to_null=True)
-        for name, values in arrays.items()
-    ]
+    """It takes the columns apart as it goes, to spare memory."""
+    key_columns = keys.select(list(KEY))[np.concatenate(columns.pop("t"))]
+    own_columns = []
+    for name in list(columns):
+        values = np.concatenate(columns.pop(name))
+        is_label = name in labels
+        own_columns.append(
+            labels[name].gather(values).alias(name) if is_label else pl.Series(name, values, nan_to_null=True)
+        )
     frame = key_columns.with_columns(own_columns).rename({"holder": "participant"}, strict=False)
     if "hindrance" in frame:
         frame = frame.with_columns(pl.col("hindrance").replace("", None))
