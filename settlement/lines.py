@@ -61,7 +61,15 @@ def difference(due: pl.DataFrame, posted: pl.DataFrame) -> pl.DataFrame:
 
 def as_ledger(lines: pl.DataFrame, posting: int, rulebook: int = RULEBOOK_VERSION) -> pl.DataFrame:
     """The lines as rows of the table `ledger`. `posted_at` is filled in on publication."""
-    ledger = lines.with_columns(
+    in_order = lines.sort([_rank_of(lines[name]) for name in LEDGER_ORDER])
+    ledger = in_order.with_columns(
         amount_usd=to_dollars(pl.col("cents")), posting=posting, posted_at=None, rulebook=rulebook
     )
-    return SCHEMA["ledger"].conform(ledger.drop("cents")).sort(LEDGER_ORDER)
+    return SCHEMA["ledger"].conform(ledger.drop("cents"))
+
+
+def _rank_of(column: pl.Series) -> pl.Expr:
+    """In the same order as the column, but quicker to sort by than text."""
+    if column.dtype != pl.String:
+        return pl.col(column.name)
+    return pl.col(column.name).cast(pl.Enum(column.unique().drop_nulls().sort())).to_physical()

@@ -42,7 +42,9 @@ def gather(entries: Iterable[Entry], names: Collection[str], runs: Collection[st
     tables = {}
     for name in names:
         rows = pl.concat([pl.DataFrame(schema=SCHEMA[name].types), *(part[name] for part in parts)])
-        tables[name] = rows.filter(keep).sort("interval_start", maintain_order=True)
+        rows = rows.filter(keep)
+        is_in_order = rows["interval_start"].is_sorted()  # sorting would copy it
+        tables[name] = rows if is_in_order else rows.sort("interval_start", maintain_order=True)
     return tables
 
 

@@ -4,7 +4,7 @@ It starts or keeps on any unit whose notice allows, and stops those that it star
 takes back the day-ahead schedule.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -17,10 +17,12 @@ from ...data.initial_conditions import InitialConditions
 from ...data.settings import Settings
 from ..intervals.horizon import Horizon
 from ..intervals.interval import DispatchInterval
+from ..network.grid import Grid
 from ..parts.commitment import settle_forced
 from ..parts.ramping import ramp_mw
 from ..parts.storage import limited_by_energy
 from ..problems import build_sced, build_scuc
+from ..solve.master import WarmStart
 from ..solve.scuc import solve_scuc
 from .calls import REVIEW_MINUTES, Choices
 from .clearing import Clearer
@@ -45,6 +47,7 @@ class Recommitment:
         is_aligned = REVIEW_MINUTES % settings.real_time_minutes == 0
         self._step_minutes = REVIEW_MINUTES if is_aligned else settings.real_time_minutes
         self._clearer = Clearer()
+        self._rows_at: dict[tuple[datetime | None, Grid], list[Hashable]] = {}
         self._last_solved: datetime | None = None
 
     def review(self, now: datetime, initial: InitialConditions) -> InitialConditions:
@@ -134,8 +137,22 @@ class Recommitment:
             return choices.initial
         horizon, bounds = settle_forced(choices.horizon, choices.initial, choices.bounds(may_stop))
         build = partial(build_scuc, initial=choices.initial, bounds=bounds)
-        solved = solve_scuc(build, horizon, self._clearer.warm_start(horizon), choices.standing.online)
+        solved = solve_scuc(build, horizon, self._warm_start(horizon), choices.standing.online)
+        self._rows_at = {
+            (interval.start, interval.grid): [*final, *relaxed]
+            for interval, final, relaxed in zip(
+                horizon.intervals, solved.binding_rows, solved.relaxed_rows, strict=True
+            )
+        }
         return choices.called(solved.commitment.online, self.outlook.known_by(now), may_stop)
+
+    def _warm_start(self, horizon: Horizon) -> WarmStart:
+        """The rows that bind now, and those that bound at the same times in the last commitment."""
+        of_now = self._clearer.warm_start(horizon)
+        return [
+            [*rows, *self._rows_at.get((interval.start, interval.grid), ())]
+            for interval, rows in zip(horizon.intervals, of_now, strict=True)
+        ]
 
     def _choices(self, now: datetime, initial: InitialConditions, minutes: float, step: int) -> Choices:
         intervals = self._with_losses_as_load(self.outlook.intervals(now, int(np.ceil(minutes / step)), step))

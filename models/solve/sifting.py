@@ -167,7 +167,7 @@ class SiftingSolver(Solver):
         is_broken = blocks.broken_by(self._matrix, self._values)
         if not is_first and not is_broken.any():
             return True
-        response = blocks.best_response(self._priced_cost())
+        response = blocks.best_response(self._priced_cost(), among=None if is_first else is_broken)
         if response is None:
             return False
         if is_first:

@@ -21,6 +21,7 @@ MOVED = 1e-9
 class _Batch(NamedTuple):
     """Some blocks, as a program of their own."""
 
+    blocks: Ints
     columns: Ints
     rows: Ints
     solver: Solver
@@ -48,7 +49,8 @@ class UnitBlocks:
         for batch in np.unique(batch_of_block[block_of_row]).tolist():
             columns = self.columns[batch_of_block[self.block] == batch]
             rows = self.rows[batch_of_block[block_of_row] == batch]
-            self._batches.append(_Batch(columns, rows, Solver(_program_of(matrix[rows][:, columns]), presolve="off")))
+            solver = Solver(_program_of(matrix[rows][:, columns]), presolve="off")
+            self._batches.append(_Batch(np.flatnonzero(batch_of_block == batch), columns, rows, solver))
 
     def broken_by(self, matrix: sp.csr_array, values: Floats) -> Bools:
         """By block: whether these values break one of its bounds or rows."""
@@ -70,8 +72,9 @@ class UnitBlocks:
         """By block: how much less the response costs than these values."""
         return sum_by(self.block, (cost * (values - response))[self.columns], self.count)
 
-    def best_response(self, cost: Floats) -> Optimum | None:
-        """Each block's optimum at these costs, and zero for what is in no block. None if a block has no optimum."""
+    def best_response(self, cost: Floats, among: Bools | None = None) -> Optimum | None:
+        """The optimum at these costs of every block, or of some at least, and zero elsewhere. None if one has none."""
+        batches = [batch for batch in self._batches if among is None or among[batch.blocks].any()]
 
         def solve(batch: _Batch) -> Optimum | None:
             part = batch.solver.program
@@ -81,11 +84,11 @@ class UnitBlocks:
             return batch.solver.solve_if_feasible()
 
         with ThreadPoolExecutor(THREADS) as pool:  # HiGHS releases the interpreter lock
-            parts = list(pool.map(solve, self._batches))
+            parts = list(pool.map(solve, batches))
         values = np.zeros(self.program.columns)
         reduced_costs = np.zeros(self.program.columns)
         duals = np.zeros(self.program.rows)
-        for batch, part in zip(self._batches, parts, strict=True):
+        for batch, part in zip(batches, parts, strict=True):
             if part is None:
                 return None
             values[batch.columns] = part.values

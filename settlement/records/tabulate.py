@@ -20,11 +20,22 @@ from .prices import Pricing, price_rows
 from .quantities import look_ahead_rows, quantity_rows
 from .rows import Rows, null_if_unlimited
 
+BUS_INTERVALS_AT_ONCE = 50_000  # bounds the memory that rows take before they are tables
+
 
 def tabulate(solutions: Sequence[Solution], keys: pl.DataFrame, pricing: Pricing) -> Tables:
     """Every table of a run, empty where it has no rows. `keys` has the key columns, one row a solution."""
+
+    def rows_of(solution: Solution) -> Iterable[Rows]:
+        return chain(quantity_rows(solution), price_rows(solution, pricing))
+
+    at_once = max(BUS_INTERVALS_AT_ONCE // solutions[0].grid.network.buses, 1)
+    parts = defaultdict(list)
+    for first in range(0, len(solutions), at_once):
+        for name, rows in _gather(solutions[first : first + at_once], keys.slice(first, at_once), rows_of).items():
+            parts[name].append(rows)
     empty = {name: pl.DataFrame(schema=table.types) for name, table in SCHEMA.items() if table.of_runs}
-    return empty | _gather(solutions, keys, lambda each: chain(quantity_rows(each), price_rows(each, pricing)))
+    return empty | {name: pl.concat(frames) for name, frames in parts.items()}
 
 
 def tabulate_look_ahead(solutions: Sequence[Solution], run_key: pl.DataFrame) -> Tables:
@@ -76,7 +87,7 @@ def _gather(solutions: Sequence[Solution], keys: pl.DataFrame, rows_of: Callable
                 ks = columns["contingency"]
                 columns["contingency"] = ks + (ks >= 0) * first_contingency[solution.grid]
             for name, value in {"t": t, **columns}.items():
-                gathered[table][name].append(np.broadcast_to(value, count))
+                gathered[table][name].append(value if isinstance(value, np.ndarray) else np.full(count, value))
 
     labels = _labels(grids)
     if samples := solutions[0].interval.samples:
@@ -85,8 +96,9 @@ def _gather(solutions: Sequence[Solution], keys: pl.DataFrame, rows_of: Callable
 
 
 def _frame(table: str, columns: dict[str, list[Any]], keys: pl.DataFrame, labels: dict[str, pl.Series]) -> pl.DataFrame:
-    """It takes the columns apart as it goes, to spare memory."""
-    key_columns = keys.select(list(KEY))[np.concatenate(columns.pop("t"))]
+    constant = [name for name in KEY if keys[name].n_unique() == 1]  # as literals, these take no room
+    key_columns = keys.select(list(KEY)).drop(constant).with_row_index("t")[np.concatenate(columns.pop("t"))]
+    key_columns = key_columns.with_columns(pl.lit(keys[name][0], keys[name].dtype).alias(name) for name in constant)
     own_columns = []
     for name in list(columns):
         values = np.concatenate(columns.pop(name))
@@ -94,7 +106,7 @@ def _frame(table: str, columns: dict[str, list[Any]], keys: pl.DataFrame, labels
         own_columns.append(
             labels[name].gather(values).alias(name) if is_label else pl.Series(name, values, nan_to_null=True)
         )
-    frame = key_columns.with_columns(own_columns).rename({"holder": "participant"}, strict=False)
+    frame = key_columns.with_columns(own_columns).drop("t").rename({"holder": "participant"}, strict=False)
     if "hindrance" in frame:
         frame = frame.with_columns(pl.col("hindrance").replace("", None))
     return SCHEMA[table].conform(frame)

@@ -1,8 +1,11 @@
 """Lost opportunity cost over a whole day: the most that a unit could gain by choosing its output at its prices.
 
-It keeps its commitment, limits and ramps. One LP covers all units, in changes from their dispatch. Day-ahead pays
+It keeps its commitment, limits and ramps. Its LP is in changes from its dispatch. Day-ahead pays
 this. In real time it takes hindsight, so there it is only a measure of the pricing rule.
 """
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -10,12 +13,14 @@ import polars as pl
 from ...data.arrays import Bools, Floats, sum_by
 from ...data.clock import MINUTES_PER_HOUR
 from ...data.schema import KEY, Tables
+from ...models.network.screening import THREADS
 from ...models.program import LinearProgram
 from ...models.solve.highs import Solver
 from .counting import UNIT_INTERVAL
 from .opportunity import LEAST_MW, LEAST_USD
 
 GAIN_USD = pl.col("gain_usd")
+ROWS_AN_LP = 4000  # units are independent, and many small LPs are quicker than one large
 
 
 def lost_opportunity(tables: Tables, already_paid: pl.DataFrame | None = None) -> pl.DataFrame:
@@ -102,9 +107,12 @@ class _Moves:
         moved_mw = np.where(gain > 1e-7, self.room_mw, 0)
         step_mw = np.diff(sum_by(self.row, self.sign * moved_mw, self.rows), prepend=0)
         breaks_ramp = (step_mw > self.rise_mw + LEAST_MW) | (-step_mw > self.fall_mw + LEAST_MW)
-        is_bound = np.isin(self.unit, self.unit[breaks_ramp])
-        if is_bound[self.row].any():
-            moved_mw[is_bound[self.row]] = self._within_ramps(gain, is_bound)
+        bound_units = np.intersect1d(self.unit[breaks_ramp], self.unit[self.row])
+        at_once = max(ROWS_AN_LP * (self.unit[-1] + 1) // self.rows, 1)
+        batches = [np.isin(self.unit, bound_units[n : n + at_once]) for n in range(0, len(bound_units), at_once)]
+        with ThreadPoolExecutor(THREADS) as pool:  # HiGHS releases the interpreter lock
+            for is_bound, mw in zip(batches, pool.map(partial(self._within_ramps, gain), batches), strict=True):
+                moved_mw[is_bound[self.row]] = mw
         moved_mw *= self.sign
         return sum_by(self.row, moved_mw, self.rows), sum_by(self.row, self.offer * moved_mw, self.rows)
 
@@ -122,4 +130,4 @@ class _Moves:
             is_limited = constraint >= 0
             terms.append((constraint[is_limited], columns[is_limited], sign * self.sign[moves][is_limited]))
         program.add_rows(terms, -self.fall_mw[steps], self.rise_mw[steps])
-        return Solver(program).solve().values
+        return Solver(program, presolve="off").solve().values
