@@ -7,6 +7,7 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 
 BUDGET_BYTES = 160 * 2**20
+FEWEST_ROWS = 1000  # on the largest grids, a pass over the outages that matter needs about so many
 
 
 class RowCache:
@@ -15,7 +16,7 @@ class RowCache:
     def __init__(self, compute: Callable[[Ints], Floats], width: int) -> None:
         self._compute = compute
         self._width = width
-        self._capacity = max(BUDGET_BYTES // (8 * max(width, 1)), 1)
+        self._capacity = max(BUDGET_BYTES // (8 * max(width, 1)), FEWEST_ROWS)
         self._rows: dict[int, Floats] = {}  # least recently used first
 
     def get(self, keys: Ints) -> Floats:

@@ -17,6 +17,11 @@ DENSE_ENTRIES = 150_000  # up to here the whole PTDF matrix is cheaper than spar
 CACHED_LINES = 50  # a sum over more lines than this is one solve, not a row each
 
 
+def factorise(matrix: sp.csc_array) -> SuperLU:
+    """The LU factors of a symmetric matrix. Raises RuntimeError if it is singular."""
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.001, options={"SymmetricMode": True})
+
+
 class Network:
     """Turns injections into flows, with the susceptance matrix factored once.
 
@@ -103,7 +108,7 @@ class Network:
         used = values != 0
         matrix = sp.csc_array((values[used], (rows[used], columns[used])), shape=(self.buses, self.buses))
         try:
-            return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.001, options={"SymmetricMode": True})
+            return factorise(matrix)
         except RuntimeError:
             raise InputError(f"{name}: reactances cancel, so DC flow has no solution. Correct them.") from None
 

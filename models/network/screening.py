@@ -3,26 +3,32 @@
 After outage k, line l carries `flow[l] + amount[k] * factor[l, k]`. For branch outages the factors are LODFs. Only
 factors that can move a line by more than MARGIN of its rating are stored. The others matter only for lines already
 within that margin of their limit, and those few lines get their whole row. So nothing is missed, and a pass costs
-little more than the stored entries.
+little more than the stored entries. On a large grid, most factors are proved small without being worked out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import cpu_count
+from operator import call
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...data.arrays import NO_INDEX, NOTHING, Floats, Ints
+from ...data.arrays import NO_INDEX, NOTHING, Bools, Floats, Ints
 from .cache import RowCache
 from .overloads import NO_OVERLOADS, TOLERANCE_MW, Overloads
 from .ptdf import Network
+from .regions import Equivalent, Regions, equivalent_of
 
 MARGIN = 0.05
 BLOCK_ENTRIES = 400_000  # small enough to stay in the cache
 THREADS = min(cpu_count(), 8)
 DENSE_ENTRIES = 60_000
+BY_REGIONS_FROM = 10_000_000  # buses times outages
+OUTAGES_A_BOUND = 64
 
 
 @dataclass(frozen=True)
@@ -33,13 +39,16 @@ class Response:
     used_mw: Floats  # by outage, within its own island
 
 
-@dataclass(frozen=True)
-class _Factors:
+class _Factors(NamedTuple):
     """The entries of the factor matrix that are worth storing."""
 
     line: Ints
     outage: Ints  # by position in the family
     value: Floats
+
+    @staticmethod
+    def join(parts: Sequence["_Factors"]) -> "_Factors":
+        return _Factors(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
 class Screen:
@@ -114,24 +123,62 @@ class Screen:
         if not stale.any():
             return
         self._safe_up_to_mw[stale] = 2 * amount_mw[stale] + max(2 * np.median(amount_mw), 1)
-        blocks = self._blocks(np.flatnonzero(stale))
+        ks = np.flatnonzero(stale)
+        if len(ks) * self.network.buses < BY_REGIONS_FROM:
+            jobs = [partial(self._large_factors, block) for block in self._blocks(ks)]
+        else:
+            shares = Regions(self.network).share_out(self.patterns[ks])
+            jobs = [partial(self._large_factors_in, inner_buses, ks[own]) for inner_buses, own in shares]
         with ThreadPoolExecutor(THREADS) as pool:  # the sparse solves release the interpreter lock
-            for_each = pool.map if len(blocks) > 3 else map
-            parts = list(for_each(self._large_factors, blocks))
-        old = self._stored
-        kept = ~stale[old.outage]
-        self._stored = _Factors(
-            np.concatenate([old.line[kept], *(part.line for part in parts)]),
-            np.concatenate([old.outage[kept], *(part.outage for part in parts)]),
-            np.concatenate([old.value[kept], *(part.value for part in parts)]),
-        )
+            for_each = pool.map if len(jobs) > 3 else map
+            parts = list(for_each(call, jobs))
+        kept = ~stale[self._stored.outage]
+        self._stored = _Factors.join([_Factors(*(each[kept] for each in self._stored)), *parts])
 
     def _large_factors(self, ks: Ints) -> _Factors:
-        factors = self._factors_of_outages(ks, self.patterns[ks])
+        return self._worth_storing(self._factors_of_outages(ks, self.patterns[ks]), np.arange(self.network.lines), ks)
+
+    def _large_factors_in(self, inner_buses: Ints, ks: Ints) -> _Factors:
+        """The same, for the outages of one region."""
+        region = equivalent_of(self.network, inner_buses, self.patterns[ks])
+        if region is None:
+            return _Factors.join([self._large_factors(block) for block in self._blocks(ks)])
+        near = region.inner_lines if self.own_line is None else np.union1d(region.inner_lines, self.own_line[ks])
+        transfers = region.ptdf[near] @ region.at_terminals
+        transfers[np.searchsorted(near, region.inner_lines)] += region.inner_flow
+        if self.own_line is not None:
+            self.around[ks] = 1 - transfers[np.searchsorted(near, self.own_line[ks]), np.arange(len(ks))]
+        parts = [self._worth_storing(self._as_factors(transfers, near, ks), near, ks)]
+        for block, is_in_reach in self._within_reach(region, ks):
+            is_in_reach[near] = False
+            lines = np.flatnonzero(is_in_reach)
+            transfers = region.ptdf[lines] @ region.at_terminals[:, block]
+            parts.append(self._worth_storing(self._as_factors(transfers, lines, ks[block]), lines, ks[block]))
+        return _Factors.join(parts)
+
+    def _within_reach(self, region: Equivalent, ks: Ints) -> Iterator[tuple[Ints, Bools]]:
+        """Blocks of outages of like strength, by position, each with the far lines that it may move by their margin.
+
+        A far line's PTDFs at the terminals are nearly equal. So what enters at one and leaves at another hardly moves it.
+        """
+        ptdf = region.ptdf
+        if self._sink_flow is not None:
+            is_in_island = self.network.line_island[:, None] == self.network.island[region.terminals]
+            ptdf = ptdf - self._sink_flow[:, None] * is_in_island
+        highest = ptdf.max(axis=1)
+        lowest = ptdf.min(axis=1)
+        most_mw = self._safe_up_to_mw[ks] / np.maximum(np.abs(self.around[ks]), 1e-12)
+        net_mw = most_mw * np.abs(region.at_terminals.sum(axis=0))
+        gross_mw = most_mw * np.abs(region.at_terminals).sum(axis=0)
+        for block in np.array_split(np.argsort(gross_mw), len(ks) // OUTAGES_A_BOUND + 1):
+            reach_mw = net_mw[block].max() * np.abs(highest + lowest) + gross_mw[block].max() * (highest - lowest)
+            yield block, reach_mw / 2 > self._margin_mw
+
+    def _worth_storing(self, factors: Floats, lines: Ints, ks: Ints) -> _Factors:
         reach_mw = np.abs(factors)
         reach_mw *= self._safe_up_to_mw[ks]
-        line, column = np.divmod(np.flatnonzero(reach_mw > self._margin_mw[:, None]), len(ks))
-        return _Factors(line, ks[column], factors[line, column])
+        row, column = np.divmod(np.flatnonzero(reach_mw > self._margin_mw[lines, None]), len(ks))
+        return _Factors(lines[row], ks[column], factors[row, column])
 
     def _blocks(self, indices: Ints) -> list[Ints]:
         size = max(BLOCK_ENTRIES // max(self.network.lines, len(self.contingency)), 16)

@@ -18,6 +18,7 @@ from ..program import INF, LinearProgram, RowBlock
 
 DENSE_ENTRIES_A_LINE = 50  # with more than this in its rows, the master is faster with angles
 DENSE_ENTRIES = 200_000
+QUICK_ANGLES_BUSES = 10_000  # beyond this, the time that angles take grows with the square of the grid
 
 
 class Injections(NamedTuple):
@@ -53,7 +54,9 @@ class NetworkRows:
         self._moves = (program.high[injections.output] > low_mw) | has_range
         self._fixed_mw = np.where(self._moves, 0, low_mw)
         self._dense_columns = np.concatenate([injections.output[self._moves], injections.links])
-        self._entries_left = max(DENSE_ENTRIES_A_LINE * interval.grid.network.lines, DENSE_ENTRIES)
+        network = interval.grid.network
+        entries_a_line = DENSE_ENTRIES_A_LINE * max(network.buses / QUICK_ANGLES_BUSES, 1)
+        self._entries_left = max(entries_a_line * network.lines, DENSE_ENTRIES)
         self._angles: tuple[Ints, sp.csr_array] | None = None
 
     @property

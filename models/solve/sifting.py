@@ -33,9 +33,9 @@ ROUGH_PASSES = 2
 
 
 def solver_for(problem: Problem, head_start: HeadStart | None = None, **options: Any) -> Solver:
-    """One that sifts, if the problem is large."""
+    """One that sifts, if the problem is large and spans several intervals."""
     program = problem.program
-    if program.rows < LEAST_ROWS or problem.supply_curve is None:
+    if program.rows < LEAST_ROWS or len(problem.horizon) == 1 or problem.supply_curve is None:
         return Solver(program, **options)
     if head_start is None or (len(head_start.values), len(head_start.duals)) != (program.columns, program.rows):
         load_mw = np.array([interval.served_mw.sum() for interval in problem.horizon.intervals])
@@ -100,6 +100,8 @@ class SiftingSolver(Solver):
 
     def _sifted(self, effort: Effort) -> Optimum | None:
         """None if a block has no solution, or if sifting has been given up."""
+        if self.program.definitions:  # a network in angles links all the units by thousands of rows
+            self.is_sifting = False
         if not self.is_sifting:
             return None
         self._take_new_rows()
