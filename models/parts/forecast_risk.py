@@ -24,6 +24,8 @@ from .lazy_rows import LazyRows, ShadowPrice
 from .network_rows import Expression
 from .problem import Problem
 
+LINES_A_ROUND = 2
+
 
 class Tail(NamedTuple):
     """One side of a line's or a unit's limit, in one tail of the samples."""
@@ -107,14 +109,21 @@ class CvarLimits(LazyRows):
         self._violation: dict[Limit, int] = {}
 
     def screen(self, point: OperatingPoint, values: Floats) -> int:
-        added = 0
+        """Of the lines, only the worst: a policy that the units' limits have yet to tame overloads very many."""
+        violated = []
         for tail, excess_mw in cvar_excesses(point, self._on.value(values)):
             column = self._violation.get(tail.limit)
-            paid_for_mw = 0 if column is None else values[column]
-            if excess_mw > paid_for_mw + TOLERANCE_MW and (tail.limit, tail.error_mw.tobytes()) not in self._seen:
-                self._add(tail)
-                added += 1
-        return added
+            unpaid_mw = excess_mw - (0 if column is None else values[column])
+            if unpaid_mw > TOLERANCE_MW and (tail.limit, tail.error_mw.tobytes()) not in self._seen:
+                violated.append((unpaid_mw, tail))
+        worst_first = [tail for _, tail in sorted(violated, key=lambda pair: -pair[0])]
+        of_units = [tail for tail in worst_first if tail.limit.branch == NONE]
+        of_lines = [tail for tail in worst_first if tail.limit.branch != NONE]
+        lines_so_far = sum(limit.branch != NONE for limit in self._violation)
+        added = of_units + of_lines[: max(LINES_A_ROUND, lines_so_far // 4)]
+        for tail in added:
+            self._add(tail)
+        return len(added)
 
     def reads(self, values: Floats) -> Floats:
         return np.append(self._on.value(values), values[list(self._violation.values())])
