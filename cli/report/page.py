@@ -15,8 +15,7 @@ from ..html import page, table
 from ..study_summary import about, policy_rows
 from ..terminal import number
 from . import charts
-
-EXPORT = "window.vegaEmbed = vegaEmbed;"
+from .vega import vega_script
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,7 @@ def write_report(
     output: str | Path | None = None,
 ) -> Path:
     """Write a report, by default on the last live day or else the last study, and return its path."""
+    vega_script()  # starts it
     report = figures(store, day, study, policy)
     name = slug(str(report.summary.get("day") or report.title))
     path = Path(output) if output else Path(store) / "reports" / f"{name}.html"
@@ -149,9 +149,7 @@ def _chart_grid(sections: list[Section]) -> str:
 
 def _scripts(specs: dict[str, Any]) -> str:
     """Vega itself, and a script that draws each spec in its element. Neither text can close its script tag."""
-    import vl_convert
-
-    vega = vl_convert.javascript_bundle(EXPORT).replace("</script", r"<\/script")
+    vega = vega_script().result().replace("</script", r"<\/script")
     data = json.dumps(specs).replace("<", r"\u003c")
     draw = f"for (const [id, spec] of Object.entries({data})) vegaEmbed(id, spec, {{renderer: 'svg', actions: false}});"
     return f"<script>{vega}</script>\n<script>{draw}</script>"

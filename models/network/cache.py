@@ -1,6 +1,7 @@
 """A bounded cache of matrix rows, so that no PTDF or LODF matrix is ever held whole."""
 
 from collections.abc import Callable
+from threading import Lock
 
 import numpy as np
 
@@ -18,17 +19,20 @@ class RowCache:
         self._width = width
         self._capacity = max(BUDGET_BYTES // (8 * max(width, 1)), FEWEST_ROWS)
         self._rows: dict[int, Floats] = {}  # least recently used first
+        self._lock = Lock()
 
     def get(self, keys: Ints) -> Floats:
         """One row for each key."""
         wanted = keys.tolist()
-        if missing := [key for key in dict.fromkeys(wanted) if key not in self._rows]:
-            fresh = self._compute(np.array(missing, dtype=np.intp))
-            self._rows.update((key, row.copy()) for key, row in zip(missing, fresh, strict=True))
-        rows = np.empty((len(wanted), self._width))
-        for position, key in enumerate(wanted):
-            self._rows[key] = self._rows.pop(key)
-            rows[position] = self._rows[key]
-        while len(self._rows) > self._capacity:
-            del self._rows[next(iter(self._rows))]
-        return rows
+        with self._lock:
+            found = {key: self._rows.pop(key) for key in dict.fromkeys(wanted) if key in self._rows}
+            self._rows.update(found)
+        if missing := [key for key in dict.fromkeys(wanted) if key not in found]:
+            computed = self._compute(np.array(missing, dtype=np.intp))
+            fresh = {key: row.copy() for key, row in zip(missing, computed, strict=True)}
+            found |= fresh
+            with self._lock:
+                self._rows.update(fresh)
+                while len(self._rows) > self._capacity:
+                    del self._rows[next(iter(self._rows))]
+        return np.array([found[key] for key in wanted]).reshape(len(wanted), self._width)

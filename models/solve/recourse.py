@@ -130,9 +130,12 @@ def least_cost_recourse(
     needs_lp = recourse.is_unbalanced.copy()
     needs_lp[Overloads.join(overloads).contingency] = True
     needs_lp[grid.other_outages] = True
-    for k in np.flatnonzero(needs_lp & point.interval.can_happen).tolist():
-        if only is None or k in only:
-            recourse.record(k, (known or {}).get(k) or solver.solve(point, k))
+    wanted = [k for k in np.flatnonzero(needs_lp & point.interval.can_happen).tolist() if only is None or k in only]
+    solved = dict(known or {})
+    unknown = [k for k in wanted if k not in solved]
+    solved.update(zip(unknown, solver.solve_each(point, unknown), strict=True))
+    for k in wanted:
+        recourse.record(k, solved[k])
     return recourse
 
 

@@ -4,8 +4,10 @@ Surviving units move within their reserve and load may be shed, so that each isl
 emergency ratings. Its duals make a cut.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
+from threading import local
 from weakref import WeakKeyDictionary
 
 import highspy
@@ -15,6 +17,7 @@ from ...data.arrays import NO_INDEX, NOTHING, Floats, Ints, sum_by
 from ..intervals.operating_point import OperatingPoint
 from ..network.grid import Grid
 from ..network.overloads import TOLERANCE_MW, Overloads
+from ..network.screening import THREADS
 from ..parts.recourse import BendersCut
 from ..program import INF, SMALLEST_ENTRY
 from .highs import Highs, new_highs, run_to_optimum
@@ -22,6 +25,8 @@ from .highs import Highs, new_highs, run_to_optimum
 LINES_A_ROUND = 8
 ALL_BUSES_UP_TO = 200  # on larger grids, buses join the LP when shedding there would pay
 BUSES_A_ROUND = 40
+SHARED_FROM = 500_000  # contingencies times lines
+MOST_THREADS = 3  # more would only wait for the interpreter lock
 ROW_WISE = int(highspy.MatrixFormat.kRowwise)
 MINIMISE = int(highspy.ObjSense.kMinimize)
 
@@ -53,10 +58,21 @@ class SubproblemSolver:
 
     def __init__(self) -> None:
         self._watched: WeakKeyDictionary[Grid, dict[int, tuple[Ints, Ints]]] = WeakKeyDictionary()
+        self._by_thread = local()
 
-    @cached_property
+    @property
     def _highs(self) -> Highs:
-        return new_highs(presolve="off")
+        if not hasattr(self._by_thread, "highs"):
+            self._by_thread.highs = new_highs(presolve="off")
+        return self._by_thread.highs
+
+    def solve_each(self, point: OperatingPoint, ks: list[int]) -> list[SubproblemSolution]:
+        """On a large grid they share the cores, as most of their work releases the interpreter lock."""
+        self._watched.setdefault(point.grid, {})
+        if len(ks) * point.grid.network.lines < SHARED_FROM:
+            return [self.solve(point, k) for k in ks]
+        with ThreadPoolExecutor(min(THREADS, MOST_THREADS)) as pool:
+            return list(pool.map(partial(self.solve, point), ks))
 
     def solve(self, point: OperatingPoint, k: int, thrift_usd_per_mwh: float = 0.0) -> SubproblemSolution:
         """`thrift` prices all shedding a little, so that none is reported that the threshold would let pass free."""

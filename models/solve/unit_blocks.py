@@ -1,6 +1,7 @@
 """A program without the rows that link its units. It falls apart into blocks, each of which answers to prices alone."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,20 +38,24 @@ class UnitBlocks:
         own = matrix[self.rows]
         graph = sp.block_array([[None, own], [own.T, None]])
         self.count, labels = connected_components(graph, directed=False)
-        self._block_of_row = block_of_row = labels[: len(self.rows)]
-        rows_in_block = np.bincount(block_of_row, minlength=self.count)
-        self.largest_share = rows_in_block.max() / program.rows
-
+        self._block_of_row = labels[: len(self.rows)]
+        self._rows_in_block = np.bincount(self._block_of_row, minlength=self.count)
+        self.largest_share = self._rows_in_block.max() / program.rows
         block_of_column = labels[len(self.rows) :]
-        self.columns = np.flatnonzero(rows_in_block[block_of_column])
+        self.columns = np.flatnonzero(self._rows_in_block[block_of_column])
         self.block = block_of_column[self.columns]
-        batch_of_block = np.cumsum(rows_in_block) // ROWS_A_BATCH
-        self._batches = []
-        for batch in np.unique(batch_of_block[block_of_row]).tolist():
+        self._own = own
+
+    @cached_property
+    def _batches(self) -> list[_Batch]:
+        batch_of_block = np.cumsum(self._rows_in_block) // ROWS_A_BATCH
+        batches = []
+        for batch in np.unique(batch_of_block[self._block_of_row]).tolist():
             columns = self.columns[batch_of_block[self.block] == batch]
-            rows = self.rows[batch_of_block[block_of_row] == batch]
-            solver = Solver(_program_of(matrix[rows][:, columns]), presolve="off")
-            self._batches.append(_Batch(np.flatnonzero(batch_of_block == batch), columns, rows, solver))
+            has_row = batch_of_block[self._block_of_row] == batch
+            solver = Solver(_program_of(self._own[has_row][:, columns]), presolve="off")
+            batches.append(_Batch(np.flatnonzero(batch_of_block == batch), columns, self.rows[has_row], solver))
+        return batches
 
     def broken_by(self, matrix: sp.csr_array, values: Floats) -> Bools:
         """By block: whether these values break one of its bounds or rows."""
