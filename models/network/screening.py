@@ -159,7 +159,7 @@ class Screen:
     def _within_reach(self, region: Equivalent, ks: Ints) -> Iterator[tuple[Ints, Bools]]:
         """Blocks of outages of like strength, by position, each with the far lines that it may move by their margin.
 
-        A far line's PTDFs at the terminals are nearly equal. So what enters at one and leaves at another hardly moves it.
+        A far line's PTDFs at the terminals are nearly equal, so a transfer between them hardly moves it.
         """
         ptdf = region.ptdf
         if self._sink_flow is not None:

@@ -18,7 +18,7 @@ from .highs import Effort, HeadStart, OutOfTime, seconds_left
 from .imbalance import LeastImbalance, least_imbalance
 from .outcome import Outcome
 from .recourse import Recourse, least_cost_recourse
-from .sifting import solver_for
+from .solvers import solver_for
 from .subproblem import SubproblemSolver
 from .ties import Nudge
 

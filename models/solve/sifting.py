@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...data.arrays import NO_INDEX, NOTHING, Bools, Floats, Ints
-from ..parts.problem import Problem
+from ...data.arrays import NO_INDEX, Bools, Floats, Ints
 from ..program import INF, LinearProgram, Optimum, RowBlock
 from .highs import Effort, HeadStart, Highs, Solver
 from .unit_blocks import UnitBlocks
 from .working_set import WorkingSet
 
-LEAST_ROWS = 10_000  # below this, the whole program is as quick
 LARGEST_BLOCK_SHARE = 0.1
 FIRST_STEP = 0.03  # of the usual price: how far a price may move in one pass
 NEW_ROW_STEP = 0.3
@@ -30,21 +28,6 @@ NO_PRICE = 1e-7
 GAIN_USD_PER_H = 1e-6
 JOINING_SHARE = 0.03  # of the columns, in one pass: a price that overshoots would move far too many
 ROUGH_PASSES = 2
-
-
-def solver_for(problem: Problem, head_start: HeadStart | None = None, **options: Any) -> Solver:
-    """One that sifts, if the problem is large and spans several intervals."""
-    program = problem.program
-    if program.rows < LEAST_ROWS or len(problem.horizon) == 1 or problem.supply_curve is None:
-        return Solver(program, **options)
-    if head_start is None or (len(head_start.values), len(head_start.duals)) != (program.columns, program.rows):
-        load_mw = np.array([interval.served_mw.sum() for interval in problem.horizon.intervals])
-        prices = problem.supply_curve.merit_order_prices(load_mw)
-        duals = np.zeros(program.rows)
-        duals[problem.balance_rows] = np.repeat(prices, np.diff(problem.horizon.first_island))
-        head_start = HeadStart(NOTHING, duals, NO_INDEX)
-    usual_price = float(np.median(np.abs(head_start.duals[problem.balance_rows])))
-    return SiftingSolver(program, head_start, max(usual_price, 1), **options)
 
 
 class SiftingSolver(Solver):

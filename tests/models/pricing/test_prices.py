@@ -120,6 +120,9 @@ def test_the_methods_for_large_grids_agree_with_those_for_small(tmp_path, monkey
         "parts.network_rows.DENSE_ENTRIES_A_LINE": 1,
         "parts.recourse.IDLE_ROUNDS": 0,
         "solve.benders.CUTS_A_ROUND": 1,
+        "solve.idle_reserve.WAKING_A_PASS": 1,
+        "solve.solvers.IDLE_FROM_RESERVES": 0,
+        "solve.subproblem.SHARED_FROM": 0,
         "solve.subproblem.ALL_BUSES_UP_TO": 0,
         "solve.subproblem.BUSES_A_ROUND": 1,
     }

@@ -15,7 +15,7 @@ from rsced.flows import audit, sql
 from rsced.models.intervals.horizon import Horizon
 from rsced.models.problems import build_scuc
 from rsced.models.program import INF, LinearProgram
-from rsced.models.solve import sifting, unit_blocks
+from rsced.models.solve import sifting, solvers, unit_blocks
 from rsced.models.solve.highs import Effort, HeadStart
 from rsced.models.solve.search import CommitmentSearch
 from rsced.models.solve.sifting import SiftingSolver
@@ -114,7 +114,7 @@ def test_a_unit_that_cannot_keep_its_own_ramp_is_infeasible_only_while_that_last
 
 def sift_everything(monkeypatch):
     """Returns a list that grows with each solve that sifting finishes."""
-    monkeypatch.setattr(sifting, "LEAST_ROWS", 0)
+    monkeypatch.setattr(solvers, "SIFTING_FROM_ROWS", 0)
     monkeypatch.setattr(sifting, "LARGEST_BLOCK_SHARE", 1)
     monkeypatch.setattr(unit_blocks, "LINKING_ENTRIES", 7)
     finished = []
