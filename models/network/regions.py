@@ -58,8 +58,8 @@ def equivalent_of(network: Network, inner_buses: Ints, patterns: sp.csr_array) -
     flow_per_angle = network.flow_per_angle[:, inner_buses]
     outflow_per_angle = sp.csr_array(network.incidence.T @ flow_per_angle)
     touched = np.union1d(np.flatnonzero(np.diff(outflow_per_angle.indptr)), patterns.indices)
-    terminals = np.setdiff1d(touched, inner_buses)
-    if len(terminals) >= patterns.shape[0] or not len(inner_buses):
+    terminals = np.setdiff1d(touched, inner_buses).astype(np.intp)
+    if len(terminals) >= len(patterns.indptr) - 1 or not len(inner_buses):
         return None
     try:
         angles = factorise(sp.csc_array(outflow_per_angle[inner_buses])).solve(patterns[:, inner_buses].toarray().T)

@@ -132,8 +132,9 @@ class Screen:
         with ThreadPoolExecutor(THREADS) as pool:  # the sparse solves release the interpreter lock
             for_each = pool.map if len(jobs) > 3 else map
             parts = list(for_each(call, jobs))
-        kept = ~stale[self._stored.outage]
-        self._stored = _Factors.join([_Factors(*(each[kept] for each in self._stored)), *parts])
+        old = self._stored
+        kept = ~stale[old.outage]
+        self._stored = _Factors.join([_Factors(old.line[kept], old.outage[kept], old.value[kept]), *parts])
 
     def _large_factors(self, ks: Ints) -> _Factors:
         return self._worth_storing(self._factors_of_outages(ks, self.patterns[ks]), np.arange(self.network.lines), ks)

@@ -64,6 +64,10 @@ class NetworkRows:
         """Whether the master has grown large."""
         return self._angles is not None
 
+    def keep_to_ptdfs(self) -> None:
+        """However many the rows become."""
+        self._entries_left = INF
+
     def expression(self, sensitivity: Sensitivity) -> Expression:
         """The sensitivity's function, in the master's columns."""
         if len(sensitivity.lines):

@@ -98,6 +98,9 @@ class Solver:
         self._prepare(INF)
         self._highs.setOptionValue("objective_bound", below - self.program.offset)
         self._highs.run()
+        if self._highs.getModelStatus() == Status.kUnknown:  # numerical trouble, which a fresh start cures
+            self._highs.clearSolver()
+            self._highs.run()
         self._highs.setOptionValue("objective_bound", INF)
         if self._highs.getModelStatus() != Status.kOptimal:
             return None

@@ -79,7 +79,7 @@ class IdleReserveSolver(Solver):
         program = self.program
         rows = np.concatenate([rows for rows, _ in self._left_out])
         is_there = ~np.isin(rows, self._dropped)
-        woken = sp.vstack([terms[:, positions] for _, terms in self._left_out], format="csr")
+        woken = sp.csr_array(sp.vstack([terms[:, positions] for _, terms in self._left_out]))
         terms = sp.csc_array(woken[is_there])
         twins = program.add_columns(0, -INF, INF, len(positions))
         cost, low, high = program.column_table[:, twins]

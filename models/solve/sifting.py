@@ -76,15 +76,13 @@ class SiftingSolver(Solver):
     def _take_new_rows(self) -> None:
         """They stay in the program too, in case the whole is solved."""
         program = self.program
-        self._matrix.resize((self._matrix.shape[0], program.columns))
+        self._matrix.resize((len(self._matrix.indptr) - 1, program.columns))
         if blocks := program.new_rows[self._row_blocks_taken :]:
             self._matrix = sp.csr_array(sp.vstack([self._matrix, _as_matrix(blocks, program.columns)], format="csr"))
         self._row_blocks_taken = len(program.new_rows)
 
     def _sifted(self, effort: Effort) -> Optimum | None:
         """None if a block has no solution, or if sifting has been given up."""
-        if self.program.definitions:  # a network in angles links all the units by thousands of rows
-            self.is_sifting = False
         if not self.is_sifting:
             return None
         self._take_new_rows()
@@ -190,7 +188,7 @@ class SiftingSolver(Solver):
         linking = np.flatnonzero(matters)
         if len(columns) * len(linking) < KEPT_SHARE * len(working.columns) * len(working.linking):
             self._working = WorkingSet(self.program)
-        self._working.admit(self._matrix, self._blocks.rows, columns, linking)
+        self._working.admit(self._matrix, self._blocks.rows, columns.astype(np.intp), linking)
         self._wanted = NO_INDEX
 
     def _as_optimum(self, response: Optimum | None) -> Optimum:

@@ -26,7 +26,10 @@ def solver_for(problem: Problem, head_start: HeadStart | None = None, **options:
         if head_start is None or (len(head_start.values), len(head_start.duals)) != (program.columns, program.rows):
             head_start = HeadStart(NOTHING, _merit_order_duals(problem), NO_INDEX)
         usual_price = float(np.median(np.abs(head_start.duals[problem.balance_rows])))
-        return SiftingSolver(program, head_start, max(usual_price, 1), **options)
+        solver = SiftingSolver(program, head_start, max(usual_price, 1), **options)
+        for network in problem.networks if solver.is_sifting else ():
+            network.keep_to_ptdfs()  # angles would link the units by thousands of rows
+        return solver
     return Solver(program, **options)
 
 

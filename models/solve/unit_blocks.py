@@ -53,7 +53,7 @@ class UnitBlocks:
         for batch in np.unique(batch_of_block[self._block_of_row]).tolist():
             columns = self.columns[batch_of_block[self.block] == batch]
             has_row = batch_of_block[self._block_of_row] == batch
-            solver = Solver(_program_of(self._own[has_row][:, columns]), presolve="off")
+            solver = Solver(_program_of(self._own[has_row], columns), presolve="off")
             batches.append(_Batch(np.flatnonzero(batch_of_block == batch), columns, self.rows[has_row], solver))
         return batches
 
@@ -102,8 +102,10 @@ class UnitBlocks:
         return Optimum(float(cost @ values), values, reduced_costs, duals)
 
 
-def _program_of(matrix: sp.csr_array) -> LinearProgram:
+def _program_of(matrix: sp.csr_array, columns: Ints) -> LinearProgram:
+    """With these rows and columns, and no costs or bounds yet."""
+    matrix = matrix[:, columns]
     program = LinearProgram()
-    program.add_columns(0, 0, 0, matrix.shape[1])
-    program.add_block(RowBlock(np.diff(matrix.indptr), matrix.indices, matrix.data), 0, 0)
+    program.add_columns(0, 0, 0, len(columns))
+    program.add_block(RowBlock(np.diff(matrix.indptr), matrix.indices, matrix.data.astype(float)), 0, 0)
     return program

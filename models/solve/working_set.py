@@ -83,7 +83,7 @@ class WorkingSet:
         return Step(values, prices)
 
     def _add_columns(self, entries: sp.csc_array) -> Ints:
-        count = entries.shape[1]
+        count = len(entries.indptr) - 1
         first = self._highs.getNumCol()
         zeros = np.zeros(count)
         starts = entries.indptr[:-1]
