@@ -167,7 +167,7 @@ class SiftingSolver(Solver):
         self._passes_plain[blocks.moving(self._values, response)] = 0
         gain_usd_per_h = blocks.gains_usd_per_h(self._priced_cost(), self._values, response)
         gaining = blocks.moving(self._values, response, among=gain_usd_per_h > GAIN_USD_PER_H)
-        self._wanted = np.setdiff1d(gaining, self._working.columns)
+        self._wanted = np.setdiff1d(gaining, self._working.columns, assume_unique=True)
         most = int(JOINING_SHARE * len(self._passes_plain))
         if len(self._wanted) > most:
             block = blocks.block[np.searchsorted(blocks.columns, self._wanted)]
@@ -181,14 +181,17 @@ class SiftingSolver(Solver):
     def _renew_working_set(self) -> None:
         """A column that is in no block is always in it."""
         working = self._working
-        in_no_block = np.delete(np.arange(self.program.columns), self._blocks.columns)
-        columns = np.union1d(np.append(self._wanted, in_no_block), np.intersect1d(self._in_doubt(), working.columns))
+        is_wanted = np.ones(self.program.columns, dtype=bool)
+        is_wanted[self._blocks.columns] = False
+        is_wanted[self._wanted] = True
+        is_wanted[np.intersect1d(self._in_doubt(), working.columns, assume_unique=True)] = True
+        columns = np.flatnonzero(is_wanted)
         matters = self._passes_slack < PLAIN_PASSES
         matters[self._blocks.rows] = False
         linking = np.flatnonzero(matters)
         if len(columns) * len(linking) < KEPT_SHARE * len(working.columns) * len(working.linking):
             self._working = WorkingSet(self.program)
-        self._working.admit(self._matrix, self._blocks.rows, columns.astype(np.intp), linking)
+        self._working.admit(self._matrix, self._blocks.rows, columns, linking)
         self._wanted = NO_INDEX
 
     def _as_optimum(self, response: Optimum | None) -> Optimum:

@@ -35,11 +35,13 @@ class WorkingSet:
 
     def admit(self, matrix: sp.csr_array, block_rows: Ints, columns: Ints, linking: Ints) -> None:
         """Take in what it lacks of these columns and linking rows. The basis stays."""
-        columns = np.setdiff1d(columns, self.columns)
+        columns = np.setdiff1d(columns, self.columns, assume_unique=True)
         if len(columns):
             self._places = np.append(self._places, self._add_columns(matrix[self._rows][:, columns].tocsc()))
             self.columns = np.append(self.columns, columns)
-        linking = np.setdiff1d(linking, self.linking)
+        linking = np.setdiff1d(linking, self.linking, assume_unique=True)
+        if not len(columns) and not len(linking):
+            return
         is_touched = np.diff(matrix[:, columns].indptr) > 0
         is_touched[self._rows] = False
         rows = np.append(linking, block_rows[is_touched[block_rows]])
