@@ -46,6 +46,13 @@ def case_in(case: Case, span: Span, by: float) -> Case:
     )
 
 
+def limits_from_series(case: Case, pmin_mw: Floats, pmax_mw: Floats) -> tuple[Floats, Floats]:
+    """A unit whose availability is under its Pmin is as if derated to it."""
+    is_short = (pmax_mw < pmin_mw) & ~case.units.is_bid
+    limit_mw = np.where(case.units.commitment.committable, 0, pmax_mw)
+    return np.where(is_short, limit_mw, pmin_mw), np.where(is_short, limit_mw, np.maximum(pmax_mw, pmin_mw))
+
+
 def unit_limits(case: Case, span: Span, by: float, pmin_mw: Floats, pmax_mw: Floats) -> tuple[Floats, Floats]:
     """Each unit's Pmin and Pmax after an interval's outages and derates.
 

@@ -7,9 +7,11 @@ from math import inf
 from pathlib import Path
 
 from .events import ALWAYS, Span
+from .sources import Source
 
 FORMAT_VERSION = 2  # of the stores that this release writes
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx")
+ARCHIVE_SUFFIXES = (".zip", ".gz")
 # A later file of these kinds takes the place of an earlier one.
 REPLACED = (
     "settings",
@@ -49,19 +51,26 @@ class InputFile:
     holds_from: float = -inf  # where its sender stated a time
     withdrawn: float = inf  # of offers that units were committed on: it counts only as known up to then
     read_as: Mapping[str, str | None] = field(default_factory=dict)  # the reading settings of its own time
+    source: Source | None = None  # how it is laid out, if not as our own tables are
     judged: Span = ALWAYS  # the time whose rows are held to the tables that it is read with
     names_elsewhere: frozenset[str] = frozenset()  # elements that only another version has, such as unit:coal
 
     @property
     def kind(self) -> str | None:
-        """What the file holds, going by its name."""
-        return kind_of(self.path)
+        """What the file holds, going by its source or else by its name."""
+        return self.source.kind if self.source else kind_of(self.path)
+
+    @property
+    def name(self) -> str:
+        """What it is called among a run's files. Two sources may read one file."""
+        name = self.path.name
+        return f"{self.kind}-{name}" if self.source and not name.lower().startswith(self.source.kind) else name
 
 
 def kind_of(path: Path) -> str | None:
     """The kind that a file's name begins with, as in `actuals-0935.csv`; None for an unknown kind or format."""
     words = re.split(r"[^a-z]", path.name.lower())
-    suffixes = (".toml",) if words[0] == "settings" else TABLE_SUFFIXES
+    suffixes = (".toml",) if words[0] == "settings" else TABLE_SUFFIXES + ARCHIVE_SUFFIXES
     for kind in ("_".join(words[:2]), words[0]):
         if kind in REPLACED + ADDED and path.suffix.lower() in suffixes:
             return kind

@@ -489,7 +489,7 @@ SCHEMA: dict[str, Table] = {
             "format_version": (WHOLE, "The store's format when the file came, by which it is read. NULL for 1."),
             "holds_from": (TIME, "The later time that it was sent ahead for, or NULL."),
             "folder": (TEXT, "Where it came from."),
-            "read_as": (TEXT, "The time zone and notation that it is read with, as JSON."),
+            "read_as": (TEXT, "The time zone, notation and any source that it is read with, as JSON."),
         },
     ),
     "withdrawals": Table(

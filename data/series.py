@@ -3,14 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
-from math import gcd
+from math import ceil, gcd
 from typing import NoReturn
 
 import numpy as np
 
 from .arrays import Floats, Ints
-from .clock import minute_of, time_of
+from .clock import MINUTES_PER_DAY, minute_of, time_of
 from .errors import MissingSeriesError
+
+LIKELY_TYPO_MINUTES = 300 * MINUTES_PER_DAY
 
 
 def minutes_of(starts: Iterable[datetime]) -> Ints:
@@ -77,7 +79,31 @@ class Series:
         """The message for an interval that has no row."""
         first = time_of(self.minutes[0])
         last = time_of(self.minutes[-1])
+        remedy = "Choose a day that it covers, or supply the row before gate closure."
+        apart_minutes = np.diff(np.unique(self.minutes))
+        if len(apart_minutes) > 1 and apart_minutes.min() > self.step_minutes:
+            apart = apart_minutes.min()
+            remedy = f"They are {apart} minutes apart, but last {self.step_minutes}. Add a column minutes={apart}."
+        elif len(apart_minutes) and apart_minutes.max() > LIKELY_TYPO_MINUTES:
+            remedy += " Or look for a mistyped year."
         return (
             f"{self.source}: no row for {time_of(minute):%Y-%m-%d %H:%M} UTC. Its rows run from {first:%Y-%m-%d} to "
-            f"{last:%Y-%m-%d}. Choose a day that it covers, or supply the row before gate closure."
+            f"{last:%Y-%m-%d}. {remedy}"
         )
+
+    def gap(self, begins: int, ends: int) -> str | None:
+        """The message for what it lacks between two times, if anything. However far apart they are, this is quick."""
+        step = self.step_minutes
+        begins -= (begins - self.minutes[0]) % step
+        steps = ceil((ends - begins) / step)
+        minutes = self.minutes[(self.minutes >= begins) & (self.minutes < ends)]
+        held = (minutes[np.diff(minutes, prepend=begins - 1) > 0] - begins) // step
+        if len(held) >= steps:
+            return None
+        edges = np.concatenate([[-1], held, [steps]])
+        before_gaps = np.flatnonzero(np.diff(edges) > 1)
+        message = self.lacks(begins + step * (edges[before_gaps[0]] + 1))
+        if steps - len(held) > 1:
+            last = time_of(begins + step * (edges[before_gaps[-1] + 1] - 1))
+            message += f" {steps - len(held):,} intervals are missing, the last at {last}."
+        return message

@@ -1,11 +1,11 @@
-"""Market settings: one flat table, from defaults, a TOML file and KEY=VALUE overrides."""
+"""Market settings: one table, from defaults, a TOML file and KEY=VALUE overrides."""
 
 import tomllib
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time
+from operator import not_
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import (
     BaseModel,
@@ -22,6 +22,7 @@ from .clock import Market, day_starts, gate_closure, midnight
 from .errors import InputError, suggest
 from .files import decode, read_bytes
 from .input_file import HOLDS_FROM
+from .sources import Source, known_zone
 
 
 def _as_list(value: Any) -> Any:
@@ -31,6 +32,11 @@ def _as_list(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [str(part) for part in value]
     return value
+
+
+def _as_sources(value: Any) -> Any:
+    """Accept shipped ones by name, and one table for a list."""
+    return _as_list(value) if isinstance(value, str) else [value] if isinstance(value, dict) else value
 
 
 def _as_name(value: Any) -> Any:
@@ -114,6 +120,8 @@ class Settings(BaseModel):
     """The highest offer and price in a market, and the price in a shortage, $/MWh. Unset: `voll`."""
     price_floor: float = Field(default=-150, le=0)
     """The lowest offer and price in a market, and the price in over-generation, $/MWh."""
+    angle_limits: bool = Field(default=False, exclude_if=not_)
+    """Keep a case's limits on angle differences, in the base case. Otherwise a note says when one is broken."""
     reference_bus: Annotated[str | None, BeforeValidator(_as_name)] = None
     """The bus whose price is the energy component. Unset: the load-weighted mean."""
     cost_terms: Literal["all", "linear"] = "all"
@@ -162,6 +170,10 @@ class Settings(BaseModel):
     """How to read 1,234: as with a decimal `point` or `comma`. Unset: refuse it, unless its file shows the mark."""
     encoding: str | None = None
     """The code page of tables that are not Unicode, such as `cp1252`."""
+    sources: Annotated[tuple[Source, ...], BeforeValidator(_as_sources)] = Field(default=(), exclude_if=not_)
+    """How [operators' downloads](sources.md) are read: names of shipped sources, or `[[sources]]` tables."""
+    clip_share: float = Field(default=0, ge=0, le=0.5, exclude_if=not_)
+    """The share of a unit's size by which its series may lie outside its range. It is then clipped, with a note."""
     stale_minutes: int = Field(default=30, ge=0, le=1440)
     """Live: how long the last reading may stand in for a missing one. The run is flagged."""
     stale_forecast_h: float = Field(default=24, gt=0)
@@ -196,10 +208,7 @@ class Settings(BaseModel):
     @field_validator("time_zone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
-        try:
-            return ZoneInfo("UTC" if name.upper() == "UTC" else name).key
-        except (KeyError, ValueError, OSError):
-            raise ValueError("It must be a time zone such as Europe/Berlin") from None
+        return known_zone(name)
 
     @field_validator(*INTERVAL_LENGTHS)
     @classmethod
@@ -351,6 +360,8 @@ def _describe_fault(fault: Any, origin: dict[str, str]) -> str:
     if not fault["loc"]:
         return f"Settings: {fault['msg'].removeprefix('Value error, ')}."
     key = str(fault["loc"][0])
+    if key == "sources" and len(fault["loc"]) > 1:
+        return f"{origin[key]}: source {fault['loc'][1] + 1}: {_describe_source_fault(fault)}"
     if fault["type"] == "extra_forbidden":
         known = [name for name in Settings.model_fields if name not in OWN_KEYS]
         hint = suggest(key, known) or f" Known settings: {', '.join(known)}."
@@ -360,3 +371,13 @@ def _describe_fault(fault: Any, origin: dict[str, str]) -> str:
     else:
         need = fault["msg"].replace("Input", "It", 1).removeprefix("Value error, ")
     return f"{origin[key]}: {key} is {fault['input']!r}. {need}."
+
+
+def _describe_source_fault(fault: Any) -> str:
+    need = fault["msg"].replace("Input", "It", 1).removeprefix("Value error, ")
+    if len(fault["loc"]) < 3:
+        return f"{need}."
+    key = fault["loc"][2]
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key '{key}'.{suggest(key, Source.model_fields) or ' See sources.md.'}"
+    return f"it needs {key}." if fault["type"] == "missing" else f"{key} is {fault['input']!r}. {need}."

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any, Literal
 
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
 from .case import Case
-from .clock import MINUTES_PER_DAY, MINUTES_PER_HOUR, READING_MINUTES, Market, day_starts, time_of
+from .clock import MINUTES_PER_DAY, MINUTES_PER_HOUR, READING_MINUTES, Market, midnight, minute_of
 from .errors import InputError
 from .input_file import InputFile
 from .series import Series, mean_of_parts, minutes_of
@@ -88,7 +88,8 @@ class System:
                 _repeat_day_before(rows, minutes)
             values[quantity][:, element] = mean_of_parts(series.values[rows])
             issued = min(issued, series.oldest_issue(rows))
-        _require_ordered(values, starts, timelines, ("pmin", "pmax"), self.case.units.names)
+        stated_min_mw = np.where(values["pmin"] > self.case.units.pmin_mw, values["pmin"], -np.inf)
+        _require_ordered(values | {"pmin": stated_min_mw}, starts, timelines, ("pmin", "pmax"), self.case.units.names)
         _require_ordered(values, starts, timelines, ("interface_min", "interface_max"), self.case.interfaces.names)
         notes = ()
         if repeated.any():
@@ -102,23 +103,15 @@ class System:
         return quantity in ("pmin", "pmax") and self.case.units.kinds[element] == "thermal"
 
     def gaps(self, days: Sequence[date], zone: str, need_actuals: bool = False) -> list[str]:
-        """One message for each source that lacks rows of these days."""
+        """One message for each source that lacks rows from the first of these days to the last."""
         if need_actuals and not self.timelines["real_time"]:
             return [f"{self.case.name}: there are no actuals to run real time on. Add a table of actuals."]
         keyed = [each for timelines in self.timelines.values() for each in timelines.items()]
         every_series = [series for key, series in keyed if not self.is_occasional(key)]
-        starts_by_step = {
-            step: minutes_of(start for day in days for start in day_starts(day, step, zone))
-            for step in {series.step_minutes for series in every_series}
-        }
-        by_source = {}
-        for series in every_series:
-            if series.source not in by_source:
-                starts = starts_by_step[series.step_minutes]
-                missing = starts[series.rows(starts) < 0]
-                if len(missing):
-                    by_source[series.source] = _describe_gap(series, missing)
-        return list(by_source.values())
+        if not days:
+            return []
+        begins, ends = (int(minute_of(midnight(day, zone))) for day in (days[0], days[-1] + timedelta(days=1)))
+        return list(dict.fromkeys(filter(None, [series.gap(begins, ends) for series in every_series])))
 
     def history(self, market: Market, keys: Sequence[SeriesKey], starts: Ints, minutes: int, by: Floats) -> Floats:
         """The means of some series over intervals in any shape, with the keys as the last axis; nan where unknown."""
@@ -160,7 +153,9 @@ class System:
 def range_mw(case: Case, key: SeriesKey) -> tuple[float, float]:
     """The least and the most that a series may hold."""
     quantity, element = key
-    if quantity in ("pmin", "pmax"):
+    if quantity == "pmax":  # under its minimum, it acts as a derate
+        return min(case.units.pmin_mw[element], 0), case.units.pmax_mw[element]
+    if quantity == "pmin":
         return case.units.pmin_mw[element], case.units.pmax_mw[element]
     if quantity in ("inflow", "requirement"):
         return 0, np.inf
@@ -207,10 +202,3 @@ def _repeat_day_before(rows: Ints, minutes: int) -> None:
         is_later_day = t * minutes >= SHORTEST_DAY_H * MINUTES_PER_HOUR
         earlier = max(t - MINUTES_PER_DAY // minutes, 0) if is_later_day else t - 1
         rows[t] = np.where(rows[t] < 0, rows[earlier], rows[t])
-
-
-def _describe_gap(series: Series, missing_minutes: Ints) -> str:
-    message = series.lacks(int(missing_minutes[0]))
-    if len(missing_minutes) > 1:
-        message += f" {len(missing_minutes):,} intervals are missing, the last at {time_of(missing_minutes[-1])}."
-    return message

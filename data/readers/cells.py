@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import zipfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +11,9 @@ import polars as pl
 from .. import limits
 from ..errors import InputError
 from ..files import decode
+from ..sources import matched
+from .archives import unpacked
+from .workbooks import filled_sheets, is_workbook
 
 SEPARATORS = ",;\t|"
 SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?.?\n')  # a first line that spreadsheets write
@@ -29,13 +31,17 @@ class Cells(NamedTuple):
     first_row: int  # the number, in the file, of the first row after the header
 
 
-def read_cells(path: Path, content: bytes, encoding: str | None) -> Cells:
-    """Read a table in the format that its content shows, whatever its file is called."""
+def read_cells(path: Path, content: bytes, encoding: str | None, heading: str | None = None) -> Cells:
+    """Read a table in the format that its content shows, whatever its file is called. `heading` is in its header."""
+    members = unpacked(path, content)
+    if len(members) > 1:
+        raise InputError(f"{path}: it holds {len(members)} files. Keep one table in a file, or describe it in sources.")
+    content = members[0].content
     if is_parquet(content):
         return _read_parquet(path, content)
-    if content.startswith(b"PK\x03\x04"):  # a zip archive
-        return _read_workbook(path, content)
-    return _read_csv(path, decode(content, path, encoding))
+    if is_workbook(content):
+        return _read_workbook(path, content, heading)
+    return _read_csv(path, decode(content, path, encoding), heading)
 
 
 def is_parquet(content: bytes) -> bool:
@@ -55,33 +61,17 @@ def _read_parquet(path: Path, content: bytes) -> Cells:
     return Cells(cells.columns, cells, first_row=1)
 
 
-def _read_workbook(path: Path, content: bytes) -> Cells:
-    sheets = _filled_sheets(path, content)
+def _read_workbook(path: Path, content: bytes, heading: str | None) -> Cells:
+    sheets = filled_sheets(path, content)
     if len(sheets) != 1:
         raise InputError(f"{path}: {len(sheets)} sheets hold data ({', '.join(sheets)}). Keep one table in a file.")
     (cells,) = sheets.values()
     top = [[cell or "" for cell in row] for row in cells.head(TOP_ROWS).rows()]
-    rows_above = _rows_above_header(top)
+    rows_above = _rows_above_header(top, heading)
     return _split_off_header(cells.slice(rows_above), header_row=rows_above + 1)
 
 
-def _filled_sheets(path: Path, content: bytes) -> dict[str, pl.DataFrame]:
-    import fastexcel
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked_bytes = sum(part.file_size for part in archive.infolist())
-            limits.require_within(unpacked_bytes, limits.FILE_BYTES, "bytes unpacked", path)
-        book = fastexcel.read_excel(content)
-        sheets = {
-            name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names
-        }
-        return {name: sheet.to_polars() for name, sheet in sheets.items() if sheet.width}
-    except (zipfile.BadZipFile, fastexcel.FastExcelError, NotImplementedError, UnicodeError, *UNREADABLE):
-        raise InputError(f"{path}: not a readable xlsx workbook. Save it again, or as CSV.") from None
-
-
-def _read_csv(path: Path, text: str) -> Cells:
+def _read_csv(path: Path, text: str, heading: str | None) -> Cells:
     if not text.strip(f" \n{SEPARATORS}"):
         raise InputError(f"{path}: the file is empty. It needs a header row.")
     full_length = len(text)
@@ -95,7 +85,7 @@ def _read_csv(path: Path, text: str) -> Cells:
         top[0] = ""
     else:
         separator = _likely_separator(top)
-    rows_above = _rows_above_header([_split_roughly(line, separator) for line in top])
+    rows_above = _rows_above_header([_split_roughly(line, separator) for line in top], heading)
     header_row = blank_lines + rows_above + 1
     from_header = text.split("\n", rows_above)[-1]
     columns = top[rows_above].count(separator) + 1
@@ -113,8 +103,11 @@ def _split_off_header(cells: pl.DataFrame, header_row: int) -> Cells:
     return Cells(header, cells.slice(1), first_row=header_row + 1)
 
 
-def _rows_above_header(top: list[list[str]]) -> int:
+def _rows_above_header(top: list[list[str]], heading: str | None) -> int:
     """How many rows of title or remarks come first. They fill far fewer cells than the table does."""
+    for number, row in enumerate(top if heading else ()):
+        if _filled_cells(row) > 1 and any(matched(heading or "", cell) is not None for cell in row):
+            return number
     filled = [_filled_cells(row) for row in top]
     enough = HEADER_FILL * max(filled)
     return next(row for row, count in enumerate(filled) if count >= enough)

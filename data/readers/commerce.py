@@ -14,8 +14,9 @@ from ..errors import InputError
 from ..schema import LOAD_PREFIX
 from ..settings import Settings
 from .naming import IDLE, element_index, index_of, read_elements, require_free_names
+from .starts import read_row_minutes, read_starts, split_into_steps
 from .table import Table, first_occurrences
-from .times import read_issues, read_row_minutes, read_spans, read_starts, split_into_steps
+from .times import read_issues, read_spans
 
 FTR_COLUMNS = ("ftr", "participant", "source", "sink", "mw", "start", "end", "issued_at")
 METER_COLUMNS = ("time", "date", "hour_ending", "unit", "bus", "mwh", "minutes", "issued_at")

@@ -10,8 +10,9 @@ from ..files import read_bytes
 from ..input_file import FORMER, HOLDS_FROM, SENT_AHEAD, InputFile, kind_of
 from ..settings import Settings, load_settings, read_toml
 from . import commerce, contingencies, security
+from .input_tables import read_file
 from .interfaces import with_interfaces
-from .table import Table, read_file
+from .table import Table
 
 FILE_SETTINGS = {  # by kind of table: the setting that can name its file
     "contingencies": "contingency_file",

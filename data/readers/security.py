@@ -54,6 +54,9 @@ def _read_derates(table: Table, case: Case, settings: Settings) -> list[tuple[fl
     """One table's derates, each after the time of its issue."""
     table.only(*OUTAGE_COLUMNS)
     spans = read_spans(table, settings)
+    is_unclear = table.filled("limit_mw") & np.isnan(table.numbers("limit_mw", blank=np.nan))
+    remedy = "Write a number, or leave it empty for out of service."
+    table.require(~is_unclear | table.file.is_stored, "limit_mw", f"could mean no limit or no output. {remedy}")
     limit_mw = table.numbers("limit_mw", blank=0, least=0)
     elements = list(named_elements(table, case))
     issued, known = read_issues(table, settings)

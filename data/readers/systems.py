@@ -1,15 +1,17 @@
 """A whole system by name or folder: a market folder, or one in RTS-GMLC's format."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from importlib.resources import files as package_files
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, some
+from ..errors import Faults, InputError, some
 from ..files import files_in, read_bytes
-from ..input_file import TABLE_SUFFIXES, InputFile, kind_of
+from ..input_file import ARCHIVE_SUFFIXES, TABLE_SUFFIXES, InputFile, kind_of
 from ..settings import Settings, load_settings, read_toml
 from ..system import System
+from .input_tables import refuse_download, under_sources
 from .market.folder import read_market
 from .rts_folder import POINTERS, RtsFolder
 from .rts_gmlc import read_rts
@@ -27,7 +29,7 @@ def read_system(system: str | Path = BUNDLED, settings: Settings | None = None) 
     name = BUNDLED if system == BUNDLED else root.resolve().name
     if is_rts(system):
         return read_rts(RtsFolder(root, settings), name)
-    files, notes = folder_files(root)
+    files, notes = folder_files(root, settings)
     return read_market(name, files, notes, settings)
 
 
@@ -38,19 +40,28 @@ def read_stored(name: str, files: dict[str, InputFile], settings: Settings) -> S
     return read_market(name, files, [], settings)
 
 
-def folder_files(root: Path) -> tuple[dict[str, InputFile], list[str]]:
-    """Load the files of a market folder whose names give a kind, with notes on the tables that are passed over."""
+def folder_files(root: Path, settings: Settings) -> tuple[dict[str, InputFile], list[str]]:
+    """Load the files of a market folder that have a kind, with notes on the tables that are passed over."""
     paths = files_in(root)
-    unread = [path for path in paths if not kind_of(path)]
-    unknown_kind = [path.name for path in unread if path.suffix.lower() in TABLE_SUFFIXES]
+    read = [path for path in paths if has_kind(path, settings)]
+    unread = sorted(set(paths) - set(read))
+    unknown_kind = [path for path in unread if path.suffix.lower() in (*TABLE_SUFFIXES, *ARCHIVE_SUFFIXES, ".xls")]
     unknown_format = [path.name for path in unread if kind_of(path.with_name(f"{path.name}.csv"))]
+    with Faults() as faults:
+        for path in unknown_kind:
+            faults.of(partial(refuse_download, path, settings))
     notes = []
     if unknown_kind:
-        notes.append(f"Not read, as their names begin with no known kind: {some(unknown_kind)}.")
+        notes.append(f"Not read, as their names begin with no known kind: {some(path.name for path in unknown_kind)}.")
     if unknown_format:
         notes.append(f"Not read, as they are not CSV, Parquet or xlsx: {some(unknown_format)}.")
-    files = {path.name: InputFile(path, read_bytes(path)) for path in paths if kind_of(path)}
-    return files, notes
+    files = [file for path in read for file in under_sources(path, read_bytes(path), settings.sources)]
+    return {file.name: file for file in files}, notes
+
+
+def has_kind(path: Path, settings: Settings) -> bool:
+    """Whether its name begins with a kind, or is one that a source reads."""
+    return bool(kind_of(path)) or any(source.reads(path.name) for source in settings.sources)
 
 
 def is_rts(system: str | Path) -> bool:

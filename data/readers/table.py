@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -18,7 +18,8 @@ from ..input_file import InputFile
 from ..settings import Settings
 from .cells import is_parquet, read_cells
 
-BLANKS = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-"]
+BLANKS = ["", "na", "n/a", "nan", "null", "none", "-"]
+UNKNOWNS = ["#n/a", "n/e"]  # a value that is missing, as against one that does not apply. Only a series may have gaps
 TOTALS = ("total", "totals", "grand total", "sum")
 TRUE_WORDS = ("1", "1.0", "true", "yes", "y")
 FALSE_WORDS = ("0", "0.0", "false", "no", "n")
@@ -27,10 +28,9 @@ SURE_COMMA = r"^[-+]?(\d*,(\d{1,2}|\d{4,})|(0|\d{4,}|\d{1,3}([. ']\d{3})+),\d+|\
 SURE_POINT = r"^[-+]?(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,}|\d{1,3}([, ']\d{3})+)\.\d+|\d{1,3}(,\d{3}){2,})$"
 NUMBER_WITH_COMMA = r"^[-+]?[\d.]*,[\d.,]+$"
 TYPOGRAPHIC_SPACE = "[\u00a0\u202f\u2009]"
+INVISIBLE = "[\u00ad\u200b-\u200f\u2060\ufeff]"
 TYPOGRAPHIC_MINUS = "^\u2212"
 SERIES_ELEMENTS = {"load": "bus", "inflow": "unit", "reserve": "reserve", "interface": "interface"}  # by prefix
-TABLES_KEPT = 128
-LARGEST_KEPT_BYTES = 500_000
 NO_FILE = InputFile(Path(), b"")
 
 
@@ -63,6 +63,12 @@ class Table:
     def where(self, keep: Bools) -> "Table":
         """Some of the rows, which keep their numbers in the file and the whole table's decimal mark."""
         return replace(self, cells=self.cells.filter(keep), rows=self.rows[keep], decimal=self._decimal_mark)
+
+    def with_decimal_known(self) -> "Table":
+        """For a table that is kept and read often, so that its numbers are not searched for commas each time."""
+        return replace(
+            self, decimal=self._decimal_mark if self._any_cell(",", literal=True) else self.decimal or "point"
+        )
 
     def without_column(self, column: str) -> "Table":
         """The other columns."""
@@ -127,13 +133,12 @@ class Table:
         return np.array([bool(cell) for cell in self.text(column, optional=True)], dtype=bool)
 
     def labels(self, column: str, optional: bool = False) -> list[str]:
-        """Read names that group rows. One that differs only in letter case is refused as a likely slip."""
+        """Read names that group rows. One that differs only in letter case or spacing is refused as a likely slip."""
         labels = self.text(column, optional)
-        first_spelling = {}
-        for label in labels:
-            first_spelling.setdefault(label.casefold(), label)
-        alike = np.array([first_spelling[label.casefold()] == label for label in labels], dtype=bool)
-        self.require(alike, column, "differs from an earlier name only in letter case. Spell them alike, or apart.")
+        first_spelling: dict[str, str] = {}
+        alike = np.array([first_spelling.setdefault(_as_it_looks(label), label) == label for label in labels], bool)
+        problem = "differs from an earlier name only in letter case or spacing. Spell them alike, or apart."
+        self.require(alike | self.file.is_stored, column, problem)
         return labels
 
     def names(self, column: str) -> list[str]:
@@ -179,7 +184,8 @@ class Table:
         unread = np.isnan(values)
         empty = np.zeros(len(self), dtype=bool)
         if blank is not None and unread.any():
-            empty = cells.str.to_lowercase().is_in(BLANKS).to_numpy()
+            may_have_gaps = self.file.is_stored or self.file.kind in ("forecasts", "actuals")
+            empty = cells.str.to_lowercase().is_in(BLANKS + UNKNOWNS * may_have_gaps).to_numpy()
         if (unread & ~empty).any() or self._decimal_mark == "comma":
             values = self._local_numbers(column)
         self.require(np.isfinite(values) | empty, column, "is not a number. Write one such as 12.5.")
@@ -234,18 +240,14 @@ def read_table(path: Path, content: bytes | None = None, settings: Settings | No
     """Read a CSV, Parquet or xlsx file, or its `content` if that is at hand, leaving out empty rows."""
     if content is None:
         content = read_bytes(path)
-    return _read(path, content, settings.encoding if settings else None, settings.decimal if settings else None)
+    return parse_table(path, content, settings.encoding if settings else None, settings.decimal if settings else None)
 
 
-@lru_cache(maxsize=TABLES_KEPT)
-def _read_and_keep(path: Path, content: bytes, encoding: str | None, decimal: str | None) -> Table:
-    """A live market reads the same small files for run after run."""
-    table = _read(path, content, encoding, decimal)
-    return replace(table, decimal=table._decimal_mark if table._any_cell(",", literal=True) else decimal or "point")
-
-
-def _read(path: Path, content: bytes, encoding: str | None, decimal: str | None) -> Table:
-    header, cells, first_row = read_cells(path, content, encoding)
+def parse_table(
+    path: Path, content: bytes, encoding: str | None, decimal: str | None, heading: str | None = None
+) -> Table:
+    """The same, from its content. `heading` is a column that its header has."""
+    header, cells, first_row = read_cells(path, content, encoding, heading)
     cells.columns = [str(position) for position in range(cells.width)]  # a user's own could be read as patterns
     cells = cells.select(pl.all().str.strip_chars().fill_null(""))
     headers, named_cells = _name_columns(path, header, cells)
@@ -261,14 +263,6 @@ def _read(path: Path, content: bytes, encoding: str | None, decimal: str | None)
         table = table.where(filled)
     _refuse_totals(table)
     return table
-
-
-def read_file(file: InputFile, settings: Settings) -> Table:
-    """Read an input file as a table that knows when it was issued and became known."""
-    settings = settings_to_read(file, settings)
-    is_read_often = file.is_stored and len(file.content) <= LARGEST_KEPT_BYTES
-    read = _read_and_keep if is_read_often else _read
-    return replace(read(file.path, file.content, settings.encoding, settings.decimal), file=file)
 
 
 def settings_to_read(file: InputFile, settings: Settings) -> Settings:
@@ -313,6 +307,10 @@ def natural_order(name: str) -> tuple[str, str]:
 def first_occurrences(names: list[str]) -> Bools:
     """Which names have not come up earlier in the list."""
     return pl.Series(names, dtype=pl.String).is_first_distinct().to_numpy()
+
+
+def _as_it_looks(name: str) -> str:
+    return " ".join(re.sub(INVISIBLE, "", name).casefold().split())
 
 
 def _key(name: str) -> str:

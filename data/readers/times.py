@@ -1,17 +1,17 @@
 """Times as people write them. Nothing ambiguous is guessed: neither day against month, nor a repeated hour."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from datetime import datetime, timedelta, tzinfo
+from typing import NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
-from ..arrays import Floats, Ints
-from ..clock import MINUTES_PER_HOUR, READING_MINUTES, ROW_MINUTES, Market, as_utc, minute_of
+from ..arrays import Floats
+from ..clock import as_utc, minute_of
 from ..errors import InputError
 from ..events import Span
 from ..input_file import KNOWN_AT
@@ -25,27 +25,39 @@ STAMP = re.compile(
     r"(?:(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"  # 20200706, or a date in three parts
     r"|(?P<part1>\d{1,4}|[a-z]+)[-/., ]+(?P<part2>\d\d?|[a-z]+)[-/., ]+(?P<part3>\d{1,4}))"
     r"(?:[t, ]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?\s*(?P<half>[ap]m)?)?"
-    r"\s*(?P<offset>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
+    r"\s*(?:\(?(?P<offset>z|utc|gmt|[-+]\d\d(?::?\d\d)?)\)?|\(?(?P<mark>[a-z]{1,3}t(?:/[a-z]+)?|\*)\)?)?"
 )
 YEAR_LAST = re.compile(r"(\d\d?)[-/. ](\d\d?)[-/. ]\d{4}")
 DAY_NUMBER = re.compile(r"\d{5}([.,]\d+)?")
-LONGEST_ROW_MINUTES = 25 * MINUTES_PER_HOUR
 NOT_A_TIME = "is not a time. Write one such as 2020-07-06 14:00, or 2020-07-06T14:00-05:00."
 SERIAL = "looks like a spreadsheet's day number. Format the column as dates, such as 2020-07-06 14:00."
 AMBIGUOUS = "could be day first or month first. Write dates as 2020-07-06, or set date_order to dmy or mdy."
-NO_HOUR_25 = "is not an hour from 1 to 24. On a 25-hour day give the repeated hour twice, or use `time` with offsets."
+MICROSECONDS_PER_MINUTE = 60_000_000
+SPREADSHEET_ROUNDING_S = 0.005
+SECOND_HOUR_MARKS = ("dst", "*", "x", "y", "yes", "true", "1")  # as operators flag the repeated hour
+FIRST_HOUR_MARKS = ("n", "no", "false", "0")
+
+Cell = TypeVar("Cell", bound=Hashable)
+Readings = tuple[datetime, datetime]  # in UTC
+
+
+class Stamp(NamedTuple):
+    """A time as written."""
+
+    time: datetime  # with its offset, if it has one
+    mark: str = ""  # such as EDT, or a flag on the repeated hour
 
 
 def parse_time(text: str | datetime, settings: Settings) -> datetime:
     """Read one time from the command line, as UTC."""
     try:
-        time = text if isinstance(text, datetime) else _parse(text, settings.date_order)
-        early, late = _utc_readings(time, settings.time_zone)
+        stamp = Stamp(text) if isinstance(text, datetime) else parse_stamp(text, settings.date_order)
+        early, late = utc_readings(stamp, settings.time_zone)
     except ValueError as error:
         raise InputError(f"'{text}' {error}") from None
     if early != late and not isinstance(text, datetime):
         raise InputError(f"'{text}' happens twice in {settings.time_zone}. Add its UTC offset.")
-    return late if time.fold else early
+    return late if stamp.time.fold else early
 
 
 def read_times(
@@ -57,37 +69,53 @@ def read_times(
     """
     settings = settings_to_read(table.file, settings)
     texts = table.text(column, optional=blank is not None)
-    distinct = [text for text in dict.fromkeys(texts) if text]
-    date_order = settings.date_order or _evident_order(distinct)
-    first_reading = {"": blank}
-    second_reading = {}  # of the times that happen twice
-    for text in distinct:
+    date_order = date_order_of(texts, settings)
+
+    def readings(text: str) -> Readings:
+        return utc_readings(parse_stamp(text, date_order), settings.time_zone)
+
+    return in_minutes(table, column, texts, readings, settings.time_zone, keys=keys, blank=blank)
+
+
+def in_minutes(
+    table: Table,
+    column: str,
+    cells: Sequence[Cell],
+    readings: Callable[[Cell], Readings],
+    zone: str,
+    *,
+    keys: Sequence[object] | None,
+    blank: float | None = None,
+) -> Floats:
+    """Each row's time. `readings` gives the two moments that a cell can mean, or raises ValueError."""
+    both = {}
+    for cell in dict.fromkeys(cells):
         try:
-            early, late = _utc_readings(_parse(text, date_order), settings.time_zone)
+            both[cell] = [minute_of(time) for time in readings(cell)] if cell else [blank, blank]
         except ValueError as error:
-            table.fail(texts.index(text), column, str(error))
-        first_reading[text] = minute_of(early)
-        if late != early:
-            second_reading[text] = minute_of(late)
-    minutes = np.array([first_reading[text] for text in texts], dtype=float)
-    repeated = {row: (keys[row] if keys else row, text) for row, text in enumerate(texts) if text in second_reading}
-    for row in _second_of_each_pair(table, column, repeated, settings.time_zone):
-        minutes[row] = second_reading[texts[row]]
+            table.fail(cells.index(cell), column, str(error))
+    minutes, later = np.array([both[cell] for cell in cells], dtype=float).reshape(-1, 2).T.copy()
+    if (later > minutes).any():
+        rows = _in_the_later_hour(table, column, minutes, later, keys or range(len(table)), zone=zone)
+        minutes[rows] = later[rows]
     return minutes
 
 
-def _second_of_each_pair(table: Table, column: str, repeated: dict[int, tuple[object, str]], zone: str) -> list[int]:
-    """Pair up the rows in a repeated hour, given each one's key and time, and list the later row of each pair."""
-    counts = Counter(repeated.values())
-    seen = set()
-    second_rows = []
-    for row, key_and_time in repeated.items():
-        if counts[key_and_time] != 2:
-            table.fail(row, column, f"happens twice in {zone}. Add its UTC offset, or give both rows.")
-        if key_and_time in seen:
-            second_rows.append(row)
-        seen.add(key_and_time)
-    return second_rows
+def _in_the_later_hour(
+    table: Table, column: str, early: Floats, late: Floats, keys: Sequence[object], *, zone: str
+) -> list[int]:
+    """Of two rows with one key and one time in the repeated hour: the second, or the first if the newest come first."""
+    is_unclear = late > early
+    rows_of = defaultdict(list)
+    for row in np.flatnonzero(is_unclear).tolist():
+        rows_of[keys[row], late[row]].append(row)
+    marked = {(keys[row], late[row]) for row in np.flatnonzero(~is_unclear & np.isin(late, late[is_unclear]))}
+    for key_and_time, rows in rows_of.items():
+        if len(rows) + (key_and_time in marked) != 2:
+            table.fail(rows[0], column, f"happens twice in {zone}. Add its UTC offset, or give both rows.")
+    steps = np.diff(early[np.isfinite(early)])
+    is_newest_first = (steps < 0).sum() > 2 * (steps > 0).sum() and table.file.format_version > 1
+    return [rows[0 if is_newest_first else 1] for rows in rows_of.values() if len(rows) == 2]
 
 
 def read_issues(table: Table, settings: Settings) -> tuple[Floats, Floats]:
@@ -105,44 +133,19 @@ def read_spans(table: Table, settings: Settings) -> list[Span]:
     return [Span(start, end) for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
 
 
-def read_starts(table: Table, settings: Settings, keys: Sequence[object]) -> Floats:
-    """Read interval starts, from `time`, or from `date` and `hour_ending`."""
-    if not table.has("hour_ending"):
-        return read_times(table, "time", settings, keys=keys)
-    table.require(table.numbers("hour_ending") != 25, "hour_ending", NO_HOUR_25)
-    start_hours = table.whole_numbers("hour_ending", 1, 24) - 1
-    days = [text.removesuffix(" 00:00:00") for text in table.text("date")]  # as spreadsheets write dates
-    starts = [f"{day} {hour:02}:00" for day, hour in zip(days, start_hours, strict=True)]
-    with_starts = replace(table, cells=table.cells.with_columns(date=pl.Series(starts)))
-    return read_times(with_starts, "date", settings, keys=keys)
+def as_stamps(minutes: Floats) -> pl.Series:
+    """Times as text that reads back the same under any settings. One that is not finite is null."""
+    microseconds = np.where(np.isfinite(minutes), np.floor(minutes * MICROSECONDS_PER_MINUTE), np.nan)
+    times = pl.Series(microseconds, nan_to_null=True).cast(pl.Int64).cast(pl.Datetime("us"))
+    return times.dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ")
 
 
-def time_column(table: Table) -> str:
-    """The column to name in a message about a row's start."""
-    return "date" if table.has("hour_ending") else "time"
+def date_order_of(texts: Sequence[str], settings: Settings) -> str | None:
+    """As the settings say, or else as these dates show."""
+    return settings.date_order or _evident_order(dict.fromkeys(texts))
 
 
-def read_row_minutes(table: Table, market: Market) -> Ints:
-    """Read how long each row lasts. Without `minutes`, a forecast or an hour ending lasts an hour."""
-    usual_minutes = MINUTES_PER_HOUR if table.has("hour_ending") else ROW_MINUTES[market]
-    minutes = table.numbers("minutes", blank=usual_minutes)
-    is_whole_steps = (minutes % READING_MINUTES == 0) & (minutes > 0) & (minutes <= LONGEST_ROW_MINUTES)
-    table.require(is_whole_steps, "minutes", f"must be a multiple of {READING_MINUTES}.")
-    return minutes.astype(np.int64)
-
-
-def split_into_steps(table: Table, starts: Floats, row_minutes: Ints, step_minutes: int) -> tuple[Ints, Ints]:
-    """Split rows into steps of one length: each step's row, and its start."""
-    on_the_grid = starts % READING_MINUTES == 0
-    table.require(on_the_grid, time_column(table), "is not the start of a five-minute interval. Correct it.")
-    steps = row_minutes // step_minutes
-    rows = np.repeat(np.arange(len(table)), steps)
-    first_step = np.cumsum(steps) - steps  # by row
-    steps_into_row = np.arange(len(rows)) - first_step[rows]
-    return rows, (starts[rows] + step_minutes * steps_into_row).astype(np.int64)
-
-
-def _evident_order(texts: list[str]) -> str | None:
+def _evident_order(texts: Iterable[str]) -> str | None:
     """The order of day and month, where a number above 12 shows it."""
     for text in texts:
         if match := YEAR_LAST.match(text):
@@ -153,8 +156,8 @@ def _evident_order(texts: list[str]) -> str | None:
     return None
 
 
-def _parse(text: str, date_order: str | None) -> datetime:
-    """A time as written, with its offset if it has one. A ValueError's text completes a message about it."""
+def parse_stamp(text: str, date_order: str | None) -> Stamp:
+    """A ValueError's text completes a message about it."""
     stamp = STAMP.fullmatch(" ".join(text.lower().split()))
     if not stamp:
         raise ValueError(SERIAL if DAY_NUMBER.fullmatch(text) else NOT_A_TIME)
@@ -165,7 +168,8 @@ def _parse(text: str, date_order: str | None) -> datetime:
         raise ValueError(NOT_A_TIME) from None
     if not 1900 <= day_start.year <= 2200:
         raise ValueError(NOT_A_TIME)
-    return day_start + _time_of_day(stamp)
+    mark = stamp["mark"] or ""
+    return Stamp(day_start + _time_of_day(stamp), "" if "/" in mark else mark)  # CET/CEST says nothing
 
 
 def _year_month_day(stamp: re.Match[str], date_order: str | None) -> tuple[str, str, str]:
@@ -216,16 +220,25 @@ def _time_of_day(stamp: re.Match[str]) -> timedelta:
             hour += 12
     if minute >= 60 or second >= 60 or hour * 3600 + minute * 60 + second > 24 * 3600:
         raise ValueError(NOT_A_TIME)
+    if not stamp["offset"] and min(second, 60 - second) < SPREADSHEET_ROUNDING_S:  # times that were filled down
+        second = round(second)
     return timedelta(hours=hour, minutes=minute, seconds=second)
 
 
-def _utc_readings(time: datetime, zone: str) -> tuple[datetime, datetime]:
+def utc_readings(stamp: Stamp, zone: str) -> Readings:
     """The earlier and the later moment that a time can mean. They differ only in the repeated autumn hour."""
-    if time.tzinfo or zone == "UTC":
+    time, mark = stamp
+    if time.tzinfo or (zone == "UTC" and not mark):
         utc = as_utc(time)
         return utc, utc
-    early = as_utc(time.replace(tzinfo=ZoneInfo(zone), fold=0))
-    late = as_utc(time.replace(tzinfo=ZoneInfo(zone), fold=1))
+    local = [time.replace(tzinfo=ZoneInfo(zone), fold=fold) for fold in (0, 1)]
+    early, late = map(as_utc, local)
     if late < early:
         raise ValueError(f"does not exist in {zone}: the clocks skip it. Correct it, or time_zone.")
-    return early, late
+    if not mark:
+        return early, late
+    if mark in FIRST_HOUR_MARKS or mark == str(local[0].tzname()).lower():
+        return early, early
+    if late > early and mark in (*SECOND_HOUR_MARKS, str(local[1].tzname()).lower()):
+        return late, late
+    raise ValueError(f"is marked {mark.upper()}, which does not fit that time in {zone}. Correct it, or time_zone.")

@@ -1,11 +1,17 @@
 """Finds an input's faults without solving anything."""
 
+from collections.abc import Iterator
 from datetime import date, timedelta
 from pathlib import Path
+
+import numpy as np
+import polars as pl
 
 from ...data.case import Case
 from ...data.clock import EPOCH, MINUTES_PER_HOUR, as_local, day_starts, parse_day, time_of
 from ...data.errors import Faults
+from ...data.readers.market.folder import SERIES_KINDS
+from ...data.readers.market.timelines import series_names
 from ...data.readers.systems import is_system, settings_for
 from ...data.settings import Settings
 from ...models.intervals.builder import IntervalBuilder
@@ -44,7 +50,25 @@ def _validate_system(inputs: Inputs, first: date | str | None, last: date | str 
         if days and not faults.found:
             inputs.check_covers(days[0])
     span = f"Series cover {days[0]} to {days[-1]}." if days else "There are no series."
-    return [_size(inputs.case), span, *inputs.case.notes]
+    return [_size(inputs.case), span, *_series_understood(inputs), *inputs.case.notes]
+
+
+def _series_understood(inputs: Inputs) -> Iterator[str]:
+    """Each series' span, step, range and hour of peak, on the market's clock. A shift in time shows in the last."""
+    system = inputs.system
+    names = {key: name for name, key in series_names(system.case, system.areas).items()}
+    for market, timelines in system.timelines.items():
+        for key, series in timelines.items():
+            in_utc = pl.from_epoch(pl.Series(60 * series.minutes)).dt.replace_time_zone("UTC")
+            starts = in_utc.dt.convert_time_zone(inputs.settings.time_zone)
+            hours = starts.dt.hour().to_numpy()
+            mean_mw = np.bincount(hours, np.abs(series.values), 24) / np.bincount(hours, minlength=24).clip(1)
+            low_mw, high_mw = series.values.min(), series.values.max()
+            peak = f"peaks at {mean_mw.argmax():02}:00" if high_mw > low_mw else "constant"
+            yield (
+                f"  {SERIES_KINDS[market]} {names[key]}: {starts[0]:%Y-%m-%d %H:%M} to {starts[-1]:%Y-%m-%d %H:%M}, "
+                f"every {series.step_minutes} min, {low_mw:,.6g} to {high_mw:,.6g} MW, {peak}"
+            )
 
 
 def _size(case: Case) -> str:
@@ -64,9 +88,6 @@ def _days(inputs: Inputs, first: date | str | None, last: date | str | None) -> 
     first_day = parse_day(first) if first else as_local(first_start, zone).date()
     last_day = parse_day(last) if last else as_local(last_start, zone).date()
     days = [first_day + timedelta(days=n) for n in range((last_day - first_day).days + 1)]
-
-    def is_spanned(day: date) -> bool:
-        hours = day_starts(day, MINUTES_PER_HOUR, zone)
-        return bool((first or hours[0] >= first_start) and (last or hours[-1] <= last_start))
-
-    return [day for day in days if is_spanned(day)] or days
+    lacks_first_hour = not first and day_starts(first_day, MINUTES_PER_HOUR, zone)[0] < first_start
+    lacks_last_hour = not last and day_starts(last_day, MINUTES_PER_HOUR, zone)[-1] > last_start
+    return days[lacks_first_hour : len(days) - lacks_last_hour] or days

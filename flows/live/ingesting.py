@@ -10,9 +10,10 @@ import polars as pl
 
 from ...data.clock import now
 from ...data.errors import InputError, some
-from ...data.files import read_bytes
+from ...data.files import files_in, read_bytes
 from ...data.input_file import ADDED, REPLACED, InputFile, kind_of
-from ...data.readers.systems import folder_files
+from ...data.readers.input_tables import refuse_download, under_sources
+from ...data.readers.systems import folder_files, has_kind
 from ...data.readers.times import parse_time
 from ...data.schema import SCHEMA, Tables
 from ...data.settings import READING_KEYS, Settings, load_settings, read_settings_values
@@ -42,8 +43,7 @@ class Ingested:
 class _Delivery(NamedTuple):
     """Files that are sent together, with the times that their sender gives."""
 
-    files: list[InputFile]
-    in_folders: set[Path]  # those that were found in a folder, and not named
+    paths: list[Path]  # of files and folders
     issued_at: Time
     known_at: Time
     holds_from: Time
@@ -70,10 +70,10 @@ def ingest(
     A store's first files are its opening position, and count as known from when they were issued. Later ones are
     known from now, or from `known_at`. Settings, standing tables and offers can be sent ahead for `holds_from`.
     """
-    files, in_folders, notes = _read([paths] if isinstance(paths, str | Path) else paths)
-    if not files:
-        return Ingested([], [], notes)
-    delivery = _Delivery(files, in_folders, issued_at, known_at, holds_from)
+    given = [Path(path) for path in ([paths] if isinstance(paths, str | Path) else paths)]
+    if not given:
+        return Ingested([], [], [])
+    delivery = _Delivery(given, issued_at, known_at, holds_from)
     opening = None if (Path(store) / MARKER).exists() else _accept(delivery, InputIndex(store=None))
 
     opened = Store.create(store) if opening else Store(store)
@@ -85,7 +85,7 @@ def ingest(
             Store.create(store).keep_inputs(each.file.content for each in accepted.offered)
             catalog = InputCatalog(replace(accepted.catalog.inputs, store=opened))
             publish_change(catalog, {"inputs": pl.DataFrame(rows, SCHEMA["inputs"].types)}, rows[0]["learned_at"])
-    return Ingested(rows, accepted.repeated, notes + accepted.notes)
+    return Ingested(rows, accepted.repeated, accepted.notes)
 
 
 def publish_change(catalog: InputCatalog, tables: Tables, moment: datetime) -> None:
@@ -100,54 +100,59 @@ def publish_change(catalog: InputCatalog, tables: Tables, moment: datetime) -> N
     save_trimmed(catalog.inputs, changed, look_back(catalog.settings()))
 
 
-def _read(paths: Iterable[str | Path]) -> tuple[list[InputFile], set[Path], list[str]]:
+def _read(paths: list[Path], settings: Settings) -> tuple[list[InputFile], set[Path], list[str]]:
     """The files at or in these paths, the paths of those in folders, and notes on the folders."""
     files = []
     in_folders = set()
     notes = []
-    for path in map(Path, paths):
+    for path in paths:
         if path.is_dir():
-            in_folder, folder_notes = folder_files(path)
+            in_folder, folder_notes = folder_files(path, settings)
             if not in_folder:
                 raise InputError(f"{path}: no market tables here. `rsced init DIR --case {path}` converts a network.")
             files += in_folder.values()
             in_folders |= {file.path for file in in_folder.values()}
             notes += folder_notes
         else:
-            files.append(_read_file(path))
-    return list({file.path: file for file in files}.values()), in_folders, notes
+            files += _read_file(path, settings)
+    return list({(file.path, file.kind): file for file in files}.values()), in_folders, notes
 
 
-def _read_file(path: Path) -> InputFile:
+def _read_file(path: Path, settings: Settings) -> list[InputFile]:
     content = read_bytes(path)
-    if not kind_of(path):
+    if not has_kind(path, settings):
+        refuse_download(path, settings)
         raise InputError(
             f"{path}: the name must begin with its kind, one of {some(REPLACED + ADDED, 20)}, "
-            "and end in .csv, .parquet or .xlsx."
+            "and end in .csv, .parquet or .xlsx; or be one that a source in the settings reads."
         )
-    return InputFile(path, content)
+    return under_sources(path, content, settings.sources)
 
 
 def _accept(delivery: _Delivery, index: InputIndex) -> _Accepted:
     """Raise InputError unless the files that say anything new leave the market sound."""
     before = InputCatalog(index)
     is_opening = index.rows.is_empty()
-    found_in_folders = [file for file in delivery.files if file.path in delivery.in_folders]
+    own_settings = _own_settings(delivery.paths)
+    files, in_folders, notes = _read(delivery.paths, own_settings or before.settings())
+    found_in_folders = [file for file in files if file.path in in_folders]
     unchanged = [file for file in found_in_folders if is_unchanged_in_folder(index, file, before.settings())]
     offered = []
     repeated = [as_text(file.path.name) for file in unchanged]
-    for each in _with_times([file for file in delivery.files if file not in unchanged], delivery, before):
+    changed = [file for file in files if file not in unchanged]
+    has_new_settings = any(file.kind == "settings" for file in changed)
+    for each in _with_times(changed, delivery, before, own_settings if has_new_settings else None):
         issued_at = parse_time(delivery.issued_at, each.settings) if delivery.issued_at else None
         if is_repeat(index, each.file, each.row, each.settings, issued_at):
             repeated.append(each.row["name"])
         else:
             offered.append(each)
     if not offered:
-        return _Accepted([], before, repeated, [])
+        return _Accepted([], before, repeated, notes)
 
     contents = {each.row["hash"]: each.file.content for each in offered}
     after = InputCatalog(index.with_files([each.row for each in offered], contents))
-    notes = judge(after, offered, is_opening)
+    notes += judge(after, offered, is_opening)
     arrival = offered[0].row["known_at"] or now()
     first_times = [time for each in offered for time in (each.holds_from, each.row["first_at"]) if time]
     moments = [time for time in first_times if time > arrival]
@@ -162,9 +167,10 @@ def _accept(delivery: _Delivery, index: InputIndex) -> _Accepted:
     return _Accepted(offered, after, repeated, notes)
 
 
-def _with_times(files: Sequence[InputFile], delivery: _Delivery, catalog: InputCatalog) -> list[Offered]:
+def _with_times(
+    files: Sequence[InputFile], delivery: _Delivery, catalog: InputCatalog, own_settings: Settings | None
+) -> list[Offered]:
     """They are read under the settings that come with them, or else under those of the time that they are for."""
-    own_settings = _own_settings(files)
     settings = own_settings or catalog.settings()
     learned = catalog.inputs.next_change_at()
     known = None if catalog.inputs.rows.is_empty() else learned
@@ -190,15 +196,13 @@ def _with_times(files: Sequence[InputFile], delivery: _Delivery, catalog: InputC
     return offered
 
 
-def _own_settings(files: Sequence[InputFile]) -> Settings | None:
+def _own_settings(paths: list[Path]) -> Settings | None:
     found = None
-    for file in files:
-        if file.kind == "settings":
-            values = read_settings_values(file.path, file.content)
+    for path in [inner for given in paths for inner in (files_in(given) if given.is_dir() else [given])]:
+        if kind_of(path) == "settings":
+            values = read_settings_values(path, read_bytes(path))
             if keys := [key for key in values if key.endswith("_file")]:
-                raise InputError(
-                    f"{file.path}: {some(keys)} cannot be used here. Ingest that table as a file of its own."
-                )
-            settings = load_settings(defaults=values, source=str(file.path))
+                raise InputError(f"{path}: {some(keys)} cannot be used here. Ingest that table as a file of its own.")
+            settings = load_settings(defaults=values, source=str(path))
             found = found or settings
     return found

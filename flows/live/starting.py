@@ -52,8 +52,15 @@ def init(
 
 
 def settings_text(values: Mapping[str, Any]) -> str:
-    """Settings as the text of a flat TOML file."""
-    return "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items())
+    """Settings as the text of a TOML file."""
+    text = "".join(f"{key} = {_as_toml(value)}\n" for key, value in values.items() if key != "sources")
+    return text + "".join(f"\n[[sources]]\n{settings_text(source)}" for source in values.get("sources", ()))
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{json.dumps(key)} = {json.dumps(each)}" for key, each in value.items()) + " }"
+    return json.dumps(value)
 
 
 def _system_of(case: str | Path, settings: Settings) -> System:
@@ -76,7 +83,7 @@ def _write_standing_tables(folder: Path, system: System | None) -> None:
         return
     write_tables(system, folder)
     if not system.case.priced:
-        offers = pl.read_csv(folder / "offers.csv", infer_schema=False)
+        offers = pl.read_csv((folder / "offers.csv").read_bytes(), infer_schema=False)
         offers.with_columns(price_usd_per_mwh=None).write_csv(folder / "offers.csv")
 
 
@@ -92,7 +99,7 @@ def _write_series(folder: Path, system: System | None, first_day: date, zone: st
 
 def _bounds_for_offers(folder: Path, settings: Settings) -> dict[str, float]:
     """Those of the price bounds that must be wider for the offers written, in whole dollars."""
-    prices = pl.read_csv(folder / "offers.csv", infer_schema=False)["price_usd_per_mwh"].cast(pl.Float64)
+    prices = pl.read_csv((folder / "offers.csv").read_bytes(), infer_schema=False)["price_usd_per_mwh"].cast(pl.Float64)
     prices = prices.drop_nulls().to_numpy()
     bounds = {}
     if (prices < settings.price_floor).any():

@@ -73,7 +73,8 @@ def _last_issue(index: InputIndex, file: str | Path) -> pl.DataFrame:
     standing = matches.filter(STANDS)
     if standing.is_empty():
         raise InputError(f"{file}: it was withdrawn already, at {matches['withdrawn_at'][-1]:%Y-%m-%d %H:%M} UTC.")
-    return standing.tail(1)
+    last = standing.row(-1, named=True)
+    return standing.filter(learned_at=last["learned_at"], name=last["name"], hash=last["hash"])  # of every kind in it
 
 
 def _matches(rows: pl.DataFrame, file: str | Path) -> pl.DataFrame:

@@ -10,6 +10,7 @@ from typing import Any
 from ...data.errors import CheckError
 from ...data.input_file import InputFile
 from ...data.settings import READING_KEYS, Settings
+from ...data.sources import as_marks, source_in
 from ...data.store.manifest import Manifest, Recipe, hash_bytes, hash_json
 from ...data.store.store import Store
 
@@ -50,6 +51,7 @@ def files_in_recipe(store: Store, manifest: Manifest, names: Iterable[str]) -> d
             holds_from=marks.get("holds_from", -inf),
             withdrawn=marks.get("withdrawn", inf),
             read_as={key: marks.get(key, recipe.settings[key]) for key in READING_KEYS},
+            source=source_in(marks),
         )
     return files
 
@@ -66,6 +68,7 @@ def code_versions() -> dict[str, str]:
 def _marks(file: InputFile, settings: dict[str, Any]) -> dict[str, Any]:
     times = {"holds_from": file.holds_from, "withdrawn": file.withdrawn}
     marks: dict[str, Any] = {key: minute for key, minute in times.items() if not isinf(minute)}
+    marks |= as_marks(file.source)
     return marks | {key: value for key, value in file.read_as.items() if value != settings[key]}
 
 

@@ -38,8 +38,8 @@ def corrected(case: Case, forecast: Profile, actual: Profile, count: int, minute
         is_as_forecast = np.abs(present_mw - stepped_mw[0]) < NO_ERROR_MW
         values[quantity] = np.where(is_as_forecast, stepped_mw[1:], with_error_mw)
 
-    values["pmax"] = np.clip(values["pmax"], case.units.pmin_mw, case.units.pmax_mw)
-    values["pmin"] = np.clip(values["pmin"], case.units.pmin_mw, values["pmax"])
+    values["pmax"] = np.clip(values["pmax"], np.minimum(case.units.pmin_mw, 0), case.units.pmax_mw)
+    values["pmin"] = np.clip(values["pmin"], case.units.pmin_mw, np.maximum(values["pmax"], case.units.pmin_mw))
     values["inflow"] = values["inflow"].clip(0)
     starts = [now + timedelta(minutes=minutes * interval) for interval in range(count)]
     return Profile(starts, minutes, values)

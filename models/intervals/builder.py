@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from ...data.arrays import NOTHING, Floats
-from ...data.availability import case_in, network_key, offers_in, unit_limits
+from ...data.availability import case_in, limits_from_series, network_key, offers_in, unit_limits
 from ...data.case import Case, Offers
 from ...data.clock import as_local, minute_of
 from ...data.events import ALWAYS, Span
@@ -52,7 +52,7 @@ class IntervalBuilder:
 
         pmin_mw = series.get("pmin", units.pmin_mw)
         pmin_mw = np.where(units.is_bid, np.maximum(pmin_mw, offers.start_mw), pmin_mw)  # it takes only what it bid for
-        pmax_mw = np.maximum(series.get("pmax", units.pmax_mw), pmin_mw)
+        pmin_mw, pmax_mw = limits_from_series(self.case, pmin_mw, series.get("pmax", units.pmax_mw))
         is_idle = (pmin_mw == 0) & (pmax_mw == 0) & ~units.commitment.committable  # as solar is at night
         pmin_mw, pmax_mw = unit_limits(self.case, span, known_by, pmin_mw, pmax_mw)
         available = (pmin_mw != 0) | (pmax_mw != 0) | is_idle

@@ -56,7 +56,7 @@ def read_market(
         names = series_names(case, load_places)
         for market, kind in SERIES_KINDS.items():
             with faults.noting():
-                timelines[market] = read_timelines(tables[kind], market, case, names, settings)
+                timelines[market] = read_timelines(tables[kind], market, case, names, settings, notes=notes)
     shares, fixed_load_mw = _load_shares(bus_table, load_places, case.load_mw, timelines, notes)
     commerce = Commerce(zones=area_zones(areas, bus_areas))
     return System(

@@ -3,23 +3,26 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from datetime import time
 from math import gcd
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...case import Case
-from ...clock import ROW_MINUTES, Market, midnight, minute_of, time_of
+from ...clock import ROW_MINUTES, Market, as_local, midnight, minute_of, time_of
 from ...errors import Faults, InputError, suggest
 from ...input_file import KNOWN_AT
 from ...series import Series
 from ...settings import Settings
 from ...system import Quantity, SeriesKey, Timelines, range_mw
 from ..naming import index_of
+from ..starts import has_end_stamps, read_row_minutes, read_starts, split_into_steps, time_column
 from ..table import Table, name_finder, settings_to_read
-from ..times import read_issues, read_row_minutes, read_starts, split_into_steps, time_column
+from ..times import read_issues
 
 TIMING_COLUMNS = ("time", "date", "hour_ending", "minutes", "issued_at", "note")
+SLIGHT_SHARE = 0.05
 A_SERIES = "a unit, min:UNIT, inflow:UNIT, load:BUS, load:AREA, reserve:NAME, interface:NAME or min:interface:NAME"
 
 
@@ -89,14 +92,20 @@ def _timing_columns(table: Table) -> tuple[str, ...]:
 
 
 def read_timelines(
-    tables: Iterable[Table], market: Market, case: Case, names: dict[str, SeriesKey], settings: Settings
+    tables: Iterable[Table],
+    market: Market,
+    case: Case,
+    names: dict[str, SeriesKey],
+    settings: Settings,
+    *,
+    notes: list[str],
 ) -> Timelines:
     """Read all of a market's series, each of which may be spread over many tables."""
     parts: list[_Part] = []
     with Faults() as faults:
         for table in tables:
             present = table.without_absent("series", names)
-            reader = _SeriesTable(present, market, case, names, settings_to_read(table.file, settings))
+            reader = _SeriesTable(present, market, case, names, settings_to_read(table.file, settings), notes)
             with faults.noting():
                 parts += reader.read_long(faults) if table.has("series") else reader.read_wide(faults)
     parts_by_series = defaultdict(list)
@@ -136,6 +145,7 @@ class _SeriesTable:
     case: Case
     names: dict[str, SeriesKey]
     settings: Settings
+    notes: list[str]
 
     def read_wide(self, faults: Faults) -> list[_Part]:
         """Read a table with one column a series."""
@@ -159,7 +169,10 @@ class _SeriesTable:
         """Read a table whose rows name their series."""
         table = self.table
         issued, known = read_issues(table, self.settings)
-        row_series = table.positions("series", index_of(self.names), A_SERIES)
+        what = (
+            "a series of the market. Put its label in the source's names or ignore" if table.file.source else A_SERIES
+        )
+        row_series = table.positions("series", index_of(self.names), what)
         intervals = self._read_intervals(row_series, issued, known)
         table.only(*_timing_columns(table), "series", "mw")
         row_mw = table.numbers("mw", blank=np.nan)
@@ -181,7 +194,22 @@ class _SeriesTable:
         intervals = _Intervals(step_minutes, rows, minutes, issued[rows], known[rows])
         if not self.table.file.is_stored:
             _require_distinct(self.table, intervals, row_series[rows])
+            self._note_on_stamps(starts, row_minutes)
         return intervals
+
+    def _note_on_stamps(self, starts: Floats, row_minutes: Ints) -> None:
+        """Times that end their intervals would put every value late."""
+        table = self.table
+        if has_end_stamps(table):
+            self._note("its times run to 24:00, so each is read as the end of its interval.")
+        elif len(table) > 1 and table.has("time") and not table.file.source:
+            edges = starts.min() - row_minutes[starts.argmin()], starts.max()
+            if all(as_local(time_of(minute), self.settings.time_zone).time() == time() for minute in edges):
+                self._note('its times run to midnight, as ends do. If they are, give it a source with stamps = "end".')
+
+    def _note(self, text: str) -> None:
+        if not self.table.file.is_stored:
+            self.notes.append(f"{self.table.path}: {text}")
 
     def _part(self, name: str, column: str, row_mw: Floats, intervals: _Intervals) -> _Part:
         """Check one series' values, and leave out its empty cells."""
@@ -191,16 +219,34 @@ class _SeriesTable:
         is_taken_mw = self._gives_what_a_bid_takes(key, mw)
         if is_taken_mw:
             low_mw, high_mw = 0, -low_mw
-        is_outside = (mw < low_mw) | (mw > high_mw)
-        bad_rows = intervals.rows[is_outside & self.table.is_judged(intervals.minutes)]
-        if len(bad_rows):
-            self.table.fail(bad_rows[0], column, f"is outside {low_mw:g} to {high_mw:g} MW for {name}. Correct it.")
+        if np.isnan(mw).all() and len(mw):
+            self._note(f"{name} has no values, so this file gives it no series.")
+        self._require_in_range(name, column, mw, intervals, (low_mw, high_mw))
         mw = mw.clip(low_mw, high_mw)  # a unit that has been rerated since can do no more than its present size
         if is_taken_mw:  # a bid's output is negative, so the most that it takes is its Pmin
             key = ("pmin" if key[0] == "pmax" else "pmax", key[1])
             mw = 0.0 - mw
         given = ~np.isnan(mw)
         return _Part(key, f"{self.table.path}, series {name}", intervals.select(given), mw[given])
+
+    def _require_in_range(
+        self, name: str, column: str, mw: Floats, intervals: _Intervals, limits_mw: tuple[float, float]
+    ) -> None:
+        """Or within `clip_share` of it."""
+        low_mw, high_mw = limits_mw
+        excess_mw = np.maximum(low_mw - mw, mw - high_mw)
+        is_outside = (excess_mw > 0) & self.table.is_judged(intervals.minutes)
+        if not is_outside.any():
+            return
+        size_mw = max(abs(low_mw), abs(high_mw)) if np.isfinite(high_mw) else 0
+        is_refused = is_outside & (excess_mw > self.settings.clip_share * size_mw)
+        if is_refused.any():
+            is_slight = excess_mw[is_refused].max() <= SLIGHT_SHARE * size_mw
+            remedy = f"Correct it, or set clip_share={SLIGHT_SHARE} to clip it." if is_slight else "Correct it."
+            problem = f"is outside {low_mw:g} to {high_mw:g} MW for {name}. {remedy}"
+            self.table.fail(intervals.rows[is_refused][0], column, problem)
+        count = len(set(intervals.rows[is_outside].tolist()))
+        self._note(f"{name} is clipped to its range in {count:,} rows, by at most {excess_mw[is_outside].max():g} MW.")
 
     def _gives_what_a_bid_takes(self, key: SeriesKey, mw: Floats) -> bool:
         """As against its output, which is what a store of format 1 holds, and what a negative minimum means."""

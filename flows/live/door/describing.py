@@ -9,9 +9,11 @@ from pathlib import Path
 from ....data.clock import minute_of, time_of
 from ....data.errors import InputError
 from ....data.input_file import HOLDS_FROM, SENT_AHEAD, InputFile
-from ....data.readers.table import Table, read_file
+from ....data.readers.input_tables import read_file
+from ....data.readers.table import Table
 from ....data.readers.times import parse_time, read_issues, read_spans, read_times
 from ....data.settings import READING_KEYS, Settings, read_toml
+from ....data.sources import as_marks
 from ....data.store.manifest import hash_bytes, hash_json
 from ..index.entries import series_times
 from ..index.input_index import Row
@@ -49,7 +51,7 @@ def index_row(file: InputFile, settings: Settings) -> Row:
         "format_version": file.format_version,
         "holds_from": _time_or_none(holds_from) if holds_from > file.known else None,
         "folder": as_text(file.path.parent.resolve()),
-        "read_as": json.dumps({key: getattr(settings, key) for key in READING_KEYS}),
+        "read_as": json.dumps({key: getattr(settings, key) for key in READING_KEYS} | as_marks(file.source)),
     }
 
 

@@ -71,13 +71,15 @@ def _judge_in(
     standing = in_force(catalog.index, moment, moment)
     elsewhere = catalog.inputs.names_ever - catalog.inputs.names_in(standing)
     judged = Span(minute_of(begins), minute_of(ends))
-    new = {str(each.file.path): replace(each.file, judged=judged, names_elsewhere=elsewhere) for each in offered}
+    files = [replace(each.file, judged=judged, names_elsewhere=elsewhere) for each in offered]
+    new = {str(file.path.parent / file.name): file for file in files}
     kept = catalog.load(standing.filter(~pl.col("kind").is_in(kinds)))
     settings = next((each.settings for each in offered if each.file.kind == "settings"), catalog.settings(moment))
 
     inputs = Inputs(read_market(SYSTEM_NAME, kept | new, [], settings, needs_offers), settings)
     inputs.meter()  # reading a table checks it
-    notes = list(inputs.case.notes) if set(kinds) & set(REPLACED) else []
+    own_paths = tuple(str(file.path) for file in files)
+    notes = [note for note in inputs.case.notes if set(kinds) & set(REPLACED) or note.startswith(own_paths)]
     for file in new.values():
         if file.kind != "settings":
             table = table_of(file, settings)

@@ -7,7 +7,7 @@ import polars as pl
 
 from ....data.errors import InputError
 from ....data.input_file import REPLACED, InputFile
-from ....data.readers.table import read_file
+from ....data.readers.input_tables import read_file
 from ....data.settings import Settings
 from ....data.store.manifest import hash_bytes
 from ..index.entries import SAME_ENTRY, entries_of

@@ -7,8 +7,9 @@ import polars as pl
 
 from ....data.clock import READING_MINUTES
 from ....data.readers.market.timelines import series_columns
+from ....data.readers.starts import read_row_minutes, read_starts, split_into_steps
 from ....data.readers.table import Table
-from ....data.readers.times import read_issues, read_row_minutes, read_spans, read_starts, split_into_steps
+from ....data.readers.times import read_issues, read_spans
 from ....data.settings import Settings
 
 ENTRIES = pl.Schema(

@@ -11,11 +11,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from ....data.arrays import Floats
 from ....data.input_file import KNOWN_AT, InputFile
 from ....data.readers.market.timelines import series_columns
 from ....data.readers.table import Table
-from ....data.readers.times import read_issues
+from ....data.readers.times import as_stamps, read_issues
 from ....data.store.manifest import hash_json
 from ....data.store.store import Store
 from .entries import series_times
@@ -24,7 +23,6 @@ from .input_index import DEFAULTS, InputIndex
 CACHE_FOLDER = "history"
 FEWEST_JOINED = 4
 ALIKE = ["kind", "covers", "format_version", "read_as"]
-MICROSECONDS_PER_MINUTE = 60_000_000
 
 
 def joined_by_day(index: InputIndex, rows: pl.DataFrame, before: datetime) -> tuple[list[InputFile], pl.DataFrame]:
@@ -61,7 +59,7 @@ def _joined(index: InputIndex, rows: pl.DataFrame) -> InputFile:
         with index.store.caching(name) as path:
             path.write_bytes(content)
     path = Path(f"{first['kind']}-{first['day']}.{members[:8]}.parquet")
-    return replace(index.file(first), path=path, content=content, issued=-inf, known=-inf)
+    return replace(index.file(first), path=path, content=content, issued=-inf, known=-inf, source=None)
 
 
 def _cached(path: Path) -> bytes | None:
@@ -76,13 +74,7 @@ def _with_own_times(table: Table) -> pl.DataFrame:
     """A table of series with nothing left to its file or to the settings."""
     starts, minutes = series_times(table, DEFAULTS)
     issued, known = read_issues(table, DEFAULTS)
-    times = {"time": _stamps(starts), "minutes": minutes, "issued_at": _stamps(issued), KNOWN_AT: _stamps(known)}
+    times = {"time": as_stamps(starts), "minutes": minutes, "issued_at": as_stamps(issued), KNOWN_AT: as_stamps(known)}
     names = {"series": table.text("series")} if table.has("series") else {}
     values = {column: table.numbers(column, blank=np.nan) for column in (["mw"] if names else series_columns(table))}
     return pl.DataFrame(times | names | values, nan_to_null=True)
-
-
-def _stamps(minutes: Floats) -> pl.Series:
-    microseconds = np.where(np.isfinite(minutes), np.floor(minutes * MICROSECONDS_PER_MINUTE), np.nan)
-    times = pl.Series(microseconds, nan_to_null=True).cast(pl.Int64).cast(pl.Datetime("us"))
-    return times.dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ")

@@ -14,9 +14,11 @@ import polars as pl
 from ....data.clock import minute_of, now
 from ....data.errors import InputError, StoreError
 from ....data.input_file import REPLACED, InputFile
-from ....data.readers.table import Table, element_named, read_file
+from ....data.readers.input_tables import read_file
+from ....data.readers.table import Table, element_named
 from ....data.schema import SCHEMA
 from ....data.settings import READING_KEYS, Settings, read_settings_values
+from ....data.sources import source_in
 from ....data.store.store import Store
 from .record import INDEX, ISSUE, Published, read_cache, read_published
 
@@ -87,7 +89,8 @@ class InputIndex:
     def file(self, row: Row) -> InputFile:
         """A row's file, under a name that says which version it is."""
         name = Path(row["name"])
-        return InputFile(
+        read_as = json.loads(row["read_as"]) if row["read_as"] else self._reading_in_format_1(row)
+        file = InputFile(
             path=Path(f"{name.stem}.{row['hash'][:8]}{name.suffix}"),
             content=self._content(row),
             issued=minute_or_always(row["issued_at"]),
@@ -95,8 +98,10 @@ class InputIndex:
             holds_from=minute_or_always(row["holds_from"]),
             format_version=row["format_version"],
             is_stored=True,
-            read_as=json.loads(row["read_as"]) if row["read_as"] else self._reading_in_format_1(row),
+            read_as={key: read_as[key] for key in READING_KEYS},
+            source=source_in(read_as),
         )
+        return replace(file, path=Path(file.name)) if file.source else file
 
     def table(self, row: Row) -> Table:
         """A row's file, read as it was when it came."""

@@ -14,8 +14,9 @@ from ..given import Timeline
 def unit_limits(case: Case, timeline: Timeline, pmin_mw: Floats, pmax_mw: Floats) -> tuple[Floats, Floats, Bools]:
     """Pmin, Pmax and whether the unit is in service. One that can be committed cannot run below its Pmin."""
     units = case.units
-    pmin_mw = pmin_mw.copy()
-    pmax_mw = np.maximum(pmax_mw, pmin_mw)
+    pmax_mw = np.where(units.is_bid, np.maximum(pmax_mw, pmin_mw), pmax_mw)
+    pmax_mw[(pmax_mw < pmin_mw) & units.commitment.committable] = 0  # what is available is too little to run on
+    pmin_mw = np.minimum(pmin_mw, pmax_mw)
     has_nothing_to_lose = (pmin_mw == 0) & (pmax_mw == 0) & ~units.commitment.committable
     charging_unit = dict(zip(case.storage.unit.tolist(), case.storage.charge.tolist(), strict=True))
     for derate, rows in _in_force(case, timeline, of_branches=False):

@@ -160,7 +160,7 @@ def _with_look_ahead(given: Given, timeline: Timeline, actuals: Values) -> Value
         is_as_forecast = np.isclose(present[quantity], at_first_step(stepped_mw), rtol=0, atol=SAME_MW)
         ahead[quantity] = np.where(is_as_forecast, stepped_mw, changed_mw)
     units = given.case.units
-    ahead["pmax"] = ahead["pmax"].clip(units.pmin_mw, units.pmax_mw)
-    ahead["pmin"] = ahead["pmin"].clip(units.pmin_mw, ahead["pmax"])
+    ahead["pmax"] = ahead["pmax"].clip(units.pmin_mw.clip(max=0), units.pmax_mw)
+    ahead["pmin"] = np.maximum(np.minimum(ahead["pmin"], ahead["pmax"]), units.pmin_mw)
     ahead["inflow"] = ahead["inflow"].clip(0)
     return {quantity: np.where(timeline.step == 0, present[quantity], mw) for quantity, mw in ahead.items()}
