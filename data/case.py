@@ -212,6 +212,7 @@ class Case:
     derates: tuple[Derate, ...] = ()
     timed_offers: tuple[TimedOffer, ...] = ()
     interfaces: Interfaces = field(default_factory=Interfaces)
+    angle_limits: Interfaces = field(default_factory=Interfaces)  # those that are not among its interfaces
     storage: Storage = field(default_factory=Storage)
     products: tuple[ReserveProduct, ...] = ()
     commerce: Commerce = field(default_factory=Commerce)

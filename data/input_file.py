@@ -12,6 +12,7 @@ from .sources import Source
 FORMAT_VERSION = 2  # of the stores that this release writes
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx")
 ARCHIVE_SUFFIXES = (".zip", ".gz")
+PSSE_LISTS = {"contingencies": ".con", "monitored": ".mon"}
 # A later file of these kinds takes the place of an earlier one.
 REPLACED = (
     "settings",
@@ -72,6 +73,6 @@ def kind_of(path: Path) -> str | None:
     words = re.split(r"[^a-z]", path.name.lower())
     suffixes = (".toml",) if words[0] == "settings" else TABLE_SUFFIXES + ARCHIVE_SUFFIXES
     for kind in ("_".join(words[:2]), words[0]):
-        if kind in REPLACED + ADDED and path.suffix.lower() in suffixes:
+        if kind in REPLACED + ADDED and path.suffix.lower() in (*suffixes, PSSE_LISTS.get(kind)):
             return kind
     return None

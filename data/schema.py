@@ -85,6 +85,12 @@ class Table:
         return frame.select(list(self.columns)).cast(self.types)
 
 
+def with_literal_keys(frame: pl.DataFrame) -> pl.DataFrame:
+    """The same rows in less memory: a key column that has one value throughout takes none as a literal."""
+    constant = [name for name in KEY if name in frame.columns and frame[name].n_unique() == 1]
+    return frame.with_columns(pl.lit(frame[name][0], frame[name].dtype).alias(name) for name in constant)
+
+
 SCHEMA: dict[str, Table] = {
     "runs": Table(
         "One row a run.",

@@ -94,7 +94,7 @@ class Series:
     def gap(self, begins: int, ends: int) -> str | None:
         """The message for what it lacks between two times, if anything. However far apart they are, this is quick."""
         step = self.step_minutes
-        begins -= (begins - self.minutes[0]) % step
+        begins -= (begins - int(self.minutes[0])) % step
         steps = ceil((ends - begins) / step)
         minutes = self.minutes[(self.minutes >= begins) & (self.minutes < ends)]
         held = (minutes[np.diff(minutes, prepend=begins - 1) > 0] - begins) // step
@@ -102,8 +102,8 @@ class Series:
             return None
         edges = np.concatenate([[-1], held, [steps]])
         before_gaps = np.flatnonzero(np.diff(edges) > 1)
-        message = self.lacks(begins + step * (edges[before_gaps[0]] + 1))
+        message = self.lacks(begins + step * int(edges[before_gaps[0]] + 1))
         if steps - len(held) > 1:
-            last = time_of(begins + step * (edges[before_gaps[-1] + 1] - 1))
+            last = time_of(begins + step * int(edges[before_gaps[-1] + 1] - 1))
             message += f" {steps - len(held):,} intervals are missing, the last at {last}."
         return message

@@ -87,9 +87,9 @@ class Settings(BaseModel):
     contingencies: Annotated[tuple[ContingencyKind, ...], Listed] = ("branch", "islanding")
     """The kinds of contingency to list automatically: any of `branch`, `islanding` and `unit`, or none."""
     contingency_file: Path | None = None
-    """Your own list: CSV, Parquet or a MATPOWER contab. It stands alone unless `contingencies` is set too."""
+    """Your own list: a table, a MATPOWER contab or a PSS/E .con. It stands alone unless `contingencies` is set."""
     monitored_file: Path | None = None
-    """A table of the branches whose limits count. Unset: all."""
+    """A table, or a PSS/E .mon, of the branches whose limits count. Unset: all."""
     interface_file: Path | None = None
     """A table of interfaces and nomograms, in addition to any in the folder."""
     outage_file: Path | None = None

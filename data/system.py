@@ -88,8 +88,9 @@ class System:
                 _repeat_day_before(rows, minutes)
             values[quantity][:, element] = mean_of_parts(series.values[rows])
             issued = min(issued, series.oldest_issue(rows))
-        stated_min_mw = np.where(values["pmin"] > self.case.units.pmin_mw, values["pmin"], -np.inf)
-        _require_ordered(values | {"pmin": stated_min_mw}, starts, timelines, ("pmin", "pmax"), self.case.units.names)
+        stated = dict(values)  # a maximum may be under the unit's own minimum, but not under a series of it
+        stated["pmin"] = np.where(values["pmin"] > self.case.units.pmin_mw, values["pmin"], -np.inf)
+        _require_ordered(stated, starts, timelines, ("pmin", "pmax"), self.case.units.names)
         _require_ordered(values, starts, timelines, ("interface_min", "interface_max"), self.case.interfaces.names)
         notes = ()
         if repeated.any():

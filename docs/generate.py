@@ -6,6 +6,7 @@ from typing import Any
 from rsced.data.certificate import DECISIONS, DUALS, INSTRUCTIONS
 from rsced.data.schema import KEY, SCHEMA, Columns
 from rsced.data.settings import OWN_KEYS, Settings
+from rsced.data.sources import Source, shipped
 from rsced.data.store.ready_views import READY
 from rsced.flows.live.deployments import prefect_yaml
 
@@ -20,6 +21,7 @@ def pages() -> dict[Path, str]:
         DOCS / "data-dictionary.md": "\n".join(data_dictionary()) + "\n",
         DOCS / "certificate.md": "\n".join(certificate()) + "\n",
         DOCS / "settings.md": "\n".join(settings()) + "\n",
+        DOCS / "source-keys.md": "\n".join(source_keys()) + "\n",
         DOCS / "../prefect.yaml": prefect_yaml("rsced-store", Settings()),
     }
 
@@ -54,7 +56,7 @@ def certificate() -> list[str]:
 def settings() -> list[str]:
     """The lines of the page that describes every setting."""
     lines = ["# Settings", "", NOTICE.format("data/settings.py"), ""]
-    lines += ["Put settings in a flat TOML file for `--config`, or give `--set KEY=VALUE`, which wins. With `--set`,"]
+    lines += ["Put settings in a TOML file for `--config`, or give `--set KEY=VALUE`, which wins. With `--set`,"]
     lines += ["write a list as `a,b`, and unset a value with `KEY=`. An unknown key is an error.", ""]
     lines += ["| Key | Default | Meaning |", "|---|---|---|"]
     for name, field in Settings.model_fields.items():
@@ -62,6 +64,29 @@ def settings() -> list[str]:
             continue
         meaning = " ".join((field.description or "").split())
         lines.append(f"| `{name}` | {_default_cell(field.default)} | {meaning} |")
+    return lines
+
+
+def source_keys() -> list[str]:
+    """The lines of the page that describes every key of a source, and every shipped one."""
+    lines = [
+        "# Keys of a source",
+        "",
+        NOTICE.format("data/sources.py"),
+        "",
+        "See [operators' downloads](sources.md).",
+        "",
+    ]
+    lines += ["| Key | Default | Meaning |", "|---|---|---|"]
+    for name, field in Source.model_fields.items():
+        default = "required" if field.is_required() else _default_cell(field.default or None)
+        lines.append(f"| `{name}` | {default} | {field.description} |")
+    lines += ["", "## Shipped sources", "", "| Name | Kind | Files | Labels from |", "|---|---|---|---|"]
+    for name in shipped():
+        source = Source.model_validate(name)
+        labels = [*source.series, *([source.value or "*"] if "*" in (source.value or "*") or not source.series else [])]
+        cells = [", ".join(f"`{each}`" for each in texts) for texts in (source.files, labels)]
+        lines.append(f"| `{name}` | {source.kind} | {cells[0]} | {cells[1].replace('`*`', 'the headers')} |")
     return lines
 
 

@@ -3,14 +3,17 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from .. import offers
 from ..case import Case
-from ..errors import InputError
+from ..errors import InputError, some
+from ..interfaces import Interfaces
 from ..settings import Settings
 from .matpower import read_matpower
 from .offer_tables import with_offers
-from .psse import read_psse
-from .pypsa import read_pypsa
+from .psse.cases import read_psse
+from .pypsa.cases import read_pypsa
 from .systems import is_system
 from .table import read_table
 
@@ -25,7 +28,7 @@ def read_network(path: str | Path, settings: Settings, costs: bool = True) -> Ca
             f"{path}: a whole system, not one interval's case. Run it with `rsced backtest`, or ingest it."
         )
     path = Path(path)
-    case = _read_by_format(path, settings)
+    case = with_angle_limits(_read_by_format(path, settings), settings)
     if settings.offers_file:
         return _with_offers_file(case, settings.offers_file, settings)
     if costs and not case.priced:
@@ -34,6 +37,13 @@ def read_network(path: str | Path, settings: Settings, costs: bool = True) -> Ca
             f"--set offers_file=FILE; the first unit is called '{case.units.names[0]}'."
         )
     return case
+
+
+def with_angle_limits(case: Case, settings: Settings) -> Case:
+    """If the settings ask for them, they are interfaces like any other."""
+    if not settings.angle_limits:
+        return case
+    return replace(case, interfaces=case.interfaces.followed_by(case.angle_limits), angle_limits=Interfaces())
 
 
 def _read_by_format(path: Path, settings: Settings) -> Case:
@@ -46,5 +56,10 @@ def _read_by_format(path: Path, settings: Settings) -> Case:
 
 def _with_offers_file(case: Case, path: Path, settings: Settings) -> Case:
     unpriced = replace(case.units, offers=offers.free_of_cost(case.units.pmin_mw, case.units.pmax_mw))
-    units, timed_offers = with_offers(unpriced, [read_table(path, settings=settings)], settings, is_market=False)
-    return replace(case, units=units, timed_offers=timed_offers, priced=True)
+    table = read_table(path, settings=settings)
+    names = table.text("unit")
+    is_idle = np.isin(names, list(case.idle_units))
+    units, timed_offers = with_offers(unpriced, [table.where(~is_idle)], settings, is_market=False)
+    idle = dict.fromkeys(np.array(names)[is_idle])
+    notes = [f"The offers of units that are out of service are left out: {some(idle)}."] if idle else []
+    return replace(case, units=units, timed_offers=timed_offers, priced=True, notes=(*case.notes, *notes))

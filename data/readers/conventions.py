@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..case import Branches
 from ..errors import some
+from ..interfaces import Interfaces, Terms
 
 BASE_MVA = 100  # of per-unit values, where a file gives no base of its own
 HOURS_PER_YEAR = 8760
@@ -15,11 +16,21 @@ COLDER_COSTS_MORE = "is below the cost of a warmer start. A colder start cannot 
 
 
 def solvable_reactance(reactance_pu: Floats, names: list[str], notes: list[str]) -> Floats:
-    """Give a branch without reactance a tiny one, so that it ties its two buses together and keeps its rating."""
-    zero = reactance_pu == 0
+    """A branch with none, or with less than can be solved for, ties its two buses together and keeps its rating."""
+    zero = np.abs(reactance_pu) < LEAST_REACTANCE_PU
     if zero.any():
-        notes.append(f"Zero reactance is taken as {LEAST_REACTANCE_PU:g} p.u. on branch {some(np.array(names)[zero])}.")
+        which = "Zero reactance" if not reactance_pu[zero].any() else "Reactance that is all but zero"
+        notes.append(f"{which} is taken as {LEAST_REACTANCE_PU:g} p.u. on branch {some(np.array(names)[zero])}.")
     return np.where(zero, LEAST_REACTANCE_PU, reactance_pu)
+
+
+def angle_limits(branches: Branches, min_deg: Floats, max_deg: Floats) -> Interfaces:
+    """Limits on angle differences, as limits on flows. Those that a branch's rating implies are left out."""
+    ends_mw = branches.susceptance_mw_per_rad * (np.radians([min_deg, max_deg]) - branches.shift_rad)
+    min_mw, max_mw = np.sort(ends_mw, axis=0)
+    limited = np.flatnonzero((min_mw > -branches.normal_mw) | (max_mw < branches.normal_mw))
+    terms = Terms(np.arange(len(limited)), limited, np.ones(len(limited)))
+    return Interfaces([f"angle:{branches.names[n]}" for n in limited], min_mw[limited], max_mw[limited], terms)
 
 
 def normal_limit_mw(rating_mw: Floats) -> Floats:

@@ -12,6 +12,7 @@ from ..settings import Settings, load_settings, read_toml
 from . import commerce, contingencies, security
 from .input_tables import read_file
 from .interfaces import with_interfaces
+from .psse.lists import as_interfaces, for_case
 from .table import Table
 
 FILE_SETTINGS = {  # by kind of table: the setting that can name its file
@@ -62,7 +63,7 @@ def with_extras(case: Case, files: dict[str, InputFile], settings: Settings) -> 
 
     readers: dict[str, Callable[[Case, InputFile], Case]] = {
         "contingencies": lambda case, file: _with_contingencies(case, file, settings),
-        "monitored": lambda case, file: security.with_monitored(case, table_of(file, settings)),
+        "monitored": lambda case, file: _with_monitored(case, file, settings),
         "interfaces": lambda case, file: with_interfaces(case, table_of(file, settings)),
         "participants": lambda case, file: commerce.with_participants(case, table_of(file, settings)),
         "zones": lambda case, file: commerce.with_zones(case, table_of(file, settings)),
@@ -98,4 +99,18 @@ def _accepted_as_non_responsive(files: dict[str, InputFile]) -> tuple[str, ...]:
 def _with_contingencies(case: Case, file: InputFile, settings: Settings) -> Case:
     if file.path.suffix.lower() == ".m":
         return contingencies.with_contab(case, file.path, file.content)
-    return contingencies.with_list(case, table_of(file, settings), settings)
+    table = table_of(file, settings)
+    return contingencies.with_list(
+        case, for_case(table, case) if file.path.suffix.lower() == ".con" else table, settings
+    )
+
+
+def _with_monitored(case: Case, file: InputFile, settings: Settings) -> Case:
+    table = table_of(file, settings)
+    if file.path.suffix.lower() != ".mon":
+        return security.with_monitored(case, table)
+    table = for_case(table, case)
+    if len(interfaces := as_interfaces(table)):
+        case = with_interfaces(case, interfaces)
+    branches = table.where(~table.filled("interface"))
+    return security.with_monitored(case, branches.without_column("interface").without_column("max_mw"))

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from ..errors import InputError, some
 from ..files import read_bytes
-from ..input_file import InputFile, kind_of
+from ..input_file import PSSE_LISTS, InputFile, kind_of
 from ..settings import Settings
 from ..sources import SIGNATURE, Source, matched, shipped
 from .archives import unpacked
 from .downloads import read_download, zone_named_in
+from .psse.lists import read_list
 from .table import Table, parse_table, settings_to_read
 from .workbooks import is_workbook
 
@@ -28,6 +29,8 @@ def read_file(file: InputFile, settings: Settings) -> Table:
     notation = settings.encoding, settings.decimal
     if file.source:
         table = _download(file.path, file.content, file.source, (*notation, settings.time_zone, settings.date_order))
+    elif file.path.suffix.lower() in PSSE_LISTS.values():
+        table = read_list(file, settings.encoding)
     elif file.is_stored and len(file.content) <= LARGEST_KEPT_BYTES:
         table = _kept(file.path, file.content, *notation)
     elif file.is_stored or file.kind not in ("forecasts", "actuals"):
@@ -66,7 +69,7 @@ def _kept(path: Path, content: bytes, encoding: str | None, decimal: str | None)
 
 @lru_cache(maxsize=DOWNLOADS_KEPT)
 def _download(path: Path, content: bytes, source: Source, notation: tuple[str | None, ...]) -> Table:
-    values = dict(zip(("encoding", "decimal", "time_zone", "date_order"), notation, strict=True))
+    values: dict[str, str | None] = dict(zip(("encoding", "decimal", "time_zone", "date_order"), notation, strict=True))
     return read_download(InputFile(path, content, source=source), source, Settings().model_copy(update=values))
 
 

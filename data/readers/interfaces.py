@@ -8,7 +8,7 @@ from ..arrays import Floats, Ints
 from ..case import Case
 from ..interfaces import Interfaces, Terms
 from .naming import IDLE, element_index, index_of, read_positions
-from .table import Table, first_occurrences, natural_order
+from .table import Table, first_occurrences, name_finder, natural_order
 
 ELEMENTS = ("branch", "link", "unit")
 
@@ -56,6 +56,9 @@ def _read_terms(table: Table, case: Case, kind: str, row_interface: Ints) -> Ter
     known = index_of(case.links.names) if kind == "link" else element_index(case, kind)
     element = read_positions(rows, kind, known)
     weight = rows.numbers("weight")
+    if kind == "branch":  # a flow counts from the bus that is named first
+        find = name_finder(case.branches.names)
+        weight[[find(name) is None for name in rows.text(kind)]] *= -1
     pairs = [f"{number} {position}" for number, position in zip(interface, element, strict=True)]
     rows.require(first_occurrences(pairs) | (element == IDLE), kind, "is in this interface already. Keep one row.")
     order = np.lexsort((element, interface))

@@ -9,8 +9,9 @@ from ..arrays import Bools, Floats, Ints
 from ..case import Branches, Case, CommitmentParameters, Links, Offers, Units
 from ..errors import InputError, some
 from ..events import OfferCurve
+from ..interfaces import Interfaces
 from ..settings import Settings
-from .conventions import normal_limit_mw, solvable_reactance, turns_ratio, without_repeats_of_rating_a
+from .conventions import angle_limits, normal_limit_mw, solvable_reactance, turns_ratio, without_repeats_of_rating_a
 from .mfile import Matrix, is_number, read_mfile
 
 # The columns that are read from each table, counted from 0.
@@ -28,6 +29,7 @@ BRANCH = {
     "SHIFT": 9,
     "STATUS": 10,
 }
+ANGMIN, ANGMAX = 11, 12  # optional columns of branch
 DCLINE = {"F_BUS": 0, "T_BUS": 1, "STATUS": 2, "PMIN": 9, "PMAX": 10, "LOSS0": 15, "LOSS1": 16}
 GENCOST = {"MODEL": 0, "NCOST": 3, "COST": 4}
 RAMP_MINUTES = {18: 30, 16: 1, 17: 10}  # by column of gen: RAMP_30, RAMP_AGC, RAMP_10. The last one given wins.
@@ -78,7 +80,8 @@ def read_matpower(path: str | Path, settings: Settings | None = None) -> Case:
     limits.require_within(len(tables["bus"].words), limits.BUSES, "buses", path)
     bus = _Sheet(tables["bus"], BUS)
     in_service, bus_index = _read_buses(bus, notes)
-    branches, idle_branches = _read_branches(_Sheet(tables["branch"], BRANCH), bus_index, base_mva, notes)
+    branch = _Sheet(tables["branch"], BRANCH)
+    branches, idle_branches = _read_branches(branch, bus_index, base_mva, notes)
     costs = tables.get("gencost")
     if costs is not None and not costs.words:
         costs = None
@@ -93,6 +96,7 @@ def read_matpower(path: str | Path, settings: Settings | None = None) -> Case:
         branches=branches,
         units=units,
         links=links,
+        angle_limits=_read_angle_limits(branch, branches),
         notes=tuple(notes),
         idle_branches=idle_branches,
         idle_units=idle_units,
@@ -170,6 +174,18 @@ def _read_branches(
         closed=np.ones(len(names), dtype=bool),
     )
     return without_repeats_of_rating_a(branches, notes), frozenset(_row_names(~in_service))
+
+
+def _read_angle_limits(branch: _Sheet, branches: Branches) -> Interfaces:
+    """There is none from a whole turn on, or where both are 0."""
+    rows = np.array([int(name) - 1 for name in branches.names], dtype=np.intp)
+    if branch.values.shape[1] <= ANGMAX:
+        return Interfaces()
+    min_deg, max_deg = np.nan_to_num(branch.values[rows][:, [ANGMIN, ANGMAX]].T)
+    is_set = (min_deg != 0) | (max_deg != 0)
+    min_deg = np.where(is_set & (min_deg > -360), min_deg, -np.inf)
+    max_deg = np.where(is_set & (max_deg < 360), max_deg, np.inf)
+    return angle_limits(branches, min_deg, max_deg)
 
 
 def _read_units(

@@ -1,5 +1,6 @@
 """Finds the buses, branches and units that a table names, and guards the names that rsced keeps for itself."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..units import CHARGING
 from .table import Table
 
 IDLE = -1  # the position of an element that is in the case file, but out of service or not modelled
+BUSES_AND_CIRCUIT = re.compile(r"^(\d+)-(\d+)-([^-]+)$")
 RESERVED_PREFIXES = ("site:", "min:", "inflow:", "reserve:")
 
 
@@ -22,8 +24,14 @@ def index_of(names: Iterable[str]) -> dict[str, int]:
 def element_index(case: Case, kind: str) -> dict[str, int]:
     """The position of each branch or each unit by name, with IDLE for those that the case leaves out."""
     if kind == "branch":
-        return dict.fromkeys(case.idle_branches, IDLE) | index_of(case.branches.names)
+        index = dict.fromkeys(case.idle_branches, IDLE) | index_of(case.branches.names)
+        return {other_way(name): position for name, position in index.items()} | index
     return dict.fromkeys(case.idle_units, IDLE) | index_of(case.units.names)
+
+
+def other_way(branch: str) -> str:
+    """A name such as 1-2-1, of two buses and a circuit, with the buses in the other order."""
+    return BUSES_AND_CIRCUIT.sub(r"\2-\1-\3", branch) if "-" in branch else branch
 
 
 def read_elements(table: Table, case: Case, kind: str) -> Ints:

@@ -26,6 +26,7 @@ UNMODELLED_TYPES = ["SYNC_COND"]
 RESPONSIVE_TYPES = [*THERMAL_TYPES, "HYDRO"]
 A_BUS = "a bus in bus.csv"
 MWH_PER_GWH = 1000
+START_HEATS = ("Start Heat Hot MBTU", "Start Heat Warm MBTU", "Start Heat Cold MBTU")
 
 
 def read_branches(table: Table, buses: dict[str, int], notes: list[str]) -> Branches:
@@ -74,6 +75,9 @@ def read_units(gen: Table, buses: dict[str, int], notes: list[str]) -> tuple[Uni
     if skipped.any():
         notes.append(f"Synchronous condensers make no real power and are left out: {some(names[skipped])}.")
     units = _read_modelled_units(gen.where(~skipped), types[~skipped], buses)
+    lacks_heat = np.isnan([gen.numbers(column, blank=np.nan) for column in START_HEATS]).all(axis=0)
+    if (lacking := names[lacks_heat & np.isin(types, THERMAL_TYPES)]).size:
+        notes.append(f"Without a start heat, a start burns no fuel: {some(lacking)}.")
     return units, frozenset(names[skipped].tolist())
 
 
@@ -148,16 +152,14 @@ def _read_commitment(gen: Table, committable: Bools, fast_start: Bools) -> Commi
     def if_committable(column: str) -> Floats:
         return np.where(committable, gen.numbers(column, blank=0, least=0), 0)
 
-    cold_mmbtu = np.zeros(len(gen))
-    cold_mmbtu[committable] = gen.where(committable).numbers("Start Heat Cold MBTU", least=0)
-    hot_mmbtu = gen.numbers("Start Heat Hot MBTU", blank=np.nan, least=0)
-    warm_mmbtu = gen.numbers("Start Heat Warm MBTU", blank=np.nan, least=0)
+    hot_mmbtu, warm_mmbtu, cold_mmbtu = (gen.numbers(column, blank=np.nan, least=0) for column in START_HEATS)
+    cold_mmbtu = np.nan_to_num(np.where(np.isnan(cold_mmbtu), np.fmax(warm_mmbtu, hot_mmbtu), cold_mmbtu)) * committable
     hot_h = gen.numbers("Start Time Hot Hr", blank=0, least=0)
     warm_h = gen.numbers("Start Time Warm Hr", blank=0, least=0)
     cold_h = gen.numbers("Start Time Cold Hr", blank=0, least=0)
     always_cold = (hot_h == warm_h) & (warm_h == cold_h)
-    hot_mmbtu = np.where(np.isnan(hot_mmbtu) | always_cold, cold_mmbtu, hot_mmbtu)
     warm_mmbtu = np.where(np.isnan(warm_mmbtu) | always_cold, cold_mmbtu, warm_mmbtu)
+    hot_mmbtu = np.where(np.isnan(hot_mmbtu) | always_cold, warm_mmbtu, hot_mmbtu)
     rising = (hot_mmbtu <= warm_mmbtu) & (warm_mmbtu <= cold_mmbtu)
     gen.require(~committable | rising, "Start Heat Cold MBTU", COLDER_COSTS_MORE)
     fuel_usd_per_mmbtu = gen.numbers("Fuel Price $/MMBTU", blank=0)

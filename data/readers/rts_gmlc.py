@@ -1,39 +1,22 @@
 """Puts a folder in RTS-GMLC's format together into a system: SourceData, and the time series that it points to."""
 
-import re
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Floats
-from ..case import Case, Links, ReserveProduct, Storage, Units
+from ..case import Case, Links, Storage
 from ..commerce import Commerce, area_zones
 from ..errors import InputError, some
-from ..settings import Settings
 from ..system import Quantity, System
 from . import rts_case
 from .naming import index_of
 from .rts_folder import POINTERS, RtsFolder
+from .rts_reserves import read_products
 from .rts_series import read_timelines
 from .table import Table
 
-
-class _ReserveTerms(NamedTuple):
-    """What is assumed of a reserve product, going by its name."""
-
-    kind: str
-    minutes: float
-    shortage_price: float
-
-
-RESERVE_TERMS = {
-    "spin": _ReserveTerms("spinning", minutes=10, shortage_price=1000.0),
-    "reg": _ReserveTerms("regulation", minutes=5, shortage_price=1100.0),
-    "flex": _ReserveTerms("flexibility", minutes=20, shortage_price=250.0),
-}
-RESERVE_NAME = re.compile(r"(?P<kind>spin|reg|flex)_(?P<direction>up|down)(?:_r(?P<area>.+))?")
 NOT_MODELLED = "Reactive power, emissions, transient outages and maintenance weeks are not modelled."
 
 
@@ -68,7 +51,7 @@ def read_rts(folder: RtsFolder, name: str) -> System:
         storage=storage,
         commerce=Commerce(zones=area_zones(areas, bus_areas)),
         places=np.column_stack([bus.numbers(axis, blank=np.nan) for axis in ("lng", "lat")]),
-        products=_read_products(pointers, units, bus_areas, folder.settings, notes),
+        products=read_products(folder, pointers, gen, units, np.array(bus_areas)[units.bus], notes=notes),
     )
     series_objects: dict[Quantity, list[str]] = {
         "load": areas,
@@ -98,37 +81,3 @@ def _area_shares(bus: Table, bus_areas: list[str]) -> dict[str, Floats]:
     if cancelling := [area for area, mw in loaded.items() if mw.sum() == 0]:
         raise InputError(f"{bus.path}: MW Load sums to zero in area {some(cancelling)}, so it gives no shares.")
     return {area: mw / mw.sum() for area, mw in loaded.items()}
-
-
-def _read_products(
-    pointers: Table, units: Units, bus_areas: list[str], settings: Settings, notes: list[str]
-) -> tuple[ReserveProduct, ...]:
-    """The reserve products that `fixed_reserves` asks for. Any unit but hydro can serve them.
-
-    A name such as Spin_Up_R1 gives the kind, direction and area.
-    """
-    is_reserve = np.char.lower(pointers.text("Category")) == "reserve"
-    names = dict.fromkeys(pointers.where(is_reserve).sorted_by("Object").text("Object"))
-    can_serve = ~np.isin(units.kinds, ["hydro"])
-    unit_areas = np.char.lower(bus_areas)[units.bus]
-    products = []
-    not_held = []
-    for name in names:
-        match = RESERVE_NAME.fullmatch(name.lower())
-        if not match or RESERVE_TERMS[match["kind"]].kind not in (settings.fixed_reserves or ()):
-            not_held.append(name)
-            continue
-        terms = RESERVE_TERMS[match["kind"]]
-        in_area = unit_areas == match["area"] if match["area"] else True
-        product = ReserveProduct.of(
-            name=name,
-            kind=terms.kind,
-            sign=1 if match["direction"] == "up" else -1,
-            minutes=terms.minutes,
-            eligible=can_serve & in_area,
-            shortage_price=terms.shortage_price,
-        )
-        products.append(product)
-    if not_held:
-        notes.append(f"Reserve requirements not held (see fixed_reserves): {some(not_held, 3)}.")
-    return tuple(products)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..case import Case
-from ..clock import MINUTES_PER_DAY, ROW_MINUTES, Market
+from ..clock import MINUTES_PER_DAY, READING_MINUTES, ROW_MINUTES, Market
 from ..errors import InputError, some
 from ..series import Series
-from ..system import Quantity, SeriesKey, Timelines
+from ..system import Quantity, SeriesKey, Timelines, range_mw
 from .rts_folder import RtsFolder
 from .table import Table
 
@@ -36,9 +36,9 @@ class _Pointer(NamedTuple):
 class _SeriesFile:
     """A file of series: one row an interval and one column a series, or one row a day and one column an interval."""
 
-    def __init__(self, table: Table, market: Market) -> None:
+    def __init__(self, table: Table, step_minutes: int) -> None:
         self.table = table
-        self.step_minutes = ROW_MINUTES[market]
+        self.step_minutes = step_minutes
         self.periods_per_day = MINUTES_PER_DAY // self.step_minutes
         self.minutes, self.order = self._read_starts()
 
@@ -58,8 +58,7 @@ class _SeriesFile:
             column = case.storage.names[element]
         mw = table.numbers(column, least=-np.inf if quantity == "load" else 0)
         if quantity in ("pmin", "pmax"):
-            low_mw = case.units.pmin_mw[element]
-            high_mw = case.units.pmax_mw[element]
+            low_mw, high_mw = range_mw(case, key)
             remedy = "Correct it, or PMin MW and PMax MW in gen.csv."
             in_range = (mw >= low_mw) & (mw <= high_mw)
             table.require(in_range, column, f"is outside the unit's {low_mw:g} to {high_mw:g} MW. {remedy}")
@@ -92,10 +91,11 @@ def read_timelines(
     folder: RtsFolder, pointers: Table, case: Case, names: dict[Quantity, list[str]], notes: list[str]
 ) -> dict[Market, Timelines]:
     """Read the series of both markets. `names` lists, for each quantity, the objects that can have a series."""
+    period_minutes = _read_period_minutes(folder)
 
     @lru_cache(maxsize=1)  # as text, all the files together would take 400 MB
     def open_file(path: str, market: Market) -> _SeriesFile:
-        return _SeriesFile(folder.table(path), market)
+        return _SeriesFile(folder.table(path), period_minutes[market])
 
     timelines: dict[Market, Timelines] = {"day_ahead": {}, "real_time": {}}
     for row, market, quantity, name, path in _read_pointers(pointers, notes):
@@ -112,6 +112,20 @@ def read_timelines(
         if lacking := [name for area, name in enumerate(names["load"]) if ("load", area) not in series]:
             raise InputError(f"{pointers.path}: no {market.upper()} MW Load series for area {some(lacking)}. Add one.")
     return timelines
+
+
+def _read_period_minutes(folder: RtsFolder) -> dict[Market, int]:
+    """By market: an hour and five minutes, unless simulation_objects.csv says otherwise."""
+    minutes = dict(ROW_MINUTES)
+    if folder.has("simulation_objects.csv"):
+        table = folder.table("simulation_objects.csv")
+        table = table.where(np.char.lower(table.text("Simulation_Parameters")) == "period_resolution")
+        for market in minutes if len(table) else ():
+            stated = table.whole_numbers(market, 60 * READING_MINUTES, 60 * MINUTES_PER_DAY) / 60
+            is_even = (stated % READING_MINUTES == 0) & (MINUTES_PER_DAY % stated == 0)
+            table.require(is_even, market, "seconds is not a multiple of five minutes that divides a day. Correct it.")
+            minutes[market] = int(stated[0])
+    return minutes
 
 
 def _read_pointers(table: Table, notes: list[str]) -> list[_Pointer]:

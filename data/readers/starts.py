@@ -105,7 +105,8 @@ def starts_from_hours(
         if length_h > 24 and (repeated := _hour_that_25_repeats(hours_of[date], day, zone)):
             hour, mark = (repeated, "x") if hour == 25 else (hour, mark)
         elif is_counted or (length_h != 24 and _shows_counting(hours_of[date], day, length_h, zone)):
-            return (begins + (hour - 1) * HOUR,) * 2
+            start = begins + (hour - 1) * HOUR
+            return start, start
         return _before(Stamp(day + hour * HOUR, mark), HOUR, zone)
 
     cells = list(zip(dates, hours, marks or own_marks, strict=True))
@@ -176,6 +177,6 @@ def _hour_that_25_repeats(hours: list[int], day: datetime, zone: str) -> int | N
     position = in_order.index(25) if 25 in in_order else 0
     if not 0 < position < len(in_order) - 1:
         return None
-    before = in_order[position - 1]
+    before = min(in_order[position - 1], in_order[position + 1])
     early, late = utc_readings(Stamp(day + (before - 1) * HOUR), zone)
     return before if late > early else None

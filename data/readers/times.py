@@ -109,7 +109,8 @@ def _in_the_later_hour(
     rows_of = defaultdict(list)
     for row in np.flatnonzero(is_unclear).tolist():
         rows_of[keys[row], late[row]].append(row)
-    marked = {(keys[row], late[row]) for row in np.flatnonzero(~is_unclear & np.isin(late, late[is_unclear]))}
+    is_marked_later = ~is_unclear & np.isin(late, late[is_unclear])
+    marked = {(keys[row], late[row]) for row in np.flatnonzero(is_marked_later).tolist()}
     for key_and_time, rows in rows_of.items():
         if len(rows) + (key_and_time in marked) != 2:
             table.fail(rows[0], column, f"happens twice in {zone}. Add its UTC offset, or give both rows.")

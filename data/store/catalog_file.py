@@ -6,6 +6,7 @@ each view takes its best guess at the store's folder, and fails if that is not w
 
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 
@@ -37,11 +38,14 @@ def write_catalog_file(path: Path, location: Location) -> None:
     made_for = location.root.resolve().as_posix()
     label = quoted(f"Every version of each run. These views were made for {made_for}.")
     folder = FOLDER.format(made_for=quoted(made_for))
-    with duckdb.connect(path) as connection:
-        connection.begin()
-        create_views(connection, location, partial(_checked_rows_sql, folder, label))
-        connection.execute(f"COMMENT ON VIEW history.runs IS {label}")
-        connection.commit()
+    with TemporaryDirectory() as plain_folder:  # DuckDB cannot write its log under a path with a question mark
+        made = Path(plain_folder, path.name)
+        with duckdb.connect(made) as connection:
+            connection.begin()
+            create_views(connection, location, partial(_checked_rows_sql, folder, label))
+            connection.execute(f"COMMENT ON VIEW history.runs IS {label}")
+            connection.commit()
+        path.write_bytes(made.read_bytes())
 
 
 def _checked_rows_sql(folder: str, label: str, top: str, name: str) -> str:

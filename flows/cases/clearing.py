@@ -5,12 +5,16 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...data.case import Case
+from ...data.errors import some
 from ...data.samples import Samples
 from ...data.settings import Settings
 from ...models.intervals.builder import IntervalBuilder
 from ...models.markets.clearing import clear_alone
 from ...models.markets.solution import Solution
+from ...models.network.overloads import TOLERANCE_MW
 from ...settlement.adequacy import inadequacy
 from ..market.checking import require_none
 from ..market.methods import clearer_for
@@ -33,6 +37,7 @@ def clear(
     parsed, samples = read_renewables(read_case(case, settings), renewables, settings)
     solution, seconds = solve_case(parsed, settings, at, samples)
     result = result_of(solution)
+    result["notes"] += _broken_angle_limits(solution)
     if check is None:
         check = len(parsed.buses) <= CHECKED_UP_TO_BUSES
     about = {"case": parsed.name, "method": settings.method, "checked": check, "solve_seconds": seconds}
@@ -53,3 +58,11 @@ def solve_case(
     began_s = time.perf_counter()
     solution = clear_alone(clearer, IntervalBuilder(case, settings).interval(start, samples=samples))
     return solution, time.perf_counter() - began_s
+
+
+def _broken_angle_limits(solution: Solution) -> list[str]:
+    limits = solution.grid.case.angle_limits
+    flow_mw = limits.total_mw(limits.branches, solution.outcome.point.flow_mw)
+    is_broken = np.maximum(flow_mw - limits.max_mw, limits.min_mw - flow_mw) > TOLERANCE_MW
+    names = [solution.grid.case.branches.names[branch] for branch in limits.branches.element[is_broken]]
+    return [f"The dispatch breaks the angle limit of branch {some(names)}. Set angle_limits=true."] if names else []

@@ -17,10 +17,10 @@ from ...models.forecast.reduce import reduce
 from ...settlement.rules import rules_for
 
 
-def read_case(path: str | Path, settings: Settings) -> Case:
+def read_case(path: str | Path, settings: Settings, costs: bool = True) -> Case:
     """A case file, with the tables that the settings add to it."""
     rules_for(settings)  # refuses a rule that does not exist
-    return with_extras(read_network(path, settings), {}, settings)
+    return with_extras(read_network(path, settings, costs), {}, settings)
 
 
 def read_renewables(case: Case, path: str | Path | None, settings: Settings) -> tuple[Case, Samples | None]:

@@ -34,11 +34,13 @@ def validate(
     if is_system(path):
         return _validate_system(Inputs.read(path, settings or settings_for(path)), first, last)
     settings = settings or Settings()
-    case, _ = read_renewables(read_case(path, settings), renewables, settings)
+    has_costs = Path(path).suffix.lower() != ".raw"  # its format has none, so that is no fault
+    case, _ = read_renewables(read_case(path, settings, costs=has_costs), renewables, settings)
     builder = IntervalBuilder(case, settings)
     any_interval = builder.interval(EPOCH if case.listed else None)
     reference_weights(any_interval)  # refuses a reference bus that does not exist
-    return [_size(case), *builder.notes]
+    unpriced = [] if case.priced else ["It has no costs. To clear it, give --set offers_file=FILE."]
+    return [_size(case), *builder.notes, *unpriced]
 
 
 def _validate_system(inputs: Inputs, first: date | str | None, last: date | str | None) -> list[str]:
@@ -50,7 +52,8 @@ def _validate_system(inputs: Inputs, first: date | str | None, last: date | str 
         if days and not faults.found:
             inputs.check_covers(days[0])
     span = f"Series cover {days[0]} to {days[-1]}." if days else "There are no series."
-    return [_size(inputs.case), span, *_series_understood(inputs), *inputs.case.notes]
+    products = [f"  reserve {each.name}: {each.mw:g} MW, {each.kind}" for each in inputs.case.products if each.mw]
+    return [_size(inputs.case), span, *products, *_series_understood(inputs), *inputs.case.notes]
 
 
 def _series_understood(inputs: Inputs) -> Iterator[str]:

@@ -8,16 +8,19 @@ from datetime import date, datetime, timedelta
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 import scipy.sparse as sp
 
-from ...data.clock import ROW_MINUTES, Market, as_local, day_starts, now, parse_day, time_of
+from ...data.case import Case
+from ...data.clock import ROW_MINUTES, Market, as_local, as_utc, day_starts, now, parse_day, time_of
 from ...data.errors import InputError
-from ...data.readers.cases import read_network
-from ...data.readers.market.writer import series_table, write_tables
-from ...data.readers.systems import is_rts, read_system
+from ...data.readers.cases import read_network, with_angle_limits
+from ...data.readers.market.writer import SIGNIFICANT_FIGURES, series_table, write_tables
+from ...data.readers.pypsa.cases import Snapshots, read_snapshots
+from ...data.readers.systems import is_rts, is_system, read_system
 from ...data.settings import Settings
 from ...data.system import System
 from .deployments import prefect_yaml
@@ -36,17 +39,24 @@ def init(
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder}: not an empty folder. Choose a new one.")
     first_day = parse_day(day) if day else as_local(now(), settings.time_zone).date()
-    system = None if case is None else _system_of(case, settings)
+    snapshots = read_snapshots(Path(case), settings) if case and Path(case).is_dir() and not is_system(case) else None
+    if snapshots:
+        system = _without_series(with_angle_limits(snapshots.case, settings), areas=[])
+    else:
+        system = None if case is None else _system_of(case, settings)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be created ({error.strerror}). Choose another.") from None
 
     _write_standing_tables(folder, system)
-    _write_series(folder, system, first_day, settings.time_zone)
+    if snapshots:
+        _write_snapshots(folder, snapshots, None if snapshots.first and not day else first_day, settings.time_zone)
+    else:
+        _write_series(folder, system, first_day, settings.time_zone)
     bounds = _bounds_for_offers(folder, settings)
     _write_settings(folder, system, settings.model_copy(update=bounds))
-    return _notes(system) + [
+    return _notes(system, is_recorded=bool(snapshots or (system and system.timelines["day_ahead"]))) + [
         f"{key} is set to {usd:,.0f}, so that it admits the offers." for key, usd in bounds.items()
     ]
 
@@ -67,11 +77,14 @@ def _system_of(case: str | Path, settings: Settings) -> System:
     """RTS-GMLC as it is, or any other network as one area of load without series."""
     if is_rts(case):
         return read_system(case, settings)
-    network = read_network(case, settings, costs=False)
+    return _without_series(read_network(case, settings, costs=False), areas=["all"])
+
+
+def _without_series(network: Case, areas: list[str]) -> System:
     return System(
         case=replace(network, name="case"),
-        areas=["all"],
-        area_shares=sp.csr_array(np.ones((1, len(network.buses)))),
+        areas=areas,
+        area_shares=sp.csr_array(np.ones((len(areas), len(network.buses)))),
         fixed_load_mw=np.zeros_like(network.load_mw),
         timelines={"day_ahead": {}, "real_time": {}},
     )
@@ -97,6 +110,21 @@ def _write_series(folder: Path, system: System | None, first_day: date, zone: st
         pl.concat(tables).write_csv(folder / f"{kind}.csv")
 
 
+def _write_snapshots(folder: Path, snapshots: Snapshots, moved_to: date | None, zone: str) -> None:
+    """As both forecasts and actuals. The first is on the market's clock, and the rest follow evenly."""
+    first = snapshots.first or datetime.min
+    first = datetime.combine(moved_to, first.timetz()) if moved_to else first
+    begins = as_utc(first if first.tzinfo else first.replace(tzinfo=ZoneInfo(zone)))
+    count = len(next(iter(snapshots.series_mw.values()), ()))
+    starts = [begins + timedelta(minutes=snapshots.minutes * n) for n in range(count)]
+    rows = {"time": [_local_text(start, zone) for start in starts], "minutes": [snapshots.minutes] * count}
+    table = pl.DataFrame(rows | snapshots.series_mw).with_columns(
+        pl.col(pl.Float64).round_sig_figs(SIGNIFICANT_FIGURES)
+    )
+    for kind in SERIES_KINDS.values():
+        table.write_csv(folder / f"{kind}.csv")
+
+
 def _bounds_for_offers(folder: Path, settings: Settings) -> dict[str, float]:
     """Those of the price bounds that must be wider for the offers written, in whole dollars."""
     prices = pl.read_csv((folder / "offers.csv").read_bytes(), infer_schema=False)["price_usd_per_mwh"].cast(pl.Float64)
@@ -120,9 +148,11 @@ def _write_settings(folder: Path, system: System | None, settings: Settings) -> 
     (folder / "prefect.yaml").write_text(prefect_yaml(str(store), settings))
 
 
-def _notes(system: System | None) -> list[str]:
+def _notes(system: System | None, is_recorded: bool) -> list[str]:
     notes = list(system.case.notes) if system else []
-    if not (system and system.timelines["day_ahead"]):
+    if system and system.case.angle_limits.names:
+        notes.append("The case's angle limits are left out. With --set angle_limits=true they become interfaces.")
+    if not is_recorded:
         notes.append("The forecasts and actuals are made up; replace them with yours.")
     if system and not system.case.priced:
         notes.append("The case has no costs: fill in the prices in offers.csv.")

@@ -10,7 +10,7 @@ import polars as pl
 
 from ...data.clock import Market
 from ...data.errors import InputError
-from ...data.schema import SCHEMA, Tables
+from ...data.schema import SCHEMA, Tables, with_literal_keys
 from ...data.settings import INTERVAL_LENGTHS, Settings
 from ...data.store.manifest import Manifest
 from ...data.store.store import Entry, Store
@@ -19,6 +19,7 @@ from ...settlement import ledger
 from ...settlement.rulebooks import RULEBOOKS, Rulebook
 from ...settlement.rules import rules_for
 
+MANY_ROWS = 100_000
 RUN_ID = re.compile(r"(?P<market>da|rt)-(?P<day>\d{8})")
 KEPT_ALL_DAY = (*INTERVAL_LENGTHS, "time_zone", "previous_time_zone", "gate_closure", "surplus_to")
 
@@ -37,12 +38,13 @@ def split_id(run_id: str) -> tuple[str, int]:
 
 def gather(entries: Iterable[Entry], names: Collection[str], runs: Collection[str] | None = None) -> Tables:
     """The rows of these publications, or only of these `runs`, in order of time."""
-    parts = [entry.read(names) for entry in _one_a_folder(entries)]
+    entries = list(_one_a_folder(entries))
     keep = pl.lit(True) if runs is None else pl.col("run_id").is_in(list(runs))
     tables = {}
     for name in names:
-        rows = pl.concat([pl.DataFrame(schema=SCHEMA[name].types), *(part[name] for part in parts)])
+        rows = pl.concat([pl.DataFrame(schema=SCHEMA[name].types), *(entry.read([name])[name] for entry in entries)])
         rows = rows.filter(keep)
+        rows = with_literal_keys(rows) if len(rows) > MANY_ROWS else rows
         is_in_order = rows["interval_start"].is_sorted()  # sorting would copy it
         tables[name] = rows if is_in_order else rows.sort("interval_start", maintain_order=True)
     return tables

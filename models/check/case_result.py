@@ -19,6 +19,7 @@ from .rules import free_range_mw, reserve_price, rule_prices, surplus_of
 
 CERTIFICATE_COLUMNS = {"contingency": pl.String, "element": pl.String, "number": pl.Int32, "value": pl.Float64}
 LIMIT_COLUMNS = dict.fromkeys(("contingency", "branch", "interface", "unit"), pl.String)
+PRICE_DUST = 1e-8  # in $/MWh. Over a continent's units, even this adds up to cents
 IN_USD = ("objective", "energy_cost", "reserve_cost", "risk_cost", "penalty_cost", "settlement", "policy_payments")
 
 
@@ -37,8 +38,9 @@ def check_result(given: Given, result: Result) -> tuple[list[str], dict[str, Any
         fill_in = partial(_read_decisions, result, conditions)
         proof = prove(conditions, certificate, np.zeros(len(certificate), np.intp), fill_in, claims, faults)
         _compare_violations(result, proof, faults)
+        slack_usd = ROUNDING_USD + PRICE_DUST * float((conditions.pmax_mw - conditions.pmin_mw).sum())
         for key, right in _right_values(proof, result).items():
-            for fault in differences(key, result.get(key), right, ROUNDING_USD if key in IN_USD else ROUNDING):
+            for fault in differences(key, result.get(key), right, slack_usd if key in IN_USD else ROUNDING):
                 faults.add(0, fault)
     except Unreadable as error:
         return [*faults.found, f"{faults.labels[0]}: {str(error).removeprefix(faults.labels[0] + ': ')}"], {}

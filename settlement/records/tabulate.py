@@ -10,7 +10,7 @@ import polars as pl
 
 from ...data.case import Units
 from ...data.commitment_terms import STANDING_TERMS, terms_of
-from ...data.schema import KEY, LOAD_PREFIX, SCHEMA, Tables
+from ...data.schema import KEY, LOAD_PREFIX, SCHEMA, Tables, with_literal_keys
 from ...data.units import CHARGING
 from ...models.markets.solution import Solution
 from ...models.network.grid import Grid
@@ -96,9 +96,7 @@ def _gather(solutions: Sequence[Solution], keys: pl.DataFrame, rows_of: Callable
 
 
 def _frame(table: str, columns: dict[str, list[Any]], keys: pl.DataFrame, labels: dict[str, pl.Series]) -> pl.DataFrame:
-    constant = [name for name in KEY if keys[name].n_unique() == 1]  # as literals, these take no room
-    key_columns = keys.select(list(KEY)).drop(constant).with_row_index("t")[np.concatenate(columns.pop("t"))]
-    key_columns = key_columns.with_columns(pl.lit(keys[name][0], keys[name].dtype).alias(name) for name in constant)
+    key_columns = with_literal_keys(keys.select(list(KEY))[np.concatenate(columns.pop("t"))])
     own_columns = []
     for name in list(columns):
         values = np.concatenate(columns.pop(name))
@@ -106,7 +104,7 @@ def _frame(table: str, columns: dict[str, list[Any]], keys: pl.DataFrame, labels
         own_columns.append(
             labels[name].gather(values).alias(name) if is_label else pl.Series(name, values, nan_to_null=True)
         )
-    frame = key_columns.with_columns(own_columns).drop("t").rename({"holder": "participant"}, strict=False)
+    frame = key_columns.with_columns(own_columns).rename({"holder": "participant"}, strict=False)
     if "hindrance" in frame:
         frame = frame.with_columns(pl.col("hindrance").replace("", None))
     return SCHEMA[table].conform(frame)

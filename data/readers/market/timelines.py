@@ -10,12 +10,12 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...case import Case
-from ...clock import ROW_MINUTES, Market, as_local, midnight, minute_of, time_of
+from ...clock import MINUTES_PER_HOUR, ROW_MINUTES, Market, as_local, midnight, minute_of, time_of
 from ...errors import Faults, InputError, suggest
 from ...input_file import KNOWN_AT
 from ...series import Series
 from ...settings import Settings
-from ...system import Quantity, SeriesKey, Timelines, range_mw
+from ...system import SHORTEST_DAY_H, Quantity, SeriesKey, Timelines, range_mw
 from ..naming import index_of
 from ..starts import has_end_stamps, read_row_minutes, read_starts, split_into_steps, time_column
 from ..table import Table, name_finder, settings_to_read
@@ -206,6 +206,10 @@ class _SeriesTable:
             edges = starts.min() - row_minutes[starts.argmin()], starts.max()
             if all(as_local(time_of(minute), self.settings.time_zone).time() == time() for minute in edges):
                 self._note('its times run to midnight, as ends do. If they are, give it a source with stamps = "end".')
+            elif _look_like_utc(table, starts, self.settings.time_zone):
+                self._note(
+                    "its times begin at midnight only if they are UTC. If so, give it a source with that time_zone."
+                )
 
     def _note(self, text: str) -> None:
         if not self.table.file.is_stored:
@@ -254,6 +258,15 @@ class _SeriesTable:
         if quantity not in ("pmin", "pmax") or self.case.units.kinds[unit] != "bid":
             return False
         return self.table.file.format_version > 1 and not (quantity == "pmin" and (mw < 0).any())
+
+
+def _look_like_utc(table: Table, starts: Floats, zone: str) -> bool:
+    """A day or more of times without an offset, of which the first is not midnight, but would be if it were UTC."""
+    first = as_local(time_of(starts.min()), zone)
+    has_offset = table.cells["time"].str.contains(r"(?i):\d\d\s*(z|utc|gmt|[-+]\d\d:?(\d\d)?)$").any()
+    is_long = float(np.ptp(starts)) >= SHORTEST_DAY_H * MINUTES_PER_HOUR
+    would_be_midnight = as_local(first.replace(tzinfo=None), zone).time() == time()
+    return is_long and not has_offset and first.time() != time() and would_be_midnight
 
 
 def _positions_by_value(values: Ints) -> dict[int, Ints]:

@@ -19,6 +19,7 @@ from .timelines import series_names
 
 SIGNIFICANT_FIGURES = 13
 LEAST_SEGMENT_MW = 1e-9
+LEAST_RATING_MW = 1e-6  # for a branch that may carry nothing, since 0 would mean no limit
 
 
 def write_tables(system: System, folder: Path) -> None:
@@ -28,6 +29,8 @@ def write_tables(system: System, folder: Path) -> None:
     _write_branches(case, folder / "branches.csv")
     if case.links.names:
         _write_links(case, folder / "links.csv")
+    if case.interfaces.names:
+        _write_angle_limits(case, folder / "interfaces.csv")
     _write_units(case, folder / "units.csv")
     _write_offers(case.units, folder / "offers.csv")
 
@@ -73,7 +76,7 @@ def _write_branches(case: Case, path: Path) -> None:
     optional = {
         "resistance_pu": branches.loss_per_mw * BASE_MVA,
         "shift_deg": np.degrees(branches.shift_rad),
-        "rating_mw": branches.normal_mw,
+        "rating_mw": np.maximum(branches.normal_mw, LEAST_RATING_MW),
         "emergency_mw": branches.emergency_mw,
         "drastic_mw": branches.drastic_mw,
         "outages_per_year": branches.outages_per_h * HOURS_PER_YEAR,
@@ -93,6 +96,15 @@ def _write_links(case: Case, path: Path) -> None:
         "max_mw": links.max_mw,
     }
     _write_csv(path, required, optional={})
+
+
+def _write_angle_limits(case: Case, path: Path) -> None:
+    """They are the only interfaces that another tool's case has."""
+    interfaces = case.interfaces
+    terms = interfaces.branches
+    required = {"interface": interfaces.names, "branch": np.array(case.branches.names)[terms.element]}
+    limits = {"weight": terms.weight, "min_mw": interfaces.min_mw, "max_mw": interfaces.max_mw}
+    _write_csv(path, required | limits, optional={})
 
 
 def _write_units(case: Case, path: Path) -> None:

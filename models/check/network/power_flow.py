@@ -9,10 +9,12 @@ from scipy.sparse.linalg import splu
 
 from ....data.arrays import Bools, Floats, Ints
 from ....data.case import Case
+from ..faults import Unreadable
 from .block_solver import BlockSolver
 
 DENSE_UP_TO_BUSES = 150
 ONE_BY_ONE_UP_TO_BUSES = 1000
+BALANCED_SHARE = 1e-6
 
 
 class PowerFlow:
@@ -40,6 +42,7 @@ class PowerFlow:
         matrix = sp.csc_array((entries, places), shape=(self.buses, self.buses))
         self.factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
 
+        self._require_balance()
         self.shift_flow_mw = -self.susceptance * branches.shift_rad
         if self.shift_flow_mw.any():
             self.shift_flow_mw -= self.transfers(self.outflow(self.shift_flow_mw[None]))[0]
@@ -89,6 +92,15 @@ class PowerFlow:
         """Weights that sum to one in each island. An island without any takes the fallback's."""
         weights = np.where((self.by_island(weights) > 0)[..., self.island], weights, fallback)
         return weights / self.by_island(weights)[..., self.island]
+
+    def _require_balance(self) -> None:
+        """Reactances that are too far apart give flows that round-off has spoiled, here as in the optimiser."""
+        injection_mw = self._has_angle[None]
+        flow_mw = self.transfers(injection_mw)
+        off_mw = np.abs(self.outflow(flow_mw) - injection_mw)[0] * self._has_angle
+        if not off_mw.max() <= BALANCED_SHARE * np.abs(flow_mw).max(initial=1):
+            bus = self.case.buses[int(off_mw.argmax())]
+            raise Unreadable(f"flows do not balance at bus {bus}, as a reactance there is too small to solve for")
 
     @cached_property
     def block_solver(self) -> tuple[BlockSolver, sp.csr_array]:

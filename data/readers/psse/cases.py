@@ -3,24 +3,30 @@
 Fields are read by position. The comments give PSS/E's own names for them.
 """
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .. import limits, offers
-from ..arrays import Floats
-from ..case import Branches, Case, Units
-from ..errors import InputError, some
-from ..events import OfferCurve
-from ..settings import Settings
-from ..units import new_units
-from .conventions import normal_limit_mw, solvable_reactance, without_repeats_of_rating_a
+from ... import limits, offers
+from ...arrays import Floats
+from ...case import Branches, Case, Links, Units
+from ...errors import InputError, some
+from ...events import OfferCurve
+from ...settings import Settings
+from ...units import new_units
+from ..conventions import LEAST_REACTANCE_PU, normal_limit_mw, solvable_reactance, without_repeats_of_rating_a
 from .rawfile import RawFile, Record
 
 ISOLATED = -1  # the position of a bus of type 4
-NOT_MODELLED = ("two-terminal dc", "vsc dc", "impedance correction", "multi-terminal dc")  # in order, after the areas
+# The sections after the two-terminal DC lines, in order. Those without a name have no bearing on real power.
+LATER_SECTIONS = ("vsc dc", "impedance correction", "multi-terminal dc", "", "", "", "", "facts device", "", "gne")
+LATER_SECTIONS += ("induction machine",)
+LATER_SECTIONS_IN_30 = ("vsc dc", "", "impedance correction", "multi-terminal dc", "", "", "", "", "facts device")
+DEFAULT_LIMIT_MW = 9999  # PT, and less PB
+HELD_CURRENT = 2  # the MDC of a DC line whose SETVL is in amperes
 STATUS_WITH_WINDING_OUT = (4, 2, 3)  # the STAT at which only the first, second or third winding is out of service
 # CW: how a transformer gives its turns ratios, if not in per unit of the bus's voltage.
 RATIO_IN_KV = 2
@@ -31,23 +37,29 @@ AS_LOAD_LOSS = 3
 
 
 class _Machine(NamedTuple):
-    """A generator in service."""
+    """A generator."""
 
     name: str
+    line: int
     bus: int
-    curve: OfferCurve
+    curve: OfferCurve | None  # None if it is out of service
 
 
 class _Circuit(NamedTuple):
-    """A line, switch, transformer or winding in service."""
+    """A line, switch, transformer or winding."""
 
     name: str
+    line: int
+    in_service: bool
     from_bus: int
     to_bus: int
     resistance_pu: float
     reactance_pu: float  # times the turns ratio
     shift_deg: float
     ratings_mw: list[float]  # normal, emergency and drastic
+
+
+Element = TypeVar("Element", _Machine, _Circuit)
 
 
 class _Buses:
@@ -58,6 +70,7 @@ class _Buses:
         self.shunt_mw: list[float] = []
         self.positions: dict[int, int] = {}  # by number
         self.base_kv: dict[int, float] = {}  # by number
+        self._stars: Counter[str] = Counter()
 
     def position(self, record: Record, field: int) -> int:
         """The position of the bus that a field names, or ISOLATED."""
@@ -72,29 +85,43 @@ class _Buses:
         self.shunt_mw.append(shunt_mw)
         return len(self.names) - 1
 
+    def add_star(self, transformer: str) -> int:
+        """Add the bus at which a transformer's three windings meet."""
+        self._stars[transformer] += 1
+        count = self._stars[transformer]
+        return self.add(f"star {transformer}" if count == 1 else f"star {transformer}#{count}")
+
 
 def read_psse(path: Path, settings: Settings) -> Case:
     """Read a RAW file. It has no costs, so every unit offers at 0 until it is given some."""
     raw = RawFile(path, settings)
-    notes = []
-    if raw.revision >= 34:
-        raw.skip_section()  # system-wide data
+    notes = raw.notes
     buses = _read_buses(raw)
     load_mw = _read_load_mw(raw, buses, notes)
-    machines = _read_machines(raw, buses)
-    circuits = _read_circuits(raw, buses)
+    machines = _with_unique_names(_read_machines(raw, buses), notes)
+    circuits = _with_unique_names(_read_circuits(raw, buses), notes)
+    list(raw.section(may_be_absent=True))  # the areas
+    links = _read_dc_lines(raw, buses)
     _note_unmodelled(raw, notes)
-    if not machines or _has_repeated_name(machines) or _has_repeated_name(circuits):
-        raise InputError(f"{path}: it needs a machine in service, and a unique id for each machine and circuit.")
+    idle_units = [machine.name for machine in machines if machine.curve is None]
+    idle_branches = [circuit.name for circuit in circuits if not circuit.in_service]
+    if len(idle_units) == len(machines):
+        raise InputError(f"{path}: it needs a machine in service. Set STAT to 1 for at least one.")
+    for kind, names in (("unit", idle_units), ("branch", idle_branches)):
+        if names:
+            notes.append(f"Left out, as out of service: {kind} {some(names)}.")
     star_buses = len(buses.names) - len(load_mw)
-    units = _as_units(machines)
-    branches = _as_branches(circuits, raw.base_mva, notes)
+    units = _as_units([machine for machine in machines if machine.curve])
+    branches = _as_branches([circuit for circuit in circuits if circuit.in_service], raw.base_mva, notes)
     return Case(
         name=path.stem,
         buses=buses.names,
         load_mw=np.append(load_mw, np.zeros(star_buses)),
         branches=branches,
         units=units,
+        links=links,
+        idle_units=frozenset(idle_units),
+        idle_branches=frozenset(idle_branches),
         notes=tuple(notes),
         priced=False,
     )
@@ -113,6 +140,8 @@ def _read_buses(raw: RawFile) -> _Buses:
             raise InputError(f"{record.place}: an earlier bus has the number {number}. Make it unique.")
         buses.base_kv[number] = record.number(2, default=0)  # BASKV
         bus_type = record.number(3, default=1)  # IDE
+        if abs(bus_type) not in (1, 2, 3, 4):
+            raise InputError(f"{record.place}: IDE is {bus_type:g}. It must be 1 to 4. Check the file's revision.")
         if bus_type == 4:
             buses.positions[number] = ISOLATED
         else:
@@ -144,18 +173,24 @@ def _read_load_mw(raw: RawFile, buses: _Buses, notes: list[str]) -> Floats:
 def _read_machines(raw: RawFile, buses: _Buses) -> list[_Machine]:
     added_fields = 1 if raw.revision >= 35 else 0  # NREG
     machines = []
+    unlimited = []
     for record in raw.section():
-        if not record.number(14 + added_fields, default=1):  # STAT
-            continue
-        bus = buses.position(record, 0)
+        name = f"{_bus_number(record, 0)}-{record.text(1)}"
+        bus = buses.position(record, 0) if record.number(14 + added_fields, default=1, name="STAT") else ISOLATED
         if bus == ISOLATED:
+            machines.append(_Machine(name, record.line, bus, None))
             continue
-        pmin_mw = record.number(17 + added_fields)  # PB
-        pmax_mw = record.number(16 + added_fields)  # PT
+        pmin_mw = record.number(17 + added_fields, default=-DEFAULT_LIMIT_MW, name="PB")
+        pmax_mw = record.number(16 + added_fields, default=DEFAULT_LIMIT_MW, name="PT")
         if pmin_mw > pmax_mw:
             raise InputError(f"{record.place}: PB exceeds PT. Correct one of them.")
-        name = f"{record.text(0)}-{record.text(1)}"
-        machines.append(_Machine(name, bus, offers.flat(pmin_mw, pmax_mw, 0)))
+        if pmin_mw == -DEFAULT_LIMIT_MW or pmax_mw == DEFAULT_LIMIT_MW:
+            unlimited.append(name)
+        machines.append(_Machine(name, record.line, bus, offers.flat(pmin_mw, pmax_mw, 0)))
+    if unlimited:
+        raw.notes.append(
+            f"PT or PB is PSS/E's default of 9999 or -9999 MW for unit {some(unlimited)}. Give its limits."
+        )
     return machines
 
 
@@ -168,7 +203,9 @@ def _read_circuits(raw: RawFile, buses: _Buses) -> list[_Circuit]:
         circuits = _read_lines(raw, buses, rating_field=6, status_field=13)
     for record in raw.section():
         circuits += _read_transformer(raw, buses, record)
-    return circuits
+    if loops := [each.name for each in circuits if each.in_service and each.from_bus == each.to_bus]:
+        raw.notes.append(f"Both ends are at one bus, so nothing flows on branch {some(loops)}.")
+    return [each._replace(in_service=False) if each.from_bus == each.to_bus else each for each in circuits]
 
 
 def _read_lines(
@@ -179,15 +216,16 @@ def _read_lines(
     for record in raw.section():
         from_bus = buses.position(record, 0)
         to_bus = buses.position(record, 1)
-        in_service = record.number(status_field, default=1)
-        if not in_service or ISOLATED in (from_bus, to_bus) or from_bus == to_bus:
-            continue
+        name = f"{_bus_number(record, 0)}-{_bus_number(record, 1)}-{record.text(2)}"
+        in_service = bool(record.number(status_field, default=1, name="ST")) and ISOLATED not in (from_bus, to_bus)
         circuit = _Circuit(
-            name=f"{record.text(0)}-{record.text(1).lstrip('-')}-{record.text(2)}",
+            name=name,
+            line=record.line,
+            in_service=in_service,
             from_bus=from_bus,
             to_bus=to_bus,
             resistance_pu=0.0 if switches else record.number(3, default=0),
-            reactance_pu=record.number(3 if switches else 4),
+            reactance_pu=record.number(3 if switches else 4, default=None if in_service else 0, name="X"),
             shift_deg=0.0,
             ratings_mw=_read_ratings(record, rating_field),
         )
@@ -212,32 +250,38 @@ def _read_transformer(raw: RawFile, buses: _Buses, head: Record) -> list[_Circui
     impedance_record = raw.next_record()
     windings = [raw.next_record() for _ in range(winding_count)]
     ends = [buses.position(head, n) for n in range(winding_count)]
-    bus_numbers = "-".join(head.text(n) for n in range(winding_count))
+    bus_numbers = "-".join(str(_bus_number(head, n)) for n in range(winding_count))
     name = f"{bus_numbers}-{head.text(3)}"
     ratios = [_turns_ratio(head, winding, buses.base_kv[_bus_number(head, n)]) for n, winding in enumerate(windings)]
     pair_count = 3 if winding_count == 3 else 1  # windings 1-2, 2-3 and 3-1
     pair_pu = [_impedance_pu(head, impedance_record, pair, raw.base_mva) for pair in range(pair_count)]
-    if not status:
-        return []
     if winding_count == 2:
-        if ISOLATED in ends:
-            return []
         impedance_pu = complex(pair_pu[0].real, pair_pu[0].imag * ratios[0] * ratios[1])
-        return [_winding_circuit(name, ends[0], ends[1], impedance_pu, windings[0])]
-    star_bus = buses.add(f"star {name}")
+        circuit = _winding_circuit(name, ends[0], ends[1], impedance_pu, windings[0])
+        return [circuit._replace(line=head.line, in_service=bool(status) and ISOLATED not in ends)]
+    star_bus = buses.add_star(name) if status else ISOLATED
     circuits = []
-    for n, winding in enumerate(windings):
-        if ends[n] != ISOLATED and status != STATUS_WITH_WINDING_OUT[n]:
-            arm_pu = (pair_pu[n] + pair_pu[n - 1] - pair_pu[n - 2]) / 2  # its own two pairs, less the third
-            impedance_pu = complex(arm_pu.real, arm_pu.imag * ratios[n])
-            circuits.append(_winding_circuit(f"{name}-w{n + 1}", ends[n], star_bus, impedance_pu, winding))
+    for n, (winding, arm_pu) in enumerate(zip(windings, _star_arms_pu(pair_pu), strict=True)):
+        impedance_pu = complex(arm_pu.real, arm_pu.imag * ratios[n])
+        circuit = _winding_circuit(f"{name}-w{n + 1}", ends[n], star_bus, impedance_pu, winding)
+        is_out = ISOLATED in (ends[n], star_bus) or status == STATUS_WITH_WINDING_OUT[n]
+        circuits.append(circuit._replace(in_service=not is_out))
     return circuits
+
+
+def _star_arms_pu(pair_pu: list[complex]) -> list[complex]:
+    """Each is half its own two pairs, less the third. What one arm needs to be solvable comes off the others."""
+    arms_pu = [(pair_pu[n] + pair_pu[n - 1] - pair_pu[n - 2]) / 2 for n in range(3)]
+    lacking_pu = [LEAST_REACTANCE_PU - arm.imag if abs(arm.imag) < LEAST_REACTANCE_PU else 0 for arm in arms_pu]
+    return [arm if own else arm - 1j * sum(lacking_pu) for arm, own in zip(arms_pu, lacking_pu, strict=True)]
 
 
 def _winding_circuit(name: str, from_bus: int, to_bus: int, impedance_pu: complex, winding: Record) -> _Circuit:
     """A circuit with a winding's phase shift and ratings."""
     return _Circuit(
         name=name,
+        line=winding.line,
+        in_service=True,
         from_bus=from_bus,
         to_bus=to_bus,
         resistance_pu=impedance_pu.real,
@@ -272,7 +316,7 @@ def _impedance_pu(head: Record, record: Record, pair: int, base_mva: float) -> c
     """The impedance between a pair of windings, in per unit on the system's base."""
     code = head.number(5, default=1)  # CZ
     resistance = record.number(3 * pair, default=0)  # R
-    reactance = record.number(3 * pair + 1)  # X
+    reactance = record.number(3 * pair + 1, name="X")
     own_mva = record.number(3 * pair + 2, default=base_mva)  # SBASE
     if code == ON_SYSTEM_BASE:
         return complex(resistance, reactance)
@@ -288,15 +332,46 @@ def _impedance_pu(head: Record, record: Record, pair: int, base_mva: float) -> c
     return complex(resistance, reactance) * base_mva / own_mva
 
 
+def _read_dc_lines(raw: RawFile, buses: _Buses) -> Links:
+    """Each has a record of control, then its rectifier's and its inverter's. It may carry up to its schedule."""
+    rows = {}
+    for record in raw.section(may_be_absent=True):
+        rectifier, inverter = (buses.position(raw.next_record(), 0) for _ in range(2))
+        mode = record.number(1, default=0, name="MDC")
+        mw = abs(record.number(3, default=0, name="SETVL"))
+        if mode == HELD_CURRENT:
+            mw *= abs(record.number(4, name="VSCHD")) / 1000
+        name = f"dc-{record.text(0)}"
+        if mode and ISOLATED not in (rectifier, inverter):
+            rows[name if name not in rows else f"{name}#{record.line}"] = rectifier, inverter, mw
+    if not rows:
+        return Links()
+    raw.notes.append(f"DC lines are lossless links, from 0 MW to their schedule: {some(rows)}.")
+    from_bus, to_bus, max_mw = map(np.array, zip(*rows.values(), strict=True))
+    return Links(names=list(rows), from_bus=from_bus, to_bus=to_bus, min_mw=np.zeros(len(rows)), max_mw=max_mw)
+
+
 def _note_unmodelled(raw: RawFile, notes: list[str]) -> None:
-    sections = raw.remaining_sections()
-    next(sections, None)  # the areas
-    if unread := [name for name, has_records in zip(NOT_MODELLED, sections, strict=False) if has_records]:
+    names = LATER_SECTIONS_IN_30 if raw.revision == 30 else LATER_SECTIONS
+    sections = zip(names, raw.remaining_sections(), strict=False)
+    if unread := [name for name, has_records in sections if name and has_records]:
         notes.append(f"Not modelled: {some(unread)} data.")
 
 
-def _has_repeated_name(elements: list[_Machine] | list[_Circuit]) -> bool:
-    return len({element.name for element in elements}) < len(elements)
+def _with_unique_names(elements: list[Element], notes: list[str]) -> list[Element]:
+    """A repeated id gets a number, as in 1-2-1#2."""
+    seen: Counter[str] = Counter()
+    named = []
+    repeats = []
+    for element in elements:
+        seen[element.name] += 1
+        if seen[element.name] > 1:
+            element = element._replace(name=f"{element.name}#{seen[element.name]}")
+            repeats.append(f"{element.name} (line {element.line})")
+        named.append(element)
+    if repeats:
+        notes.append(f"Ids that are repeated are numbered: {some(repeats)}.")
+    return named
 
 
 def _as_units(machines: list[_Machine]) -> Units:
@@ -304,7 +379,7 @@ def _as_units(machines: list[_Machine]) -> Units:
         names=[machine.name for machine in machines],
         kind="thermal",
         bus=np.array([machine.bus for machine in machines]),
-        curves=[machine.curve for machine in machines],
+        curves=[machine.curve for machine in machines if machine.curve],
     )
     return replace(units, responsive=np.ones(len(machines), dtype=bool))
 
