@@ -18,7 +18,7 @@ from .table import Table, parse_table, settings_to_read
 from .workbooks import is_workbook
 
 TABLES_KEPT = 128
-DOWNLOADS_KEPT = 8
+DOWNLOADS_KEPT = 32
 LARGEST_KEPT_BYTES = 500_000
 HEAD_BYTES = 50_000
 

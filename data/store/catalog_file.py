@@ -40,7 +40,7 @@ def write_catalog_file(path: Path, location: Location) -> None:
     folder = FOLDER.format(made_for=quoted(made_for))
     with TemporaryDirectory() as plain_folder:  # DuckDB cannot write its log under a path with a question mark
         made = Path(plain_folder, path.name)
-        with duckdb.connect(made) as connection:
+        with duckdb.connect(made, config={"temp_directory": f"{path.absolute()}.tmp"}) as connection:
             connection.begin()
             create_views(connection, location, partial(_checked_rows_sql, folder, label))
             connection.execute(f"COMMENT ON VIEW history.runs IS {label}")
