@@ -210,6 +210,7 @@ def _read_clocks_as_functions(tree: Node, known_tables: set[str]) -> None:
             for node in clocks:
                 del node["column_names"]
                 node.update({"class": "FUNCTION", "type": "FUNCTION", "function_name": function})
+                node["order_bys"] = {"type": "ORDER_MODIFIER"}  # without it, DuckDB does not read the call back
 
 
 def _with_queries(tree: Node) -> dict[str, Node]:

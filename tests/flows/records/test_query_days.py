@@ -116,8 +116,6 @@ def only_one_day_readable(week, tmp_path_factory):
         ("FROM backtest.runs WHERE operating_day >= ? AND operating_day < ?", [DAY, "2026-03-06"]),
         ("FROM spread WHERE $day IS NULL OR operating_day = $day", {"day": DAY}),
         (f"FROM runs WHERE operating_day = current_date - (today() - DATE '{DAY}')::INT", None),
-        (f"FROM dispatch LEFT JOIN intervals USING (run_id) WHERE dispatch.operating_day = '{DAY}'", None),
-        (f"FROM loads WHERE run_id IN (SELECT run_id FROM runs WHERE operating_day = '{DAY}')", None),
         (f"WITH w AS (SELECT operating_day AS d, count(*) FROM revenue GROUP BY 1) FROM w WHERE d = '{DAY}'", None),
         (f"PIVOT (FROM ledger_as_of(now()) WHERE operating_day = '{DAY}') ON charge GROUP BY rule", None),
     ],
@@ -147,6 +145,19 @@ def test_nor_does_a_statement(only_one_day_readable):
 def test_the_days_that_a_condition_needs(week, days_read, condition, days):
     flows.sql(f"FROM runs WHERE {condition}", week)
     assert sorted(day.day for day in days_read[0]) == days
+
+
+@pytest.mark.parametrize(("day", "days"), [("2026-03-08", [8]), (DAY, [5, 6])])  # the 5th and 6th share run ids
+@pytest.mark.parametrize(
+    "query",
+    [
+        "FROM dispatch LEFT JOIN intervals USING (run_id) WHERE dispatch.operating_day = $day",
+        "FROM loads WHERE run_id IN (SELECT run_id FROM runs WHERE operating_day = $day)",
+    ],
+)
+def test_a_join_on_the_run_needs_only_the_days_that_may_have_it(week, days_read, query, day, days):
+    assert len(flows.sql(query, week, {"day": day}))
+    assert sorted(each.day for each in days_read[0]) == days
 
 
 def test_a_run_that_two_days_have_is_found_on_both(week):
