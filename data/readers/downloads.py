@@ -35,7 +35,8 @@ def read_download(file: InputFile, source: Source, settings: Settings) -> Table:
         parts.append(_Download(table, _with_own_columns(source, table), settings).values())
     rows = _summed(pl.concat(parts), source, file)
     if rows.is_empty():
-        raise InputError(f"{file.path}: its source finds no {source.kind} in it. Check where, value and ignore.")
+        remedy = "Download it again if it has no rows, or else check the source's where, value, names and ignore."
+        raise InputError(f"{file.path}: its source finds no {source.kind} in it. {remedy}")
     times = {"time": as_stamps(rows["start"].to_numpy()), "issued_at": as_stamps(rows["issued"].to_numpy())}
     cells = rows.with_columns(**times).select(pl.col(COLUMNS).cast(pl.String).fill_null(""))
     return Table(file.path, cells, rows["row"].to_numpy(), {name: name for name in COLUMNS}, "point", file)
@@ -116,7 +117,7 @@ class _Download:
         table = self.table
         counts = np.zeros(len(table), dtype=bool)
         for column in self.value_columns:
-            counts |= ~np.isin(np.char.lower(table.text(column, optional=True)), [*BLANKS, *UNKNOWNS, column.lower()])
+            counts |= ~np.isin(table.lower_case(column, optional=True), [*BLANKS, *UNKNOWNS, column.lower()])
         for pattern, kept in self.source.where.items():
             cells = table.text(self._column(pattern), optional=True)
             counts &= np.isin(cells, [cell for cell in set(cells) if _is_among(cell, kept)])

@@ -189,7 +189,7 @@ def read_storage(gen: Table, reservoirs: Table, units: Units) -> tuple[Units, St
     """Give each storage and CSP unit its head reservoir from storage.csv. Also returns the reservoirs' own names."""
     fed_units = {name: unit for unit, name in enumerate(units.names) if units.kinds[unit] in ("storage", "csp")}
     feeds_a_unit = np.isin(reservoirs.text("GEN UID"), list(fed_units))
-    is_head = np.char.lower(reservoirs.text("position")) == "head"
+    is_head = reservoirs.lower_case("position") == "head"
     heads = reservoirs.where(feeds_a_unit & is_head).sorted_by("GEN UID")
     unit_names = heads.names("GEN UID")
     if lacking := fed_units.keys() - set(unit_names):

@@ -34,7 +34,7 @@ def read_products(
 ) -> tuple[ReserveProduct, ...]:
     """Those that `fixed_reserves` asks for: from reserves.csv, and else going by the names of their series."""
     unit_areas = np.char.lower(unit_areas)
-    is_reserve = np.char.lower(pointers.text("Category")) == "reserve"
+    is_reserve = pointers.lower_case("Category") == "reserve"
     names = pointers.where(is_reserve).sorted_by("Object").text("Object")
     products = {name: _by_name(name, units, unit_areas) for name in names}
     if folder.has("reserves.csv"):

@@ -119,7 +119,7 @@ def _read_period_minutes(folder: RtsFolder) -> dict[Market, int]:
     minutes = dict(ROW_MINUTES)
     if folder.has("simulation_objects.csv"):
         table = folder.table("simulation_objects.csv")
-        table = table.where(np.char.lower(table.text("Simulation_Parameters")) == "period_resolution")
+        table = table.where(table.lower_case("Simulation_Parameters") == "period_resolution")
         for market in minutes if len(table) else ():
             stated = table.whole_numbers(market, 60 * READING_MINUTES, 60 * MINUTES_PER_DAY) / 60
             is_even = (stated % READING_MINUTES == 0) & (MINUTES_PER_DAY % stated == 0)

@@ -128,6 +128,10 @@ class Table:
             self.require((cells != "").to_numpy(), column, "needs a value. Fill it in.")
         return cells.str.normalize("NFC").to_list()  # an accent can be written in two ways
 
+    def lower_case(self, column: str, optional: bool = False) -> np.ndarray:
+        """A column's text, for comparing with keywords."""
+        return np.array([cell.lower() for cell in self.text(column, optional)], dtype=str)
+
     def filled(self, column: str) -> Bools:
         """Which rows have a value in an optional column."""
         return np.array([bool(cell) for cell in self.text(column, optional=True)], dtype=bool)

@@ -228,6 +228,12 @@ def test_without_its_source_a_download_is_refused_with_it(name, tmp_path):
         refuse_download(path, Settings())
 
 
+@pytest.mark.parametrize("name", shipped())
+def test_a_download_without_rows_is_refused(name, tmp_path):
+    with pytest.raises(InputError, match=r"Download it again|needs a column"):
+        read(tmp_path / "x.csv", download(name, []), name)
+
+
 def test_archives_are_read_whole(tmp_path):
     hours = hours_from(date(2024, 11, 2), EASTERN)
     halves = [download("nyiso-load", part) for part in (hours[:24], hours[24:])]
