@@ -27,7 +27,7 @@ HOURS = 6
 class Fleet:
     """Units with ramps, which meet a load in each hour. It keeps its rows, for SciPy to solve."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, first_price=40):
         self.rng = np.random.default_rng(seed)
         self.program = LinearProgram()
         self.rows = []
@@ -40,7 +40,9 @@ class Fleet:
         self.load_mw = size_mw.sum() * self.rng.uniform(0.45, 0.6, HOURS)
         for columns, load_mw in zip(self.output.T, self.load_mw, strict=True):
             self.add_row(columns, np.ones(UNITS), load_mw, load_mw)
-        self.solver = SiftingSolver(self.program, HeadStart(NOTHING, np.zeros(self.program.rows), NO_INDEX), 40)
+        duals = np.zeros(self.program.rows)
+        duals[-HOURS:] = first_price  # a market starts from its merit order
+        self.solver = SiftingSolver(self.program, HeadStart(NOTHING, duals, NO_INDEX), 40)
 
     def add_row(self, columns, values, low, high):
         self.program.add_row(columns, values, low, high)
@@ -87,6 +89,12 @@ def test_it_keeps_to_the_optimum_as_rows_and_bounds_change(seed):
         if rough.is_proved:  # its first pass may be enough
             fleet.require_optimal(rough)
     assert fleet.solver.is_sifting
+
+
+@pytest.mark.parametrize("seed", seeds(4, 20))
+def test_from_prices_that_are_far_off_it_may_stop_sifting_but_finds_the_optimum(seed):
+    fleet = Fleet(seed, first_price=0)
+    fleet.require_optimal(fleet.solver.solve())
 
 
 def test_a_feasible_solution_meets_the_load():
