@@ -26,6 +26,7 @@ MONITORED = re.compile(rf"(?:monitor (?:branch|line) )?{ENDS}", re.IGNORECASE)
 BARE = re.compile(r"(\d+) (\d+)()(?: (\S+))?")
 INTERFACE = re.compile(r"(?:monitor )?interface (\S+)(?: rating (\d+\.?\d*)(?: mw)?)?", re.IGNORECASE)
 THREE_WINDINGS = re.compile(r"(\d+)-(\d+)-(\d+)-(.+?)(?:-w(\d))?")
+FIRST_CIRCUIT = "1"  # meant by a statement that names none
 NEEDS_SUBSYSTEM = "Subsystems are not read: list the elements, or use the setting contingencies."
 Row = dict[str, str]
 
@@ -101,14 +102,21 @@ def _contingency_rows(file: InputFile, statements: Iterator[tuple[int, str]]) ->
 
 
 def _outage(text: str) -> Row | None:
-    if match := BRANCH.fullmatch(text):
-        return {"branch": _branch_name(match)}
-    if (match := WINDING.fullmatch(text)) and match[3]:
-        return {"branch": _transformer(match[1], match[2], match[3], match[4] or "1", own_bus=match[1])}
-    if match := MACHINE.fullmatch(text):
-        return {"unit": f"{match[2]}-{match[1]}"}
-    match = BUS.fullmatch(text)
-    return match and {"bus": match[1]}
+    """The element that a statement takes out, or None if it is not such a statement."""
+    branch = BRANCH.fullmatch(text)
+    if branch:
+        return {"branch": _branch_name(branch)}
+    winding = WINDING.fullmatch(text)
+    if winding:
+        own_bus, second_bus, third_bus, circuit = winding.group(1, 2, 3, 4)
+        if third_bus:
+            return {"branch": _transformer(own_bus, second_bus, third_bus, circuit or FIRST_CIRCUIT, own_bus)}
+    machine = MACHINE.fullmatch(text)
+    if machine:
+        machine_id, bus_number = machine.group(1, 2)
+        return {"unit": f"{bus_number}-{machine_id}"}
+    bus = BUS.fullmatch(text)
+    return {"bus": bus[1]} if bus else None
 
 
 def _monitored_rows(file: InputFile, statements: Iterator[tuple[int, str]]) -> Iterator[tuple[int, Row]]:
@@ -116,14 +124,18 @@ def _monitored_rows(file: InputFile, statements: Iterator[tuple[int, str]]) -> I
     block: Row | None = None
     for line, text in statements:
         lower = text.lower()
+        interface = INTERFACE.fullmatch(text)
+        branch = MONITORED.fullmatch(text)
+        if not branch and block is not None:  # within a block, bus numbers alone name a branch
+            branch = BARE.fullmatch(text)
         if lower in ("monitor branches", "monitor lines", "branches", "lines"):
             block = {}
-        elif match := INTERFACE.fullmatch(text):
-            block = {"interface": match[1], "max_mw": match[2] or ""}
+        elif interface:
+            block = {"interface": interface[1], "max_mw": interface[2] or ""}
         elif lower == "end":
             block = None
-        elif match := MONITORED.fullmatch(text) or (block is not None and BARE.fullmatch(text)):
-            yield line, {"branch": _branch_name(match), **(block or {})}
+        elif branch:
+            yield line, {"branch": _branch_name(branch), **(block or {})}
         elif not lower.startswith("monitor voltage"):
             remedy = "Write MONITOR BRANCH FROM BUS 1 TO BUS 2 CKT 1."
             raise InputError(f"{file.path}, line {line}: '{text[:80]}' is not read. {_remedy(text, remedy)}")
@@ -134,8 +146,11 @@ def _remedy(text: str, otherwise: str) -> str:
 
 
 def _branch_name(match: re.Match[str]) -> str:
-    circuit = match[4] or "1"
-    return _transformer(match[1], match[2], match[3], circuit, "") if match[3] else f"{match[1]}-{match[2]}-{circuit}"
+    from_bus, to_bus, third_bus = match.group(1, 2, 3)
+    circuit = match[4] or FIRST_CIRCUIT
+    if third_bus:
+        return _transformer(from_bus, to_bus, third_bus, circuit, own_bus="")
+    return f"{from_bus}-{to_bus}-{circuit}"
 
 
 def _transformer(one: str, two: str, three: str, circuit: str, own_bus: str) -> str:
